@@ -1,0 +1,1 @@
+"""The built-in components, and the hooks through which they and everyone else's are registered."""

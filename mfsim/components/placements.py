@@ -1,0 +1,71 @@
+"""Distributions of the relative price x: log distance from the same best, positive toward the opposite best."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfsim.errors import MfsimError
+from mfsim.hooks import hookimpl
+from mfsim.parameters import parameter
+
+CHUNK = 2**14
+
+
+@dataclass
+class Student:
+    """x = σ·t, with t Student-distributed with α degrees of freedom."""
+
+    alpha: float = parameter(stock="alpha", above=0)
+    sigma: float = parameter(stock="sigma", above=0)
+
+    def draws(self, rng: np.random.Generator, length: int | None) -> Iterator[np.ndarray]:
+        # Bailey's (1994) polar form, t = cos θ·√(α(U^(−2/α) − 1)), vectorises where NumPy's standard_t does not.
+        while True:
+            x = np.log(1 - rng.random(CHUNK))
+            x *= -2 / self.alpha
+            np.sqrt(np.expm1(np.minimum(x, 700, out=x), out=x), out=x)
+            # As a sine about zero, single precision keeps its relative accuracy.
+            x *= np.sin(((rng.random(CHUNK) - 0.5) * np.pi).astype(np.float32))
+            x *= self.sigma * math.sqrt(self.alpha)
+            yield x
+
+
+@dataclass
+class Gaussian:
+    """x = σ·z, with z standard normal: the thin-tailed ablation."""
+
+    sigma: float = parameter(stock="sigma", above=0)
+
+    def draws(self, rng: np.random.Generator, length: int | None) -> Iterator[np.ndarray]:
+        while True:
+            yield self.sigma * rng.standard_normal(CHUNK)
+
+
+@dataclass
+class Uniform:
+    """A fixed share of market orders, and limit orders flat over a width (10σ) from one tick inside the opposite best."""
+
+    market_share: float = parameter(0.25, at_least=0, at_most=1)
+    width: float | None = parameter(above=0)
+    sigma: float | None = parameter(stock="sigma", above=0)
+
+    def __post_init__(self) -> None:
+        if self.width is None:
+            if self.sigma is None:
+                raise MfsimError("placement=uniform needs placement.width or stock.sigma, which this stock lacks.")
+            self.width = 10 * self.sigma
+
+    def draws(self, rng: np.random.Generator, length: int | None) -> Iterator[np.ndarray]:
+        assert self.width
+        while True:
+            yield np.where(rng.random(CHUNK) < self.market_share, -1.0, self.width * rng.random(CHUNK))
+
+    def place(self, draw: float, spread: float, tick: float) -> float:
+        return math.inf if draw < 0 else spread - tick * (1 + np.floor(draw / tick))
+
+
+@hookimpl
+def mfsim_placements() -> dict[str, type]:
+    return {"student": Student, "gaussian": Gaussian, "uniform": Uniform}

@@ -1,0 +1,108 @@
+"""The compiled entry points: the model's step, and what a trader may do between two steps."""
+
+import numpy as np
+
+from mfsim.engine import book as books
+from mfsim.engine.book import TRADERS
+from mfsim.engine.matching import at_floor, fill, log_trade, rest, transact, withdraw
+from mfsim.engine.native import call
+from mfsim.engine.state import (
+    AHEAD,
+    BAD_PLACEMENT,
+    BEHIND,
+    BOOK_SIZE,
+    NEEDS_ROOM,
+    RAN,
+    RECENT,
+    RUNAWAY,
+    SPREAD_AT_LIMIT,
+    SPREAD_AT_TRANSACTION,
+    WAKE,
+    State,
+)
+from mfsim.engine.thinning import cancel
+from mfsim.jit import inline, kernel
+from mfsim.statistics.bins import COARSE, bin_of
+
+DEEPEST = 2.0**40  # in ticks. A draw beyond it rests there
+
+
+@inline
+def has_room(state: State) -> bool:
+    """Whether the book and the buffers can take the most that one order might do."""
+    scalars, used = state.scalars[0], books.occupied(state.book)
+    return (
+        (used < len(state.book.orders))
+        & (scalars.trades < len(state.trades.step))
+        & (scalars.events + used + 2 <= len(state.events))
+    )
+
+
+@kernel
+def run_steps(state: State, signs: np.ndarray, draws: np.ndarray) -> int:
+    """Place one order for each sign and draw, and return why it stopped."""
+    scalars, book = state.scalars[0], state.book
+    for i in range(len(signs)):
+        if not has_room(state):
+            return NEEDS_ROOM
+        side = int(signs[i] < 0)
+        same = books.best_key(book, side)
+        spread = same + books.best_key(book, 1 - side)
+        x = draws[i]
+        if scalars.place:
+            x = call(scalars.place, scalars.place_self, (x, spread * scalars.tick, scalars.tick))
+            if np.isnan(x):
+                scalars.fault[0] = x
+                scalars.fault[2] = draws[i]
+                scalars.fault[3] = spread * scalars.tick
+                scalars.fault[4] = scalars.tick
+                return BAD_PLACEMENT
+        q = int(min(max(np.rint(x / scalars.tick), -DEEPEST), 2.0**62))
+        order_id = scalars.next_id
+        scalars.next_id += 1
+        if q < spread:
+            state.recent[scalars.step & (RECENT - 1)] = rest(state, side, same - q, order_id, 1)
+            state.tallies[AHEAD if q >= 0 else BEHIND, bin_of(abs(q), COARSE)] += 1
+            state.tallies[SPREAD_AT_LIMIT, bin_of(spread, COARSE)] += 1
+        else:
+            transact(state, side, spread, order_id)
+            state.tallies[SPREAD_AT_TRANSACTION, bin_of(spread, COARSE)] += 1
+        size = book.counts[0] + book.counts[1]
+        status = cancel(state, side)
+        if status != RAN:
+            return status
+        scalars.book_size_sum += size
+        state.tallies[BOOK_SIZE, bin_of(size, COARSE)] += 1
+        scalars.step += 1
+        if size > scalars.max_orders:
+            return RUNAWAY
+        if scalars.fills | (scalars.wake_on_transaction & (q >= spread)):
+            return WAKE
+    return RAN
+
+
+@kernel
+def submit(state: State, heap: int, key: int, size: int, may_rest: bool) -> int:
+    """An order from outside the flow: it trades up to its limit, then rests. Returns its slot, or −1 if none rests."""
+    scalars, book = state.scalars[0], state.book
+    side = heap & 1
+    order_id = scalars.next_id
+    scalars.next_id += 1
+    spread = books.best_key(book, side) + books.best_key(book, 1 - side)
+    left = size
+    while left and key + books.best_key(book, 1 - side) <= 0:
+        slot = books.first_in_line(book, 1 - side)
+        if at_floor(state, slot):
+            may_rest = False  # it would cross the book
+            break
+        taken = min(left, book.orders[slot].size)
+        fill(state, slot, taken, order_id, True)
+        left -= taken
+    if left < size:
+        log_trade(state, side, spread, size - left, True)
+    return rest(state, heap, key, order_id, left) if left and may_rest else -1
+
+
+@kernel
+def retract(state: State, slot: int) -> None:
+    withdraw(state, slot)

@@ -1,0 +1,30 @@
+"""The hooks that a plugin may implement. Each returns a dict from an option's name to its class."""
+
+from collections.abc import Mapping
+
+import pluggy
+
+hookspec = pluggy.HookspecMarker("mfsim")
+hookimpl = pluggy.HookimplMarker("mfsim")
+
+
+class Hooks:
+    @hookspec
+    def mfsim_signs(self) -> Mapping[str, type]:
+        """Options for `sign`: dataclasses with `draws(rng, length)`."""
+        raise NotImplementedError
+
+    @hookspec
+    def mfsim_placements(self) -> Mapping[str, type]:
+        """Options for `placement`: dataclasses with `draws(rng, length)`, and perhaps `place(draw, spread, tick)`."""
+        raise NotImplementedError
+
+    @hookspec
+    def mfsim_cancellations(self) -> Mapping[str, type]:
+        """Options for `cancel`: dataclasses with `probability(y, n_imb, n_tot, age, distance)` and `bound`."""
+        raise NotImplementedError
+
+    @hookspec
+    def mfsim_readers(self) -> Mapping[str, type]:
+        """Options for `data.format`: classes with `recognizes(path)` and `read(paths, options)`."""
+        raise NotImplementedError

@@ -1,0 +1,108 @@
+"""Dataclass fields as configuration: their ranges, their defaults from the stock, and the one check on their values."""
+
+import dataclasses
+import math
+import operator
+import sys
+import types
+import typing
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any, Literal, TypeVar
+
+from mfsim.errors import MfsimError, unknown
+
+T = TypeVar("T")
+
+_LIMITS = {"above": operator.gt, "at_least": operator.ge, "below": operator.lt, "at_most": operator.le}
+_KINDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text", dict: "a mapping"}
+
+
+def parameter(
+    default: Any = None,
+    *,
+    stock: str | None = None,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+) -> Any:
+    """A field of a component, with its valid range. With `stock`, its default is that parameter of the stock.
+
+    >>> @dataclasses.dataclass
+    ... class Laplace:
+    ...     sigma: float = parameter(stock="sigma", above=0)
+    """
+    limits = {"above": above, "at_least": at_least, "below": below, "at_most": at_most}
+    limits = {name: limit for name, limit in limits.items() if limit is not None}
+    return dataclasses.field(default=default, metadata={"stock": stock, "limits": limits})
+
+
+def settable(cls: type) -> dict[str, dataclasses.Field]:
+    """The fields that configuration can set."""
+    fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+    return {field.name: field for field in fields if field.init and field.repr}
+
+
+def default_of(field: dataclasses.Field) -> Any:
+    if field.default_factory is not dataclasses.MISSING:
+        return field.default_factory()
+    return None if field.default is dataclasses.MISSING else field.default
+
+
+def build(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:
+    """An instance from checked values. A field that is itself a dataclass takes a mapping."""
+    fields = settable(cls)
+    for name in values:
+        if name not in fields:
+            raise unknown("key", f"{prefix}{name}", (prefix + known for known in fields))
+    return cls(**{name: checked(cls, fields[name], value, prefix + name) for name, value in values.items()})
+
+
+def kinds_of(cls: type, field: dataclasses.Field) -> tuple[Any, ...]:
+    """The types in a field's annotation."""
+    kind: Any = field.type
+    if isinstance(kind, str):
+        try:
+            kind = typing.get_type_hints(cls, vars(sys.modules[cls.__module__]))[field.name]
+        except (NameError, KeyError):
+            kind = Any
+    return typing.get_args(kind) if typing.get_origin(kind) in (typing.Union, types.UnionType) else (kind,)
+
+
+def checked(cls: type, field: dataclasses.Field, value: Any, key: str) -> Any:
+    """The value as its field's type, or an error that states the valid range."""
+    kinds = kinds_of(cls, field)
+    kind, limits = kinds[0], field.metadata.get("limits", {})
+    if value is None and types.NoneType in kinds:
+        return None
+    if typing.get_origin(kind) is Literal:
+        if value not in typing.get_args(kind):
+            raise unknown(key, value, map(str, typing.get_args(kind)))
+        return value
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        if isinstance(value, Mapping):
+            return build(kind, value, f"{key}.")
+        if not isinstance(value, kind):
+            raise MfsimError(f"{key} takes keys, not a value: {', '.join(f'{key}.{name}' for name in settable(kind))}.")
+    if kind not in _KINDS or len(set(kinds) - {types.NoneType}) > 1:
+        return value
+    converted = _convert(kind, value)
+    if converted is None or not all(_LIMITS[name](converted, limit) for name, limit in limits.items()):
+        wanted = " and ".join(f"{name.replace('_', ' ')} {limit:g}" for name, limit in limits.items())
+        raise MfsimError(f"{key} must be {_KINDS[kind]}{', ' if wanted else ''}{wanted}, not {value!r}.")
+    return converted
+
+
+def _convert(kind: type, value: Any) -> Any:
+    if kind is str and isinstance(value, Real) and not isinstance(value, bool):
+        return str(value)  # the command line reads 600761 as a number
+    if kind not in (int, float):
+        return value if isinstance(value, kind) else None
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return None
+    if kind is int and isinstance(value, Integral):
+        return int(value)
+    if not abs(value) < 1e308 or (kind is int and math.floor(value) != value):
+        return None
+    return kind(value)

@@ -1,0 +1,1 @@
+"""Functions of arrays and of long series. They know nothing of markets."""

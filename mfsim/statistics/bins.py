@@ -1,0 +1,52 @@
+"""Histogram bins for whole numbers of any size: one for each small number, then a fixed count to the octave."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from mfsim.jit import inline, kernel
+
+COARSE = 3  # 2^3 bins to the octave, exact below 16
+FINE = 6  # 2^6 bins to the octave, exact below 128
+
+
+def bin_count(bits: int) -> int:
+    """How many bins cover every int64 from zero up."""
+    return (64 - bits) << bits
+
+
+def bin_edges(bits: int) -> np.ndarray:
+    """Bin i holds the whole numbers from edges[i] up to, and not including, edges[i + 1]."""
+    index = np.arange(bin_count(bits) + 1)
+    shift = np.maximum((index >> bits) - 1, 0)
+    return (index - (shift << bits)) * 2.0**shift
+
+
+@intrinsic
+def _leading_zeros(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], context.get_constant(types.boolean, False))
+
+    return types.int64(types.int64), generate
+
+
+@inline
+def bin_of(value: int, bits: int) -> int:
+    shift = max(63 - bits - _leading_zeros(value), 0)
+    return (shift << bits) + (value >> shift)
+
+
+def histogram(values: np.ndarray, bits: int = COARSE) -> np.ndarray:
+    """Counts of non-negative numbers, each rounded to a whole one."""
+    counts = np.zeros(bin_count(bits), np.int64)
+    _count(np.array(values, np.float64), bits, counts)
+    return counts
+
+
+@kernel
+def _count(values: np.ndarray, bits: int, counts: np.ndarray) -> None:
+    for value in values:
+        if value > -0.5:
+            counts[bin_of(int(min(value + 0.5, 2.0**62)), bits)] += 1

@@ -1,0 +1,104 @@
+"""Measures of long memory: detrended fluctuation analysis and autocorrelation."""
+
+import math
+
+import numpy as np
+
+from mfsim.jit import summing_kernel
+from mfsim.statistics.series import BLOCKS, Series
+
+SMALLEST_WINDOW = 16
+WINDOWS = 20
+
+
+def dfa_windows(length: int) -> np.ndarray:
+    """Logarithmically spaced, from 16 to a tenth of the series. None if they would not span an octave."""
+    if length // 10 < 2 * SMALLEST_WINDOW:
+        return np.empty(0, np.int64)
+    return np.unique(np.rint(np.geomspace(SMALLEST_WINDOW, length // 10, WINDOWS)).astype(np.int64))
+
+
+def dfa_slope(windows: np.ndarray, squared_fluctuations: np.ndarray) -> float:
+    if len(windows) < 3 or not np.all(squared_fluctuations > 0):
+        return math.nan
+    x = np.log(windows) - np.log(windows).mean()
+    return float(x @ np.log(squared_fluctuations) / (x @ x) / 2)
+
+
+def hurst(series: Series) -> tuple[float, float]:
+    """The Hurst exponent by DFA of degree one (Peng et al., 1994), and its error."""
+    windows = dfa_windows(series.length)
+    if not len(windows):
+        return math.nan, math.nan
+    running = np.zeros((len(windows), 5))
+    totals = np.zeros((BLOCKS, len(windows), 2))
+    centre = None
+    for block, piece in series.by_block():
+        centre = piece[0] if centre is None else centre  # detrending removes it; it only keeps the sums small
+        profile = np.cumsum(piece - centre)
+        _fluctuations(profile, windows, running, totals[block])
+    whole = totals.sum(axis=0)
+    value = dfa_slope(windows, whole[:, 0] / whole[:, 1])
+    return value, _error(windows, totals, series.length) if math.isfinite(value) else math.nan
+
+
+def _error(windows: np.ndarray, totals: np.ndarray, length: int) -> float:
+    """The variance plot, for a slope.
+
+    The largest window always has ten samples, so the error does not fall as a power of the length. It falls as the
+    square of the logarithmic range of the windows.
+    """
+    errors = []
+    for count in (4, 8, 16, 32):
+        used = windows <= length // count // 10
+        if used.sum() >= 5:
+            blocks = totals.reshape(count, -1, *totals.shape[1:]).sum(axis=1)[:, used]
+            slopes = [dfa_slope(windows[used], block[:, 0] / block[:, 1]) for block in blocks]
+            narrowing = math.log(windows[used][-1] / windows[0]) / math.log(windows[-1] / windows[0])
+            errors.append(np.std(slopes, ddof=1) * narrowing**2)
+    return float(np.mean(errors)) if errors else math.nan
+
+
+@summing_kernel
+def _fluctuations(profile: np.ndarray, windows: np.ndarray, running: np.ndarray, totals: np.ndarray) -> None:
+    """Add each finished window's mean squared residual to `totals`. `running` carries the unfinished ones."""
+    for w in range(len(windows)):
+        n = windows[w]
+        done, level, s, st, ss = int(running[w, 0]), running[w, 1], running[w, 2], running[w, 3], running[w, 4]
+        start = 0
+        while start < len(profile):
+            part = profile[start : start + n - done]
+            first = done - (n - 1) / 2
+            for i in range(len(part)):
+                y = part[i] + level
+                s += y
+                st += y * (first + i)
+                ss += y * y
+            start += len(part)
+            done += len(part)
+            if done == n:
+                residual = ss - s * s / n - st * st * 12 / (n * (float(n) * n - 1))
+                totals[w, 0] += residual / n if residual > 1e-13 * ss else 0.0
+                totals[w, 1] += 1
+                done, level, s, st, ss = 0, -profile[start - 1], 0.0, 0.0, 0.0
+        running[w, 0], running[w, 1], running[w, 2], running[w, 3], running[w, 4] = done, level + profile[-1], s, st, ss
+
+
+def autocorrelation(series: Series, lags: int) -> np.ndarray:
+    """The sample autocorrelation at lags 0 to `lags`, by FFT. Shorter for a short series, empty for a constant one."""
+    lags = min(lags, series.length - 1)
+    if lags < 1:
+        return np.empty(0)
+    mean = sum(chunk.sum() for chunk in series.chunks()) / series.length
+    width = 1 << max(lags.bit_length(), 10)
+    power, previous = np.zeros(width + 1, complex), np.zeros((1, width + 1), complex)
+    shift = np.resize([1.0, -1.0], width + 1)
+    varies = False
+    for chunk in series.chunks(64 * width):
+        varies = varies or chunk.min() < chunk.max()
+        rows = np.fft.rfft(np.pad(chunk - mean, (0, -len(chunk) % width)).reshape(-1, width), 2 * width)
+        # Products within each row, and between each row and the one before it.
+        power += (rows * np.conj(rows + shift * np.concatenate([previous, rows[:-1]]))).sum(axis=0)
+        previous = rows[-1:]
+    covariance = np.fft.irfft(power)[: lags + 1]
+    return covariance / covariance[0] if varies else np.empty(0)
