@@ -111,9 +111,7 @@ class Flow:
     def begin(self, sink: Sink, recording: bool) -> None:
         """Forget the warm-up and start to record. The log opens with the orders that are already resting."""
         self._sink = sink
-        self.state.tallies[:] = 0
-        for name in ("trades", "lifetime_sum", "book_size_sum", "floor_hits"):
-            self.scalars[name] = 0
+        self._forget()
         self.scalars["recording"] = recording
         if recording:
             orders = np.sort(np.concatenate([books.resting(self.state.book, s) for s in (BUY, SELL)]), order="id")
@@ -166,6 +164,17 @@ class Flow:
     def flush(self) -> None:
         self._flush_trades()
         self._flush_events()
+
+    def close(self) -> None:
+        """After a component's fault: keep the records of the steps before it, and none of the warm-up's."""
+        if not self._sink:
+            self._forget()
+        self.flush()
+
+    def _forget(self) -> None:
+        self.state.tallies[:] = 0
+        for name in ("trades", "lifetime_sum", "book_size_sum", "floor_hits"):
+            self.scalars[name] = 0
 
     def _flush_trades(self) -> None:
         rows = int(self.scalars["trades"])

@@ -1,6 +1,7 @@
 """The market as other SimPy processes see it."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,15 @@ class Level(NamedTuple):
 class Venue:
     """Prices are whole ticks of log price, and the first mid is 0."""
 
-    def __init__(self, env: simpy.Environment, flow: Flow, orders: int | None, sink: Sink, recording: bool) -> None:
+    def __init__(
+        self,
+        env: simpy.Environment,
+        flow: Flow,
+        orders: int | None,
+        sink: Sink,
+        recording: bool,
+        stopped: Callable[[], bool] = bool,
+    ) -> None:
         self.env = env
         #: Triggers when the order flow ends, with the status "ok" or "runaway".
         self.done = env.event()
@@ -45,7 +54,7 @@ class Venue:
         self._next_transaction: simpy.Event | None = None
         self._transactions_seen = 0
         self._runaway = False
-        while flow.step < 0 and not self._runaway:
+        while flow.step < 0 and not (self._runaway or stopped()):
             self._advance(min(-flow.step, clock.BATCH))
         flow.begin(sink, recording)
         if self._runaway:

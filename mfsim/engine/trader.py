@@ -117,6 +117,7 @@ class Desk:
     def __init__(self, env: simpy.Environment, flow: Flow, on_trade: Callable[[], None]) -> None:
         self.env, self.flow = env, flow
         self.open_orders: dict[int, Order] = {}
+        self.used = False
         self._on_trade = on_trade
 
     def value(self, price: float) -> float:
@@ -128,7 +129,7 @@ class Desk:
         key = -NO_KEY if price is None else price * (2 * index - 1)
         order_id, slot = self.flow.submit(index, key, size, price is not None)
         order = self.open_orders[order_id] = Order(trader, order_id, side, price, size)
-        order._slot = slot
+        order._slot, self.used = slot, True
         self.settle()
         if slot < 0 and order.remaining:
             order._close()

@@ -1,0 +1,16 @@
+# python -m mfsim. The types and ranges are in mfsim/run/schema.py.
+# The options of sign, placement and cancel come from plugins, the built-in ones too: see `python -m mfsim plugins`.
+defaults:
+  - folders
+  - sampling
+  - _self_
+  - stock: azn
+  - sign: fgn
+  - placement: student
+  - cancel: mike_farmer
+  - execution: null # the stock's own rule
+  - experiment: null
+
+calibration: null # the folder of a saved calibration, in place of the stock
+record: trades # or events
+report: true

@@ -1,0 +1,12 @@
+# FGP, of group III, in Mike and Farmer (2008). That table gives no prices, so the tick is the one of 2005.
+name: fgp_2008
+hurst: 0.84
+prefactor: null
+alpha: 1.26
+sigma: 0.0025
+penetration: null
+A: 1.03
+B: 0.2
+tick: 0.0003
+execution: single
+note: null

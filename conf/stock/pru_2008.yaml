@@ -1,0 +1,12 @@
+# PRU, of group I, in Mike and Farmer (2008). That table gives no prices, so the tick is the one of 2005.
+name: pru_2008
+hurst: 0.8
+prefactor: null
+alpha: 1.12
+sigma: 0.0024
+penetration: null
+A: 1.02
+B: 0.2
+tick: 0.0003
+execution: single
+note: null

@@ -1,0 +1,1 @@
+"""The public objects. Import them from `mfsim`."""

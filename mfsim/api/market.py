@@ -1,0 +1,76 @@
+"""Market."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+import simpy
+
+from mfsim.api.run import Run, setup_of
+from mfsim.engine.market import Venue
+from mfsim.errors import MfsimError, MfsimWarning
+from mfsim.registry import COMPONENT_GROUPS
+from mfsim.run import simulation, summary
+from mfsim.run.records import Records
+from mfsim.run.result import Result
+from mfsim.run.setup import GROUPS, nested, resolve
+
+
+class Market(Venue):
+    """The market inside your own SimPy environment. One background order arrives at each whole time.
+
+    It takes the keys of `simulate`. Without `orders` the flow never ends, so give `env.run` an `until`. Prices are
+    whole ticks of log price.
+    """
+
+    def __init__(self, env: simpy.Environment, *, orders: float | None = None, **keys: Any) -> None:
+        if not isinstance(env, simpy.Environment):
+            raise MfsimError(f"Market needs a simpy.Environment first, not {env!r}.")
+        self._setup = self._current = setup_of(keys | {"orders": orders})
+        self._shocks: list[dict[str, Any]] = []
+        settings = self._setup.settings
+        self._records = Records(self._setup.model.tick, settings.record == "events")
+        flow = simulation.new_flow(self._setup)
+        super().__init__(env, flow, settings.orders, self._records, settings.record == "events")
+        self.done.callbacks.append(self._warn_of_runaway)
+
+    def shock(self, **changes: Any) -> None:
+        """Change the model from the next order on, as in `shock(cancel={"A": 3})` or `shock(stock={"sigma": 0.005})`."""
+        for key in changes:
+            if key.partition(".")[0] not in (*GROUPS, "book"):
+                raise MfsimError(f"A shock cannot change {key!r}. It can change: {', '.join(GROUPS)}, book.")
+        old, new = self._current, resolve(nested(changes, self._current.keys))
+        if new.model.tick != old.model.tick:
+            raise MfsimError("A shock cannot change stock.tick: orders are resting on that lattice.")
+        kept = {
+            group: getattr(old.model, group)
+            for group in COMPONENT_GROUPS
+            if new.config[group] == old.config[group] and new.choice(group) is old.choice(group)
+        }
+        new = dataclasses.replace(new, model=dataclasses.replace(new.model, **kept))
+        self._flow.adopt(new.model)
+        self._current = new
+        changed = {key: value for key, value in new.config.items() if value != old.config[key]}
+        self._shocks.append({"step": self.step, "config": changed, "components": new.packages})
+
+    def result(self) -> Run:
+        """Everything so far. The market can go on afterwards."""
+        self._flow.flush()
+        status, reason = "ok", None
+        if self._runaway:
+            status, reason = "runaway", summary.runaway_reason(self._flow)
+        elif self._setup.settings.orders not in (None, self.step):
+            status, reason = "interrupted", f"Taken after {self.step:,} orders, before the end."
+        head = summary.outline(self._setup, status, reason, self._flow)
+        if self._shocks:
+            head["shocks"] = list(self._shocks)
+        if self._shocks or self._desk.used:
+            head["command"] = None
+        return Run(Result(head, self._records.tables(), simulation.measures(self._setup, self._flow, self._records)))
+
+    def _warn_of_runaway(self, _: simpy.Event) -> None:
+        if self._runaway:
+            warnings.warn(summary.runaway_reason(self._flow), MfsimWarning, stacklevel=2)
+
+    def __repr__(self) -> str:
+        return f"<Market after {self.step:,} orders: bid {self.bid}, ask {self.ask}>"

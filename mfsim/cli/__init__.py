@@ -1,0 +1,1 @@
+"""Verbs, Hydra, progress and exit codes. Nothing else imports Hydra or prints."""

@@ -1,0 +1,166 @@
+"""Composes the configuration with Hydra, and puts its errors into a line."""
+
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.config_store import ConfigStore
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from mfsim import registry
+from mfsim.cli import terminal
+from mfsim.cli.arguments import Arguments, key_of
+from mfsim.errors import MfsimError, missing_extra, unknown
+from mfsim.parameters import default_of, settable
+from mfsim.run.stocks import CONF
+
+_LAUNCHERS = {"joblib": "joblib", "submitit_local": "submitit", "submitit_slurm": "submitit"}  # and their extras
+
+
+def register_components() -> None:
+    """Make each option of each plugin a choice in its group."""
+    problems: list[str] = []
+    for group in registry.COMPONENT_GROUPS:
+        catalog = registry.catalog(group)
+        problems += catalog.problems
+        for name, option in catalog.options.items():
+            defaults = {key: default_of(field) for key, field in settable(option.cls).items()}
+            node = {key: value for key, value in defaults.items() if _is_plain(value)}
+            ConfigStore.instance().store(name, {"name": name, **node}, group, provider=option.package)
+    for problem in dict.fromkeys(problems):
+        terminal.warn(problem)
+
+
+def _is_plain(value: Any) -> bool:
+    if type(value) in (list, tuple):
+        return all(map(_is_plain, value))
+    return value is None or type(value) in (bool, int, float, str)
+
+
+def parsed(overrides: Sequence[str]) -> list[Override]:
+    parser, found = OverridesParser.create(), []
+    for override in overrides:
+        try:
+            found.append(parser.parse_overrides([override])[0])
+        except HydraException as error:
+            raise MfsimError(
+                f"Cannot read {override!r}. Write key=value, or key=a,b,c to sweep. Text with symbols goes in quotes."
+            ) from error
+    return found
+
+
+def compose(name: str, overrides: Sequence[str]) -> DictConfig:
+    for override in parsed(overrides):
+        if override.is_sweep_override():
+            hint = "Add -m to sweep them." if name == "config" else "Give one."
+            raise MfsimError(f"{override.input_line} has several values. {hint} Numbers take no commas.")
+    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        try:
+            return hydra.compose(name, list(overrides), return_hydra_config=True)
+        except (HydraException, OmegaConfBaseException, ValueError) as error:
+            raise _culprit(name, overrides, error) from error
+
+
+def _culprit(name: str, overrides: Sequence[str], error: Exception) -> MfsimError:
+    """Hydra's advice for a mistyped key is to add it with a plus sign. Name the nearest keys instead."""
+    found = re.match(r"Could not override '([^']+)'", str(error))
+    others = [override for override in overrides if not found or key_of(override) != found[1]]
+    if not found or len(others) == len(overrides):
+        return explained(error)
+    try:
+        known = _keys(OmegaConf.to_container(hydra.compose(name, others, return_hydra_config=True)))
+    except (HydraException, OmegaConfBaseException, ValueError) as other:
+        return _culprit(name, others, other)
+    key = found[1]
+    known = [one for one in known if one.startswith("hydra") == key.startswith("hydra") and not one.endswith(".name")]
+    if nested := [one for one in known if one.lower().endswith(f".{key.lower()}")]:
+        return MfsimError(f"Unknown key {key!r}. Did you mean {' or '.join(nested)}?")
+    siblings = [one for one in known if one.rpartition(".")[0] == key.rpartition(".")[0]]
+    if not siblings and key.partition(".")[0] in known:
+        return MfsimError(f"Unknown key {key!r}. The chosen {key.partition('.')[0]} has no parameters.")
+    return unknown("key", key, siblings or known)
+
+
+def _keys(config: Any, prefix: str = "") -> list[str]:
+    if not isinstance(config, dict):
+        return []
+    return [found for key, value in config.items() for found in (f"{prefix}{key}", *_keys(value, f"{prefix}{key}."))]
+
+
+def explained(error: Exception) -> MfsimError:
+    if isinstance(error, MissingConfigException) and error.missing_cfg_file:
+        group, _, option = error.missing_cfg_file.rpartition("/")
+        if group == "hydra/launcher" and option in _LAUNCHERS:
+            return missing_extra(f"hydra/launcher={option}", _LAUNCHERS[option])
+        if group in registry.COMPONENT_GROUPS:
+            registry.find(group, option)
+        return unknown(group, option, error.options or ())
+    lines = [line for line in str(error).splitlines() if line.strip()] or [type(error).__name__]
+    cause = f": {str(error.__cause__).splitlines()[0]}" if str(error.__cause__ or "") else ""
+    return MfsimError(f"{lines[0].rstrip('.')}{cause}. See --help.")
+
+
+def keys_of(config: DictConfig) -> dict[str, Any]:
+    """The job's own keys, as plain data."""
+    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    try:
+        keys: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
+    except OmegaConfBaseException as error:
+        raise explained(error) from error
+    return keys
+
+
+def take_flag(keys: dict[str, Any], name: str) -> bool:
+    value = keys.pop(name, False)
+    if not isinstance(value, bool):
+        raise MfsimError(f"{name} must be true or false, not {value!r}.")
+    return value
+
+
+def folder_of(config: DictConfig, arguments: Arguments, kind: str = "run") -> Path:
+    """Either of Hydra's two folder keys serves, if it is the only one given."""
+    given = [one for one in (kind, "run", "sweep") if f"hydra.{one}.dir" in arguments.keys()]  # noqa: SIM118
+    try:
+        return Path(str(config.hydra[given[0] if given else kind].dir)).expanduser()
+    except OmegaConfBaseException as error:
+        raise explained(error) from error
+
+
+def settings(name: str, arguments: Arguments) -> tuple[dict[str, Any], Path]:
+    """A verb's keys and its folder. With a flag such as --cfg, Hydra prints and exits instead."""
+    if arguments.inspecting:
+        launch(name, [*arguments.inspecting, *arguments.overrides], keys_of)
+        raise SystemExit(terminal.OK)
+    config = compose(name, arguments.overrides)
+    return keys_of(config), folder_of(config, arguments)
+
+
+def launch(name: str, words: Sequence[str], job: Callable[[DictConfig], Any]) -> None:
+    """Hand over to Hydra's own command line."""
+    try:
+        with _process_state(["mfsim", *words], {"HYDRA_FULL_ERROR": "1"}):
+            hydra.main(str(CONF), name, version_base="1.3")(job)()
+    except (HydraException, OmegaConfBaseException) as error:
+        raise explained(error) from error
+
+
+@contextmanager
+def _process_state(argv: list[str], environment: Mapping[str, str]) -> Iterator[None]:
+    before = sys.argv, {key: os.environ.get(key) for key in environment}
+    sys.argv = argv
+    os.environ.update(environment)
+    try:
+        yield
+    finally:
+        sys.argv = before[0]
+        for key, value in before[1].items():
+            os.environ.pop(key) if value is None else os.environ.update({key: value})

@@ -1,0 +1,104 @@
+"""python -m mfsim --help"""
+
+import textwrap
+
+from mfsim import registry
+from mfsim.cli import terminal
+from mfsim.cli.arguments import Arguments
+from mfsim.run import stocks
+
+GENERAL = """\
+mfsim simulates price formation in a limit order book, after Mike and Farmer (2005). Three measured regularities of
+order flow (long-memory signs, Student placement, state-dependent cancellation) predict returns and spreads.
+
+Usage
+  python -m mfsim [key=value ...]          simulate, as in: sign=iid cancel=poisson orders=5e6
+  python -m mfsim -m key=a,b ...           sweep, as in: -m stock.alpha=1.1,1.5 'seed=range(5)'
+  python -m mfsim reproduce                the papers' tables beside ours
+  python -m mfsim calibrate FILE...        fit the model to order-by-order data
+  python -m mfsim report DIR...            draw or compare saved results
+  python -m mfsim export DIR               a saved run as LOBSTER files
+  python -m mfsim plugins                  every component, its parameters and its package
+  python -m mfsim VERB --help              the keys of one verb
+
+Groups (the first option is the default, except that the stock sets the execution rule)
+{groups}
+
+Keys
+  orders=1000000  warmup=10000  seed=0
+  stock.hurst  .prefactor  .alpha  .sigma  .penetration  .A  .B  .tick
+  book.min_orders=2  book.max_orders=50000   the floor on each side, and the size that stops a runaway book
+  record=trades|events  report=true  tail_fraction=0.01
+  calibration=PATH                         a saved calibration, in place of the stock
+  hydra.run.dir=PATH                       the folder for the results; by default a new one under outputs/
+  hydra/launcher=joblib|submitit_slurm     sweep on all cores, or on a cluster
+
+Flags
+  --cfg job   print the configuration      --config-dir DIR   your own stocks and experiments      --version"""
+
+_SHARED = """
+  warmup=10000  seed=0  tail_fraction=0.01  book.min_orders=2  book.max_orders=50000  report=true
+  hydra.run.dir=PATH    the folder for the results; by default a new one under outputs/"""
+
+VERBS = {
+    "reproduce": """\
+python -m mfsim reproduce [key=value ...]
+
+Simulates azn, blt and lloy, with their _printed and _2008 presets, and sets the results beside the papers'.
+
+  orders=null           by default the length of each stock's real data
+  replicates=20
+  all_2008=false        add the other 22 samples of the 2008 paper, at a million orders each
+  workers=null          by default one for each core, up to 16"""
+    + _SHARED,
+    "calibrate": """\
+python -m mfsim calibrate FILE... [key=value ...]
+
+Fits the model to order-by-order data, simulates it, and shows predicted returns and spreads beside observed ones.
+FILE is LOBSTER messages, Databento MBO, Shanghai orders or trades, an event file, or a run with record=events.
+
+  data.format           lobster, databento, shanghai or events; detected by default
+  data.symbol           if the files hold several
+  data.start data.end   such as 09:30; by default all continuous trading
+  data.timezone         such as America/New_York; by default the file's own clock
+  data.tick             in currency; detected by default
+  data.columns.NAME     an event file's own name for time, event, order_id, side, price, size, aggressor_id or symbol
+  data.codes.NAME       its own codes for add, cancel, fill, ignore, buy or sell, as in data.codes.cancel=2,3
+  data.log_prices=false true if its prices are logarithms
+  orders=1000000        of each prediction"""
+    + _SHARED,
+    "report": """\
+python -m mfsim report DIR... [key=value ...]
+
+With one folder (a run, a sweep, a reproduction or a calibration), redraws its report.html. With several runs,
+overlays them in a new folder.
+
+  figures=pdf|svg|png   also write each figure as a file
+  hydra.run.dir=PATH    write there instead""",
+    "export": """\
+python -m mfsim export DIR [key=value ...]
+
+Writes a run that had record=events as a LOBSTER message file and book file, in the run's folder.
+
+  levels=10             of the book file
+  hydra.run.dir=PATH    write there instead""",
+}
+
+
+def run(arguments: Arguments) -> int:
+    if arguments.verb in VERBS:
+        print(VERBS[arguments.verb])
+        return terminal.OK
+    catalogs = {group: registry.catalog(group) for group in registry.COMPONENT_GROUPS}
+    groups = {"stock": sorted(stocks.options("stock"), key=lambda name: (name.endswith("_2008"), "_" in name))}
+    groups |= {group: list(catalog.options) for group, catalog in catalogs.items()}
+    groups |= {group: stocks.options(group) for group in ("execution", "experiment")}
+    groups["experiment"].insert(0, "null")
+    lines = (
+        textwrap.fill(", ".join(names), 118, initial_indent=f"  {group:<12}", subsequent_indent=" " * 14)
+        for group, names in groups.items()
+    )
+    print(GENERAL.format(groups="\n".join(lines)))
+    for problem in dict.fromkeys(problem for catalog in catalogs.values() for problem in catalog.problems):
+        terminal.warn(problem)
+    return terminal.OK

@@ -1,0 +1,57 @@
+"""One job of a sweep. A launcher may run it in a process that never ran `main`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.utils import to_absolute_path
+from omegaconf import DictConfig
+
+from mfsim.cli import composition, terminal
+from mfsim.cli.arguments import key_of
+from mfsim.errors import MfsimError, one_line
+from mfsim.files import claim, write_json
+from mfsim.run import simulation, stocks
+from mfsim.run.setup import Setup, resolve
+from mfsim.version import FORMAT
+
+
+def setup_of(keys: dict[str, Any], overrides: Sequence[str]) -> Setup:
+    if keys.get("orders", 1) is None:
+        raise MfsimError("orders must be a whole number, at least 1, not null.")
+    given = set(map(key_of, overrides))
+    if keys.get("calibration") is not None and "stock" not in given:
+        # Hydra composed the default stock. Only what was changed in it applies to the calibration.
+        default = stocks.preset(stocks.DEFAULT)
+        stock = {key: value for key, value in keys["stock"].items() if f"stock.{key}" in given or value != default.get(key)}
+        keys = keys | {"stock": stock}
+    return resolve(keys)
+
+
+def run(config: DictConfig) -> None:
+    """A failure is written to the job's summary and not raised, so that the sweep goes on."""
+    hydra = HydraConfig.get()
+    folder, overrides = Path(hydra.runtime.output_dir), list(hydra.overrides.task)
+    values = {override.key_or_group: override.value() for override in composition.parsed(overrides)}
+    extra = {"job": {"number": hydra.job.num, "overrides": {k: getattr(v, "text", v) for k, v in values.items()}}}
+    try:
+        claim(folder)
+    except MfsimError as error:
+        terminal.warn(f"job {hydra.job.num} did not run. {error}")
+        return
+    with terminal.plain_output(), simulation.deferred_interrupt() as stop:
+        try:
+            keys = composition.keys_of(config)
+            composition.take_flag(keys, "report")
+            if isinstance(keys.get("calibration"), str):
+                keys["calibration"] = to_absolute_path(str(Path(keys["calibration"]).expanduser()))
+            setup = setup_of(keys, overrides)
+            claim(folder, simulation.bytes_on_disk(setup.settings.orders or 0, setup.settings.record))
+            status = simulation.into_folder(setup, folder, stop, lambda _: None, extra)[0]["status"]
+        except Exception as error:
+            status, reason = "failed", str(error) if isinstance(error, MfsimError) else one_line(error)
+            write_json(folder / "summary.json", {"format": FORMAT, "status": status, "reason": reason, **extra})
+    terminal.warn(f"job {hydra.job.num} {status}: {' '.join(overrides)}")
+    if stop.is_set():
+        raise KeyboardInterrupt

@@ -1,0 +1,40 @@
+"""The `mfsim` command: picks the verb, and turns errors into a line and an exit code."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from mfsim.cli import terminal
+from mfsim.cli.arguments import parse
+from mfsim.errors import MfsimError
+from mfsim.version import __version__
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    try:
+        with terminal.plain_output():
+            code = _dispatch(list(sys.argv[1:] if words is None else words))
+            sys.stdout.flush()
+            return code
+    except BrokenPipeError:  # as in `mfsim plugins | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return terminal.FAILED
+    except MfsimError as error:
+        terminal.warn(str(error))
+        return terminal.BAD_INPUT
+    except MemoryError:
+        terminal.warn("Out of memory. Ask for fewer orders or workers, or give fewer files.")
+        return terminal.FAILED
+    except KeyboardInterrupt:
+        terminal.warn("Interrupted.")
+        return terminal.INTERRUPTED
+
+
+def _dispatch(words: list[str]) -> int:
+    if "--version" in words:
+        print(f"mfsim {__version__}")
+        return terminal.OK
+    arguments = parse(words)
+    # Each verb imports only what it needs.
+    return importlib.import_module(f"mfsim.cli.{'help' if arguments.help else arguments.verb}").run(arguments)

@@ -1,0 +1,58 @@
+"""python -m mfsim report DIR..."""
+
+from pathlib import Path
+
+from mfsim.cli import composition, sweep, terminal
+from mfsim.cli.arguments import Arguments
+from mfsim.errors import MfsimError, one_line, unknown
+from mfsim.files import claim, read_json
+from mfsim.report import page, reproduction, runs, tables
+from mfsim.report import sweep as sweep_report
+from mfsim.report.document import Document
+from mfsim.run import saved, stocks
+
+SUFFIXES = ("pdf", "svg", "png")
+
+
+def run(arguments: Arguments) -> int:
+    keys, folder = composition.settings("report", arguments)
+    if keys["figures"] not in (None, *SUFFIXES):
+        raise unknown("figures", keys["figures"], SUFFIXES)
+    try:
+        document = _of_folder(arguments.paths[0]) if len(arguments.paths) == 1 else _of_runs(arguments.paths)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise MfsimError(f"A saved file is damaged ({one_line(error)}). Restore it, or compute it again.") from error
+    chosen = {"hydra.run.dir", "hydra.sweep.dir"} & set(arguments.keys())
+    if len(arguments.paths) == 1 and (not chosen or folder.resolve() == arguments.paths[0].resolve()):
+        folder = arguments.paths[0]  # a folder's own report is redrawn in place
+    else:
+        claim(folder)
+    redrawn = " (redrawn)" if (folder / "report.html").exists() else ""
+    page.write(document, folder / "report.html")
+    print(f"Report:  {folder / 'report.html'}{redrawn}")
+    if keys["figures"]:
+        page.write_figures(document, folder / "figures", keys["figures"])
+        print(f"Figures: {folder / 'figures'}")
+    return terminal.OK
+
+
+def _of_folder(folder: Path) -> Document:
+    if (folder / "calibration.json").exists():
+        from mfsim.report import calibration
+
+        return calibration.document(stocks.read_calibration(folder), read_json(folder / "diagnostics.json"))
+    if (folder / "reproduction.json").exists():
+        return reproduction.document(read_json(folder / "reproduction.json", ("presets", "claims", "curves")))
+    if (folder / "sweep.json").exists():
+        return sweep_report.document(sweep.gather(folder))
+    return _of_runs([folder])
+
+
+def _of_runs(folders: list[Path]) -> Document:
+    shown = []
+    for folder in folders:
+        summary, diagnostics = saved.read_run(folder)
+        shown.append(runs.Shown(folder.resolve().name, summary, diagnostics["curves"]))
+    shown = runs.labelled(shown)
+    print(tables.statistics_table({one.label: one.summary["stats"] for one in shown}).as_text())
+    return runs.document(shown)

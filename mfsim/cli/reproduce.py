@@ -1,0 +1,30 @@
+"""python -m mfsim reproduce"""
+
+from mfsim.cli import composition, terminal
+from mfsim.cli.arguments import Arguments
+from mfsim.files import claim, write_csv, write_json
+from mfsim.parameters import build
+from mfsim.report import page, tables
+from mfsim.report import reproduction as reproduction_report
+from mfsim.run import reproduction, simulation
+
+
+def run(arguments: Arguments) -> int:
+    keys, folder = composition.settings("reproduce", arguments)
+    report = composition.take_flag(keys, "report")
+    plan = build(reproduction.Plan, keys)
+    claim(folder)
+    with simulation.deferred_interrupt() as stop, terminal.progress(len(plan.cases()) * plan.replicates, "runs") as bar:
+        result = reproduction.reproduce(plan, stop, bar) | {"command": arguments.command()}
+    write_json(folder / "reproduction.json", result)
+    write_csv(folder / "reproduction.csv", reproduction.rows(result))
+    print(f"{reproduction_report.table(result, list(reproduction.STOCKS)).as_text()}\n\n{tables.UNITS}\n")
+    for claim_ in result["claims"]:
+        print(f"{claim_['claim']}: {claim_['verdict']}. {claim_['evidence']}")
+    for problem in result["problems"]:
+        terminal.warn(problem)
+    print(f"\nResults: {folder / 'reproduction.csv'}, with the _printed and _2008 presets too", flush=True)
+    if report:
+        page.write(reproduction_report.document(result), folder / "report.html")
+        print(f"Report:  {folder / 'report.html'}")
+    return terminal.exit_code(result["status"])

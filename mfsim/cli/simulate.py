@@ -1,0 +1,53 @@
+"""python -m mfsim: one run, or a sweep."""
+
+from pathlib import Path
+
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from mfsim.cli import composition, job, terminal
+from mfsim.cli.arguments import Arguments
+from mfsim.files import claim
+from mfsim.report import page, runs, tables
+from mfsim.run import simulation
+
+
+def run(arguments: Arguments) -> int:
+    composition.register_components()
+    if arguments.inspecting:
+        composition.settings("config", arguments)
+    if not (arguments.multirun or "experiment" in arguments.keys() or "hydra.mode" in arguments.keys()):  # noqa: SIM118
+        return _single(composition.compose("config", arguments.overrides), arguments)
+    from mfsim.cli import sweep
+
+    config = composition.compose("config", sweep.first_job(arguments.overrides))
+    if arguments.multirun or config.hydra.mode == RunMode.MULTIRUN:
+        return sweep.run(config, arguments)
+    return _single(composition.compose("config", arguments.overrides), arguments)
+
+
+def _single(config: DictConfig, arguments: Arguments) -> int:
+    keys, folder = composition.keys_of(config), composition.folder_of(config, arguments)
+    report = composition.take_flag(keys, "report")
+    setup = job.setup_of(keys, arguments.overrides)
+    claim(folder, simulation.bytes_on_disk(setup.settings.orders or 0, setup.settings.record))
+    with simulation.deferred_interrupt() as stop, terminal.progress(setup.settings.orders, "orders") as progress:
+        summary, diagnostics = simulation.into_folder(setup, folder, stop, progress, {})
+    if summary["status"] != "failed":
+        _print(summary, folder)
+    if summary["reason"]:
+        terminal.warn(f"{summary['reason']} What was computed is in {folder}")
+    if report and not stop.is_set() and summary["status"] != "failed":
+        page.write(runs.document([runs.Shown("This run", summary, diagnostics["curves"])]), folder / "report.html")
+        print(f"Report:  {folder / 'report.html'}")
+    return terminal.exit_code(summary["status"])
+
+
+def _print(summary: dict, folder: Path) -> None:
+    flow = summary["flow"]
+    print(f"{tables.describe(summary)}\n{flow['orders']:,} orders, {flow['transactions']:,} transactions\n")
+    print(f"{tables.run_table(summary).as_text()}\n")
+    print(f"{tables.UNITS} Tail exponents use the largest {100 * summary['tail_cutoffs']['fraction']:g}% of the values.")
+    if summary["note"]:
+        print(summary["note"])
+    print(f"\nResults: {folder}", flush=True)

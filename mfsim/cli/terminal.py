@@ -1,0 +1,64 @@
+"""Messages, progress bars and exit codes."""
+
+import io
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from mfsim.errors import MfsimWarning
+
+OK, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def warn(message: str) -> None:
+    print(f"mfsim: {message}", file=sys.stderr, flush=True)
+
+
+def exit_code(status: str) -> int:
+    return {"ok": OK, "interrupted": INTERRUPTED}.get(status, FAILED)
+
+
+@contextmanager
+def plain_output() -> Iterator[None]:
+    """mfsim's warnings take one line, and a character that the terminal lacks is no error."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
+            warn(str(message)) if issubclass(category, MfsimWarning) else usual(message, category, *rest, **named)
+
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def progress(total: int | None, unit: str) -> Iterator[Callable[[int], None]]:
+    """Takes the count so far. It shows only on a terminal, and only once the work has proved long."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    with _compile_notice(), tqdm(total=total, unit=f" {unit}", unit_scale=unit == "orders", delay=1.5, leave=False) as bar:
+        yield lambda done: bar.update(done - bar.n)
+
+
+def _compile_notice() -> Any:
+    from numba.core import event
+
+    class Notice(event.Listener):
+        given = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.given and started.data["dispatcher"].py_func.__module__.startswith("mfsim."):
+                self.given = True
+                warn("Compiling. This happens once, and takes about 20 seconds.")
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Notice())

@@ -1,0 +1,115 @@
+"""Finds the options of each group through the hooks. A broken plugin costs only its own options."""
+
+import importlib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any
+
+import pluggy
+
+from mfsim.errors import MfsimError, one_line, unknown
+from mfsim.hooks import Hooks
+from mfsim.parameters import settable
+from mfsim.version import __version__
+
+COMPONENT_GROUPS = ("sign", "placement", "cancel")
+READERS = "data.format"
+
+# Each group's hook, the module of its built-in options, and the methods that an option must have.
+_GROUPS = {
+    "sign": ("mfsim_signs", "mfsim.components.signs", ("draws",)),
+    "placement": ("mfsim_placements", "mfsim.components.placements", ("draws",)),
+    "cancel": ("mfsim_cancellations", "mfsim.components.cancellations", ("probability", "bound")),
+    READERS: ("mfsim_readers", "mfsim.data.readers", ("recognizes", "read")),
+}
+
+
+@dataclass(frozen=True)
+class Option:
+    cls: type
+    package: str
+    version: str | None
+
+
+@dataclass
+class Catalog:
+    options: dict[str, Option] = field(default_factory=dict)
+    refused: dict[str, str] = field(default_factory=dict)  # the reason, by name
+    problems: list[str] = field(default_factory=list)
+
+
+def find(group: str, name: object) -> Option:
+    found = catalog(group)
+    if isinstance(name, str) and name in found.options:
+        return found.options[name]
+    if isinstance(name, str) and name in found.refused:
+        raise MfsimError(found.refused[name])
+    raise MfsimError(" ".join([str(unknown(group, name, found.options)), *found.problems]))
+
+
+def defect(group: str, cls: type) -> str | None:
+    """What keeps a class from serving in this group."""
+    missing = [method for method in _GROUPS[group][2] if not callable(getattr(cls, method, None))]
+    if missing:
+        return f"it has no method {missing[0]}()"
+    return "its field `name` clashes with the option's own name" if "name" in settable(cls) else None
+
+
+@cache
+def catalog(group: str) -> Catalog:
+    hook, built_in, _ = _GROUPS[group]
+    plugins, failures = _installed()
+    found = Catalog(problems=list(failures))
+    for package, version, plugin in [("mfsim", __version__, importlib.import_module(built_in)), *plugins]:
+        # A manager for each plugin, so that an exception in one hook does not lose the others' results.
+        manager = pluggy.PluginManager("mfsim")
+        manager.add_hookspecs(Hooks)
+        try:
+            manager.register(plugin)
+            manager.check_pending()
+            offers = getattr(manager.hook, hook)()
+        except (Exception, SystemExit) as error:
+            found.problems.append(f"The plugin {package} failed ({one_line(error)}). Repair or uninstall it.")
+            continue
+        for offer in offers:
+            if isinstance(offer, Mapping):
+                for name, cls in offer.items():
+                    _admit(found, group, name, Option(cls, package, version))
+            else:
+                found.problems.append(f"The plugin {package} is ignored: {hook}() must return a dict of classes.")
+    return found
+
+
+def _admit(found: Catalog, group: str, name: Any, option: Option) -> None:
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z_][\w-]*", name, re.ASCII)):
+        problem: str | None = "a name is made of letters, digits and underscores"
+    elif not isinstance(option.cls, type):
+        problem = "the hook must give a class"
+    elif name in found.refused:
+        problem = "another package has that name"
+    elif holder := found.options.get(name):
+        problem = f"{holder.package} has that name"
+        if holder.package != "mfsim":
+            del found.options[name]  # either choice might be the wrong one
+    else:
+        problem = defect(group, option.cls)
+    if problem:
+        found.refused[name] = f"{group}={name} from the plugin {option.package} is not available: {problem}."
+        found.problems.append(found.refused[name])
+    else:
+        found.options[name] = option
+
+
+@cache
+def _installed() -> tuple[list[tuple[str, str | None, Any]], list[str]]:
+    plugins, failures = [], []
+    for entry in sorted(entry_points(group="mfsim"), key=lambda entry: entry.name):
+        package, version = (entry.dist.name, entry.dist.version) if entry.dist else (entry.name, None)
+        try:
+            plugins.append((package, version, entry.load()))
+        except (Exception, SystemExit) as error:
+            failures.append(f"The plugin {package} failed to import ({one_line(error)}). Repair or uninstall it.")
+    return plugins, failures

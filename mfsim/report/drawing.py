@@ -1,0 +1,141 @@
+"""Charts as matplotlib figures. It never imports pyplot, so it needs no display and leaves a notebook's state alone."""
+
+import io
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from mfsim.files import atomic
+from mfsim.report.document import Chart, Line, numbers
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers differ as well.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+DASHES = ("-", (0, (6, 1.2)), (0, (4, 1, 1, 1)), (0, (1.5, 1)))
+MARKERS = "os^Dv"
+LONGEST_LEGEND = 12
+STYLE: Any = {
+    "font.size": 9.5,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "text.parse_math": False,  # a label may hold a user's dollar signs
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mfsim",
+    "pdf.fonttype": 42,
+}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_lock = threading.RLock()
+
+
+class _Figure(Figure):
+    def _repr_svg_(self) -> str:
+        """Without pyplot, a notebook would show only the figure's name."""
+        return _svg(self)
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with _lock, matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has the fonts that matplotlib lacks
+        yield
+
+
+def figure(chart: Chart) -> Figure:
+    with _styled():
+        drawn = _Figure(figsize=(4.8, 3.5))
+        axes = drawn.add_axes((0.15, 0.15, 0.81, 0.81), xlabel=chart.x_label, ylabel=chart.y_label)
+        # Fixed places spare matplotlib from measuring every tick label twice.
+        axes.xaxis.set_label_coords(0.5, -0.11)
+        axes.yaxis.set_label_coords(-0.14, 0.5)
+        axes.set_title("", y=1)
+        shown = [(line, handle) for line in chart.lines if (handle := _plot(axes, line, chart.log))]
+        if not shown:
+            axes.text(0.5, 0.5, "Too little data", ha="center", transform=axes.transAxes)
+            axes.set(xticks=[], yticks=[])
+            return drawn
+        for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
+            if name in chart.log:
+                axes.set(**{f"{name}scale": "log"})
+            _ticks(axis, name in chart.log)
+        if chart.categories:
+            axes.set_xticks(range(len(chart.categories)), map(_short, chart.categories))
+            axes.set_xlim(-0.5, len(chart.categories) - 0.5)
+            if sum(len(_short(name)) + 2 for name in chart.categories) > 48:
+                axes.set_position((0.15, 0.36, 0.81, 0.6))
+                axes.tick_params("x", labelrotation=90, labelsize=7)
+                axes.xaxis.set_label_coords(0.5, -0.52)
+        labelled = [(handle, _short(line.label, 48)) for line, handle in shown if line.label]
+        if 0 < len(labelled) <= LONGEST_LEGEND:
+            axes.legend(*zip(*labelled, strict=True), loc="best", labelspacing=0.25)
+        return drawn
+
+
+def svg(chart: Chart) -> str:
+    return _svg(figure(chart))
+
+
+def save(chart: Chart, path: Path) -> None:
+    with _styled(), atomic(path) as partial:
+        figure(chart).savefig(partial, format=path.suffix[1:], dpi=200)
+
+
+def _svg(drawn: Figure) -> str:
+    text = io.StringIO()
+    with _styled():
+        drawn.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def _plot(axes: Any, line: Line, log: str) -> Any:
+    x, y = numbers(line.x), numbers(line.y)
+    with np.errstate(invalid="ignore"):
+        used = np.isfinite(x + y) & ((x > 0) | ("x" not in log)) & ((y > 0) | ("y" not in log))
+    if not used.any():
+        return None
+    index = line.colour or 0
+    colour = "black" if line.colour is None else COLOURS[index % len(COLOURS)]
+    options: dict[str, Any] = {"color": colour, "linewidth": 1.4, "linestyle": DASHES[index % len(DASHES)]}
+    if line.style == "guide":
+        options |= {"linewidth": 1, "linestyle": (0, (3, 3)), "zorder": 3}
+    elif line.style != "line":
+        options |= {"marker": MARKERS[index % len(MARKERS)], "markersize": 3 if used.sum() > 15 else 4.5}
+        options |= {"linestyle": "none"} if line.style == "points" else {}
+    if line.band:
+        axes.fill_between(x[used], line.band[0][used], line.band[1][used], color=colour, alpha=0.2, linewidth=0)
+    if line.error is not None:
+        error = numbers(line.error)[used]
+        axes.vlines(x[used], y[used] - error, y[used] + error, color=colour, linewidth=1.2)
+    return axes.plot(x[used], y[used], **options)[0]
+
+
+def _ticks(axis: Any, log: bool) -> None:
+    axis.set_major_formatter(ticker.FuncFormatter(_tick_label))
+    axis.set_minor_locator(ticker.NullLocator())
+    low, high = axis.get_view_interval()
+    if not log or high < 3 * low:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=8))
+
+
+def _tick_label(value: float, _position: object) -> str:
+    if abs(value) < 1e-300 or 1e-3 <= abs(value) < 1e4:
+        return f"{value + 0:.6g}".replace("-", "−")
+    mantissa, power = f"{value:.2e}".split("e")
+    factor = f"{float(mantissa):g}×".replace("-", "−")
+    return f"{'' if factor == '1×' else factor}10{str(int(power)).translate(_SUPERSCRIPTS)}"
+
+
+def _short(label: str, length: int = 18) -> str:
+    label = "".join(character if character.isprintable() else " " for character in label)
+    return label if len(label) <= length else f"{label[: length // 3]}…{label[length // 3 - length + 1 :]}"

@@ -1,0 +1,177 @@
+"""The report of one run, or of several overlaid."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mfsim.report import tables
+from mfsim.report.document import Chart, Command, Document, Line, Section, Table, Warn, numbers
+from mfsim.run.stocks import UNIT
+
+BP = "(bp: 10⁻⁴ of log price)"
+
+
+class Shown(NamedTuple):
+    label: str
+    summary: Mapping[str, Any]
+    curves: Mapping[str, Any]
+
+
+class Plot(NamedTuple):
+    title: str
+    caption: str
+    x_label: str
+    y_label: str
+    log: Any = ""
+    x_unit: float = 1
+    y_unit: float = 1
+
+
+PLOTS = {
+    "path": Plot("Price", "The mid after evenly spaced transactions.", "Time (orders)", "Log mid price"),
+    "abs_return": Plot(
+        "Absolute returns", "The chance of a move at least this large, between two transactions.",
+        f"|r| {BP}", "P(≥ |r|)", "xy", UNIT,
+    ),
+    "spread": Plot(
+        "Spreads", "The chance of a spread at least this wide, just before a transaction.",
+        f"s {BP}", "P(≥ s)", "xy", UNIT,
+    ),
+    "abs_return_10": Plot(
+        "Aggregated returns", "Absolute returns over 10 transactions.", f"|r| {BP}", "P(≥ |r|)", "xy", UNIT
+    ),
+    "acf_sign": Plot(
+        "Memory of signs", "Long memory is a straight line. Negative values are left out.",
+        "Lag (orders)", "Autocorrelation of signs", "xy",
+    ),
+    "acf_return": Plot(
+        "Memory of returns", "It is zero in an efficient market.",
+        "Lag (transactions)", "Autocorrelation of returns", "x",
+    ),
+    "acf_abs_return": Plot(
+        "Clustered volatility", "Large moves follow large moves where this is positive.",
+        "Lag (transactions)", "Autocorrelation of |r|", "x",
+    ),
+    "placement": Plot(
+        "Placement", "Rebuilt from limit orders, allowing for the spread. Positive is toward the other side.",
+        f"x, from the same best {BP}", "p(x) (per bp)", "y", UNIT, 1 / UNIT,
+    ),
+    "transaction_share": Plot(
+        "Transaction probability", "The share of orders that trade at once, by the spread that they meet.",
+        f"s {BP}", "Pθ(s)", "xy", UNIT,
+    ),
+    "lifetime": Plot(
+        "Order lifetimes", "The chance that a cancelled order lasted at least this long.",
+        "Lifetime τ (orders)", "P(≥ τ)", "xy",
+    ),
+    "book_size": Plot(
+        "Size of the book", "The share of steps with this many resting orders.", "Orders in the book", "Share", "xy"
+    ),
+}  # fmt: skip
+SECTIONS = {
+    "Prices": ("path", "abs_return", "spread", "abs_return_10"),
+    "Memory": ("acf_sign", "acf_return", "acf_abs_return"),
+    "Order flow": ("placement", "transaction_share", "lifetime", "book_size"),
+}
+
+
+def document(runs: Sequence[Shown]) -> Document:
+    first, alone = runs[0].summary, len(runs) == 1
+    notes: list[Any] = [tables.describe(first)] if alone else []
+    for run in runs:
+        if run.summary["status"] != "ok":
+            notes.append(Warn(f"{run.label}: {run.summary['status']}. {run.summary['reason']}"))
+    notes += dict.fromkeys(run.summary["note"] for run in runs if run.summary["note"])
+    paper = tables.paper_columns(first) if all(run.summary["paper"] == first["paper"] for run in runs) else {}
+    shares = " or ".join(dict.fromkeys(f"{100 * run.summary['tail_cutoffs']['fraction']:g}%" for run in runs))
+    flow = [[name, *(tables.number(run.summary["flow"][key]) for run in runs)] for key, name in tables.FLOW.items()]
+    statistics = [
+        *notes,
+        tables.statistics_table({run.label: run.summary["stats"] for run in runs} | paper),
+        f"{tables.UNITS} Errors are one standard deviation, and allow for long memory. "
+        f"Tail exponents use the largest {shares} of the values. The paper's columns are for its own model.",
+        Table(["", *(run.label for run in runs)], flow),
+    ]
+    commands = [
+        Command(run.summary["command"]) if run.summary["command"] else f"{run.label} was set up in Python."
+        for run in runs
+    ]
+    sections = [Section(title, [chart(name, runs) for name in names]) for title, names in SECTIONS.items()]
+    title = f"Simulation of {first['config']['stock']['name']}" if alone else f"{len(runs)} runs compared"
+    return Document(title, [Section("Statistics", statistics), *sections, Section("To repeat it", commands)])
+
+
+def chart(name: str, runs: Sequence[Shown]) -> Chart:
+    plot, alone = PLOTS[name], len(runs) == 1
+    lines, caption = [], plot.caption
+    for colour, run in enumerate(runs):
+        if name in run.curves:
+            label = None if alone else run.label
+            lines.append(Line.of(run.curves[name], plot.x_unit, plot.y_unit, label=label, colour=colour))
+            if name == "placement":
+                lines[-1] = _central(lines[-1])
+            if name in ("abs_return", "spread"):
+                lines += _fitted_tail(name, run, lines[-1], alone)
+    if name == "abs_return_10" and alone:
+        caption = "Absolute returns over 1, 10 and 100 transactions."
+        curves = {"1 transaction": "abs_return", "10": name, "100": "abs_return_100"}
+        lines = [Line.of(runs[0].curves[key], UNIT, label=n, colour=i) for i, (n, key) in enumerate(curves.items())]
+    if name in ("acf_return", "acf_abs_return") and any(len(line.x) for line in lines):
+        lines.append(Line([1, max(line.x.max(initial=1) for line in lines)], [0, 0], style="guide"))
+    name = "aggregated_returns" if name == "abs_return_10" else name
+    return Chart(name, plot.title, caption, plot.x_label, plot.y_label, lines, plot.log)
+
+
+def _central(line: Line) -> Line:
+    """The left tail runs on for decades, and would squeeze the rest into a sliver."""
+    used = line.x >= -3 * max(line.x.max(initial=0), -line.x[line.y >= line.y.max(initial=0) / 10].min(initial=0))
+    line.x, line.y = line.x[used], line.y[used]
+    return line
+
+
+def _fitted_tail(name: str, run: Shown, data: Line, labelled: bool) -> list[Line]:
+    cutoffs = run.summary.get("tail_cutoffs")
+    if not cutoffs or not cutoffs[name]:
+        return []
+    exponent = run.summary["stats"][f"tail_{name}"]["value"]
+    # The curve at x counts the values from x up, which the estimator spreads from half a lattice step below.
+    half_step = run.summary["config"]["stock"]["tick"] / (4 if name == "abs_return" else 2)
+    y = np.geomspace(cutoffs["fraction"], min(data.y.min(), cutoffs["fraction"]), 12)
+    x = numbers(cutoffs[name] * (y / y[0]) ** (-1 / exponent) + half_step) / UNIT
+    label = f"Fitted tail, exponent {exponent:.2f}" if labelled else None
+    return [Line(x, y, label, "guide", None if labelled else data.colour)]
+
+
+def labelled(runs: Sequence[Shown]) -> list[Shown]:
+    """Label runs by the keys that differ. Those that still look alike keep their own labels as well."""
+    if len(runs) == 1:
+        return [runs[0]._replace(label="This run")]
+    flat = [_flat(run.summary["config"]) for run in runs]
+    differing = [key for key in flat[0] | flat[-1] if len({repr(keys.get(key)) for keys in flat}) > 1]
+    given = [_given(run.summary) for run in runs]
+    # A parameter that only follows from the stock or the option is not worth naming.
+    keys = [key for key in differing if "." not in key or key.startswith("book.")]
+    keys += [key for key in dict.fromkeys(k for one in given for k in one) if key not in keys and _varies(key, given)]
+    keys = keys or differing
+    labels = [" ".join(f"{key}={values[key]}" for key in keys if values.get(key) is not None) for values in flat]
+    return [
+        run._replace(label=label if label and labels.count(label) == 1 else f"{label} ({i + 1}: {run.label})".strip())
+        for i, (run, label) in enumerate(zip(runs, labels, strict=True))
+    ]
+
+
+def _given(summary: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in summary["overrides"].items() if "." in key}
+
+
+def _varies(key: str, given: list[dict[str, Any]]) -> bool:
+    return len({repr(values.get(key)) for values in given}) > 1
+
+
+def _flat(config: Mapping[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for key, value in config.items():
+        inner = value if isinstance(value, dict) else {"name": value}
+        flat |= {key if name == "name" else f"{key}.{name}": item for name, item in inner.items()}
+    return flat

@@ -1,0 +1,83 @@
+"""Statistics as tables, for the terminal and for pages."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from mfsim.report.document import Table
+from mfsim.run.stocks import MOMENTS, UNIT
+
+STATISTICS = {
+    "mean_abs_return": "Mean |return|",
+    "mean_spread": "Mean spread",
+    "std_abs_return": "Std of |return|",
+    "std_spread": "Std of spread",
+    "tail_abs_return": "Tail exponent of |return|",
+    "tail_spread": "Tail exponent of spread",
+    "hurst_sign": "Hurst exponent of signs",
+    "hurst_return": "Hurst exponent of returns",
+    "hurst_abs_return": "Hurst exponent of |return|",
+    "hurst_spread": "Hurst exponent of spread",
+}
+FLOW = {
+    "orders": "Orders",
+    "transactions": "Transactions",
+    "cancellations": "Cancellations",
+    "mean_lifetime": "Mean lifetime of a cancelled order",
+    "mean_book_size": "Mean orders in the book",
+    "floor_hits": "Removals stopped by the floor",
+}
+UNITS = "bp is 1e-4 of log price."
+NOTHING = "-"
+
+
+def unit(key: str) -> float:
+    return UNIT if key in MOMENTS else 1.0
+
+
+def heading(key: str) -> str:
+    return (STATISTICS | FLOW)[key] + (" (bp)" if key in MOMENTS else "")
+
+
+def number(value: float | None) -> str:
+    if value is None or not math.isfinite(value):
+        return NOTHING
+    return f"{value:,.0f}" if isinstance(value, int) or 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def estimate(cell: Mapping[str, Any] | None, scale: float = 1) -> str:
+    """A value and its error, to the error's first digit or two."""
+    if not cell or cell["value"] is None:
+        return NOTHING
+    value, error = cell["value"] / scale, (cell["error"] or 0) / scale
+    if not 1e-9 < error < 1e7:
+        return number(value)
+    digits = max(-math.floor(math.log10(error / 2.5)), 0)
+    if round(error, digits) == round(error, digits - 1) and round(value, digits - 1) == round(value, 9):
+        digits = max(digits - 1, 0)  # a published figure has no further digit
+    return f"{value:.{digits}f} ± {error:.{digits}f}"
+
+
+def statistics_table(columns: Mapping[str, Mapping[str, Any] | None]) -> Table:
+    """Each column is shaped like `stats`."""
+    rows = [
+        [heading(key), *(estimate((stats or {}).get(key), unit(key)) for stats in columns.values())]
+        for key in STATISTICS
+    ]
+    return Table(["", *columns], rows)
+
+
+def paper_columns(summary: Mapping[str, Any]) -> dict[str, Any]:
+    paper = summary.get("paper")
+    if not paper:
+        return {}
+    return {f"Paper {paper['edition']}: real": paper["real"], "Paper: predicted": paper["predicted"]}
+
+
+def run_table(summary: Mapping[str, Any]) -> Table:
+    return statistics_table({"This run": summary["stats"], **paper_columns(summary)})
+
+
+def describe(summary: Mapping[str, Any]) -> str:
+    config = summary["config"]
+    return " ".join(f"{group}={config[group]['name']}" for group in ("stock", "sign", "placement", "cancel", "execution"))

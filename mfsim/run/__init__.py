@@ -1,0 +1,1 @@
+"""Configuration in, a run out. Saving and loading."""

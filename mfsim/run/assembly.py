@@ -1,0 +1,108 @@
+"""Builds one component, or the execution rule, from its name, its parameters and the stock."""
+
+import copy
+import dataclasses
+import types
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mfsim import registry
+from mfsim.engine.parts import Part
+from mfsim.errors import MfsimError, one_line, unknown
+from mfsim.parameters import checked, default_of, kinds_of, settable
+from mfsim.run.schema import Stock
+
+
+class Assembled(NamedTuple):
+    part: Part
+    config: dict[str, Any]
+    source: dict[str, Any]
+    changes: dict[str, Any]  # the parameters that are not at their defaults
+
+
+def assemble(group: str, given: Mapping[str, Any], stock: Stock) -> Assembled:
+    """`name` is an option's name, a class or an instance. An instance is copied, so that runs do not share state."""
+    values = dict(given)
+    choice = values.pop("name")
+    if isinstance(choice, str):
+        option, name = registry.find(group, choice), choice
+    else:
+        cls = choice if isinstance(choice, type) else type(choice)
+        option, name = registry.Option(cls, "", None), cls.__name__
+        if problem := registry.defect(group, cls):
+            raise MfsimError(f"{group} must be an option's name or a component, and {choice!r} is not: {problem}.")
+    label = f"{group}={name}" + ("" if option.package in ("", "mfsim") else f" from the plugin {option.package}")
+    fields = settable(option.cls)
+    for key in values.keys() - fields.keys():
+        raise unknown(f"key for {group}={name}:", f"{group}.{key}", (f"{group}.{known}" for known in fields))
+    changes = {key: value for key, value in values.items() if _differs(value, default_of(fields[key]))}
+    instance = None if isinstance(choice, str | type) else choice
+    if instance is not None:
+        values = {key: getattr(instance, key) for key in fields} | values
+    arguments = _arguments(option.cls, values, stock, group, label)
+    try:
+        component = option.cls(**arguments) if instance is None else _copied(instance, arguments)
+    except Exception as error:
+        if isinstance(error, MfsimError) and option.package == "mfsim":
+            raise
+        raise MfsimError(f"{label} could not be built: {one_line(error)}") from error
+    config = {"name": name} | {key: getattr(component, key) for key in fields}
+    source = {"package": option.package or None, "version": option.version}
+    return Assembled(Part(component, label), config, source, changes)
+
+
+def _differs(value: Any, other: Any) -> bool:
+    return value is not other and not np.array_equal(np.asarray(value, object), np.asarray(other, object))
+
+
+def _copied(instance: Any, arguments: dict[str, Any]) -> Any:
+    if any(_differs(value, getattr(instance, key)) for key, value in arguments.items()):
+        return dataclasses.replace(instance, **arguments)
+    return copy.copy(instance)
+
+
+def _arguments(cls: type, values: Mapping[str, Any], stock: Stock, group: str, label: str) -> dict[str, Any]:
+    arguments = {}
+    for field in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
+        source, key = field.metadata.get("stock"), f"{group}.{field.name}"
+        if not (field.init and (field.repr or source)):
+            continue
+        value = values.get(field.name, default_of(field))
+        if value is None and source:
+            if not hasattr(stock, source):
+                raise MfsimError(f"{label} failed: {unknown('parameter of the stock', source, settable(Stock))}")
+            value, key = getattr(stock, source), f"stock.{source}"
+            if value is None:
+                value = default_of(field)
+        if value is None and types.NoneType not in kinds_of(cls, field):
+            raise _lacking(label, key)
+        arguments[field.name] = checked(cls, field, value, key)
+    return arguments
+
+
+def _lacking(label: str, key: str) -> MfsimError:
+    if key == "stock.tables":
+        return MfsimError(f"{label} needs calibration=PATH: a folder that `mfsim calibrate` wrote.")
+    lacks = ", which this stock lacks" if key.startswith("stock.") else ""
+    return MfsimError(f"{label} needs {key}{lacks}. Add {key}=VALUE.")
+
+
+def clearing_table(execution: str, stock: Stock) -> np.ndarray:
+    """P(a transaction clears more than k levels), by the length of the queue that it meets. See State.clearing."""
+    if execution == "single":
+        return np.empty((0, 0))
+    if execution == "level":
+        if stock.penetration is None:
+            raise _lacking("execution=level", "stock.penetration")
+        return np.array([[stock.penetration]])
+    if stock.tables is None:
+        raise _lacking("execution=empirical", "stock.tables")
+    try:
+        table = np.array(stock.tables["clearing"], float)
+    except (KeyError, TypeError, ValueError):
+        table = np.empty(0)
+    if table.ndim != 2 or not table.size or not np.all((table >= 0) & (table <= 1)):
+        raise MfsimError("The calibration's clearing table is damaged. Calibrate again.")
+    return table

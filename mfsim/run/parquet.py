@@ -1,0 +1,77 @@
+"""How mfsim stores its tables, and moves columns between NumPy and Arrow.
+
+pyarrow's own conversions import pandas if it is installed, which takes longer than a million orders.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+LOG_TICK = b"mfsim.log_tick"  # in the metadata of an event table: its prices are log prices, on this lattice
+_COUNTERS = {"step", "time", "order_id", "aggressor_id"}
+_FEW_VALUES = ["sign", "spread", "size", "book_size", "event", "side", "mid", "price"]
+
+
+def to_arrow(values: np.ndarray, valid: np.ndarray | None = None) -> pa.Array:
+    data = _bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
+    buffers = [None if valid is None else _bits(valid), data]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
+
+
+def _bits(flags: np.ndarray) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(flags, bitorder="little"))
+
+
+def labelled(codes: np.ndarray, labels: Sequence[str]) -> pa.Array:
+    offsets = np.cumsum([0, *map(len, labels)], dtype=np.int32)
+    names = pa.StringArray.from_buffers(len(labels), pa.py_buffer(offsets), pa.py_buffer("".join(labels).encode()))
+    return pa.DictionaryArray.from_arrays(to_arrow(codes), names)
+
+
+def to_numpy(array: pa.Array) -> np.ndarray:
+    """A view of numbers with no nulls."""
+    return np.from_dlpack(array)
+
+
+@contextmanager
+def writer(path: Path, schema: pa.Schema) -> Iterator[Any]:
+    import pyarrow.parquet as pq
+
+    deltas = {name: "DELTA_BINARY_PACKED" for name in schema.names if name in _COUNTERS}
+    options = {"use_dictionary": _FEW_VALUES, "column_encoding": deltas, "write_statistics": ["step", "time"]}
+    with path.open("wb") as file, pq.ParquetWriter(file, schema, **options) as opened:
+        yield opened
+
+
+def batches(path: Path, columns: list[str] | None = None) -> Iterator[pa.RecordBatch]:
+    """A row group at a time: reading ahead would make memory grow with the file."""
+    import pyarrow.parquet as pq
+
+    with path.open("rb") as file:
+        opened = pq.ParquetFile(file)
+        for group in range(opened.num_row_groups):
+            yield from opened.iter_batches(2**18, [group], columns, use_threads=False)
+
+
+def column(path: Path, name: str) -> Iterator[np.ndarray]:
+    return (to_numpy(batch[name]) for batch in batches(path, [name]))
+
+
+def read(path: Path) -> pa.Table:
+    import pyarrow.parquet as pq
+
+    with path.open("rb") as file:
+        return pq.ParquetFile(file).read()
+
+
+def footer(path: Path) -> tuple[int, pa.Schema]:
+    """The count of rows, and the schema."""
+    import pyarrow.parquet as pq
+
+    with path.open("rb") as file:
+        opened = pq.ParquetFile(file)
+        return opened.metadata.num_rows, opened.schema_arrow

@@ -1,0 +1,118 @@
+"""Where the engine's records go: to memory, or to disk in row groups. Either can be read back in passes."""
+
+import io
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+
+from mfsim.engine.state import EVENT, Trades
+from mfsim.files import atomic
+from mfsim.run import parquet
+from mfsim.schema import EVENT_NAMES, NO_ID, SIDE_NAMES
+from mfsim.statistics.series import Series
+
+SIGN_BLOCK = 2**18
+
+
+class Records:
+    """A Sink for the engine, in memory."""
+
+    def __init__(self, tick: float, with_events: bool, spool: IO[bytes] | None = None) -> None:
+        self._tick = tick
+        self._schemas = {"trades": _trade_batch(Trades.empty(0)).schema}
+        if with_events:
+            self._schemas["events"] = _event_batch(np.empty(0, EVENT), tick).schema
+        self._batches: dict[str, list[pa.RecordBatch]] = {name: [] for name in self._schemas}
+        self._transactions = 0
+        # Signs are packed eight to the byte, a block at a time.
+        self._spool, self._spool_lock = spool or io.BytesIO(), threading.Lock()
+        self._signs, self._sign_count = np.empty(SIGN_BLOCK, np.int8), 0
+
+    def signs(self, signs: np.ndarray) -> None:
+        while len(signs):
+            start = self._sign_count % SIGN_BLOCK
+            count = min(len(signs), SIGN_BLOCK - start)
+            self._signs[start : start + count], signs = signs[:count], signs[count:]
+            self._sign_count += count
+            if start + count == SIGN_BLOCK:
+                with self._spool_lock:
+                    self._spool.seek(0, io.SEEK_END)
+                    self._spool.write(np.packbits(self._signs > 0).tobytes())
+
+    def trades(self, trades: Trades) -> None:
+        self._transactions += len(trades.step)
+        self._keep("trades", _trade_batch(trades))
+
+    def events(self, events: np.ndarray) -> None:
+        self._keep("events", _event_batch(events, self._tick))
+
+    def _keep(self, name: str, batch: pa.RecordBatch) -> None:
+        self._batches[name].append(batch)
+
+    def tables(self) -> dict[str, pa.Table]:
+        return {name: pa.Table.from_batches(self._batches[name], schema) for name, schema in self._schemas.items()}
+
+    def sign_series(self) -> Series:
+        """The signs so far. Later ones do not change it."""
+        blocks, rest = divmod(self._sign_count, SIGN_BLOCK)
+        tail = self._signs[:rest].copy()
+
+        def read() -> Iterator[np.ndarray]:
+            for block in range(blocks):
+                with self._spool_lock:
+                    self._spool.seek(block * SIGN_BLOCK // 8)
+                    packed = self._spool.read(SIGN_BLOCK // 8)
+                yield np.unpackbits(np.frombuffer(packed, np.uint8)).view(np.int8) * np.int8(2) - np.int8(1)
+            yield tail
+
+        return Series(self._sign_count, read)
+
+    def column(self, name: str) -> Series:
+        """A column of the trades so far."""
+        batches = list(self._batches["trades"])
+        return Series(self._transactions, lambda: (parquet.to_numpy(batch[name]) for batch in batches))
+
+
+class DiskRecords(Records):
+    """The tables get their names at `finish`. Until then they are `.partial` files, which `stack` removes on error."""
+
+    def __init__(self, tick: float, with_events: bool, folder: Path, stack: ExitStack) -> None:
+        super().__init__(tick, with_events, stack.enter_context(tempfile.TemporaryFile(dir=folder)))  # noqa: SIM115
+        self._folder, self._files = folder, stack.enter_context(ExitStack())
+        self._writers = {}
+        for name, schema in self._schemas.items():
+            partial = self._files.enter_context(atomic(folder / f"{name}.parquet"))
+            self._writers[name] = self._files.enter_context(parquet.writer(partial, schema))
+
+    def _keep(self, name: str, batch: pa.RecordBatch) -> None:
+        self._writers[name].write_batch(batch)
+
+    def finish(self) -> None:
+        self._files.close()
+
+    def column(self, name: str) -> Series:
+        return Series(self._transactions, lambda: parquet.column(self._folder / "trades.parquet", name))
+
+
+def _trade_batch(trades: Trades) -> pa.RecordBatch:
+    return pa.RecordBatch.from_arrays([parquet.to_arrow(column) for column in trades], names=Trades._fields)
+
+
+def _event_batch(events: np.ndarray, tick: float) -> pa.RecordBatch:
+    columns = {
+        "time": parquet.to_arrow(events["time"]),
+        "event": parquet.labelled(events["event"], EVENT_NAMES),
+        "order_id": parquet.to_arrow(events["order_id"], valid=events["order_id"] != NO_ID),
+        "side": parquet.labelled(events["side"], SIDE_NAMES),
+        "price": parquet.to_arrow(events["price"] * tick),
+        "size": parquet.to_arrow(events["size"]),
+        "aggressor_id": parquet.to_arrow(events["aggressor_id"], valid=events["aggressor_id"] != NO_ID),
+    }
+    batch = pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))
+    return batch.replace_schema_metadata({parquet.LOG_TICK: repr(tick)})

@@ -1,0 +1,54 @@
+"""The typed schema of the configuration, which the command line and the Python API share."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from mfsim.parameters import parameter
+
+EXECUTIONS = ("level", "single", "empirical")
+
+
+@dataclass
+class Stock:
+    """Components take their defaults from here."""
+
+    name: str = "custom"
+    hurst: float | None = parameter(above=0, below=1)
+    prefactor: float | None = parameter(above=0)
+    alpha: float | None = parameter(above=0)
+    sigma: float | None = parameter(above=0)
+    penetration: float | None = parameter(at_least=0, at_most=1)
+    A: float | None = parameter(at_least=0)
+    B: float | None = parameter(at_least=0)
+    tick: float = parameter(3e-4, at_least=1e-12, at_most=1)
+    execution: Literal["level", "single", "empirical"] = "level"
+    note: str | None = None
+    tables: dict | None = field(default=None, repr=False)  # a calibration's, for the empirical family
+
+
+@dataclass
+class BookLimits:
+    min_orders: int = parameter(2, at_least=1, at_most=10**6)
+    max_orders: int = parameter(50_000, at_least=21, at_most=10**8)
+
+
+@dataclass
+class Sampling:
+    orders: int | None = parameter(1_000_000, at_least=1, at_most=10**15)
+    warmup: int = parameter(10_000, at_least=0, at_most=10**12)
+    seed: int = parameter(0, at_least=0)
+    tail_fraction: float = parameter(0.01, above=0, at_most=0.5)
+    book: BookLimits = field(default_factory=BookLimits)
+
+
+@dataclass
+class Settings(Sampling):
+    """Each group is a mapping of `name` and parameters. A component's `name` may be an object."""
+
+    stock: Any = None
+    sign: Any = None
+    placement: Any = None
+    cancel: Any = None
+    execution: Any = None
+    calibration: Any = None
+    record: Literal["trades", "events"] = "trades"

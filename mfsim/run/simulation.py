@@ -1,0 +1,109 @@
+"""Runs a setup to its end, in memory or into a folder."""
+
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import simpy
+
+from mfsim.engine.flow import Flow
+from mfsim.engine.market import Venue
+from mfsim.errors import MfsimError
+from mfsim.files import write_json, writing
+from mfsim.run import saved, summary
+from mfsim.run.measures import Measures
+from mfsim.run.records import DiskRecords, Records
+from mfsim.run.result import Result
+from mfsim.run.setup import Setup
+
+# Bytes for each order, by `record`, with a margin over what the presets take.
+ON_DISK = {"trades": 2.5, "events": 20}
+IN_MEMORY = {"trades": 13, "events": 100}
+
+
+def bytes_on_disk(orders: float, record: str) -> float:
+    return orders * ON_DISK["events" if record == "events" else "trades"]
+
+
+def in_memory(setup: Setup, stop: threading.Event) -> Result:
+    settings = setup.settings
+    with suppress(AttributeError, OSError):  # Windows does not say
+        needed = IN_MEMORY[settings.record] * (settings.orders or 0)
+        if needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+            raise MfsimError(
+                f"{settings.orders:,} orders need about {needed / 1e9:,.0f} GB of memory. "
+                "Ask for fewer, or use the command line, which streams to disk."
+            )
+    flow, records = new_flow(setup), Records(setup.model.tick, settings.record == "events")
+    head = summary.outline(setup, *_drive(setup, flow, records, stop, lambda _: None), flow)
+    return Result(head, records.tables(), measures(setup, flow, records))
+
+
+def into_folder(
+    setup: Setup, folder: Path, stop: threading.Event, progress: Callable[[int], None], extra: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Stream a run into a claimed folder, and return its summary and diagnostics. `extra` joins the summary."""
+    write_json(folder / "summary.json", summary.outline(setup, **saved.INCOMPLETE, flow=None) | dict(extra))
+    with writing(folder), ExitStack() as stack:
+        flow, records = new_flow(setup), DiskRecords(setup.model.tick, setup.settings.record == "events", folder, stack)
+        try:
+            status, reason = _drive(setup, flow, records, stop, progress)
+        except MfsimError as error:
+            flow.close()
+            status, reason = "failed", str(error)
+        records.finish()
+        measured = measures(setup, flow, records)
+        whole = summary.completed(summary.outline(setup, status, reason, flow), measured) | dict(extra)
+        diagnostics = summary.diagnostics(measured)
+    saved.finish_run(folder, whole, diagnostics)
+    return whole, diagnostics
+
+
+def new_flow(setup: Setup) -> Flow:
+    return Flow(setup.model, setup.settings.seed, setup.settings.warmup, setup.settings.orders)
+
+
+def measures(setup: Setup, flow: Flow, records: Records) -> Measures:
+    steps, mids, spreads = (records.column(name) for name in ("step", "mid", "spread"))
+    tallies, fraction = flow.state.tallies.copy(), setup.settings.tail_fraction
+    return Measures(records.sign_series(), steps, mids, spreads, mids.differences(), tallies, flow.model.tick, fraction)
+
+
+def _drive(
+    setup: Setup, flow: Flow, records: Records, stop: threading.Event, progress: Callable[[int], None]
+) -> tuple[str, str | None]:
+    env = simpy.Environment()
+    venue = Venue(env, flow, setup.settings.orders, records, setup.settings.record == "events", stop.is_set)
+    while not (venue.done.triggered or stop.is_set()):
+        env.step()
+        progress(venue.step)
+    flow.flush()
+    if venue.done.triggered and venue.done.value == "runaway":
+        return "runaway", summary.runaway_reason(flow)
+    if venue.step == setup.settings.orders:
+        return "ok", None
+    return "interrupted", f"Interrupted after {venue.step:,} orders."
+
+
+@contextmanager
+def deferred_interrupt() -> Iterator[threading.Event]:
+    """Ctrl-C sets the event, so that work can stop between batches with its records whole. A second one raises."""
+    stop = threading.Event()
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
+        yield stop
+        return
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    previous = signal.signal(signal.SIGINT, handle)
+    try:
+        yield stop
+    finally:
+        signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,68 @@
+"""The contents of summary.json."""
+
+import platform
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from mfsim.engine.flow import Flow
+from mfsim.engine.state import LIFETIME
+from mfsim.files import plain
+from mfsim.run import stocks
+from mfsim.run.measures import Measures
+from mfsim.run.setup import Setup
+from mfsim.version import FORMAT, __version__
+
+
+def outline(setup: Setup, status: str, reason: str | None = None, flow: Flow | None = None) -> dict[str, Any]:
+    """All that is known without the statistics."""
+    return {
+        "format": FORMAT,
+        "status": status,
+        "reason": reason,
+        "note": setup.config["stock"]["note"] if setup.config["cancel"]["name"] == "mike_farmer" else None,
+        "stats": None,
+        "tail_cutoffs": None,
+        "flow": flow and plain(_flow(flow)),
+        "paper": plain(stocks.published(setup.config["stock"]["name"])),
+        "command": setup.command,
+        "overrides": setup.overrides,
+        "config": setup.config,
+        "components": setup.packages,
+        "versions": None,
+    }
+
+
+def completed(head: dict[str, Any], measures: Measures) -> dict[str, Any]:
+    return head | plain({"stats": measures.stats(), "tail_cutoffs": measures.tail_cutoffs(), "versions": versions()})
+
+
+def diagnostics(measures: Measures) -> dict[str, Any]:
+    return {"format": FORMAT, "curves": plain(measures.curves())}
+
+
+@cache
+def versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "simpy", "pyarrow")}
+    return {"mfsim": __version__, "python": platform.python_version(), **libraries}
+
+
+def runaway_reason(flow: Flow) -> str:
+    when = "during the warm-up" if flow.step <= 0 else f"after {flow.step:,} orders"
+    return (
+        f"The book passed book.max_orders={flow.model.max_orders} {when}: orders arrive faster than they leave. "
+        "Under mike_farmer, total cancellation does not grow with the book, so a large tick or a small A lets it grow "
+        "without bound. Lower stock.tick, raise stock.A or the cancellation rate, or raise book.max_orders."
+    )
+
+
+def _flow(flow: Flow) -> dict[str, Any]:
+    orders, cancellations = max(flow.step, 0), int(flow.state.tallies[LIFETIME].sum())
+    return {
+        "orders": orders,
+        "transactions": flow.transactions,
+        "cancellations": cancellations,
+        "mean_lifetime": flow.scalars["lifetime_sum"] / cancellations if cancellations else None,
+        "mean_book_size": flow.scalars["book_size_sum"] / orders if orders else None,
+        "floor_hits": flow.scalars["floor_hits"],
+    }
