@@ -1,0 +1,1 @@
+"""Readers and writers of market files, and replay of a book from events."""
