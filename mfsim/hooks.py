@@ -16,7 +16,7 @@ class Hooks:
 
     @hookspec
     def mfsim_placements(self) -> Mapping[str, type]:
-        """Options for `placement`: dataclasses with `draws(rng, length)`, and perhaps `place(draw, spread, tick)`."""
+        """Options for `placement`: dataclasses with `draws(rng, length)`, and perhaps `place`."""
         raise NotImplementedError
 
     @hookspec

@@ -1,2 +1,2 @@
-# A transaction clears as many levels as real ones did at that queue length. It needs a calibration.
+# A transaction clears as many levels as real ones did after similar signs. It needs a calibration.
 name: empirical

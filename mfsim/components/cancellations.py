@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from mfsim.components.empirical import EmpiricalCancellation
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 
@@ -51,4 +52,4 @@ class Poisson:
 
 @hookimpl
 def mfsim_cancellations() -> dict[str, type]:
-    return {"mike_farmer": MikeFarmer, "poisson": Poisson}
+    return {"mike_farmer": MikeFarmer, "poisson": Poisson, "empirical": EmpiricalCancellation}

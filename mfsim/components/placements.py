@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfsim.components.empirical import EmpiricalPlacement
 from mfsim.errors import MfsimError
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
@@ -62,10 +63,10 @@ class Uniform:
         while True:
             yield np.where(rng.random(CHUNK) < self.market_share, -1.0, self.width * rng.random(CHUNK))
 
-    def place(self, draw: float, spread: float, tick: float) -> float:
+    def place(self, draw: float, spread: float, tick: float, trend: float) -> float:
         return math.inf if draw < 0 else spread - tick * (1 + np.floor(draw / tick))
 
 
 @hookimpl
 def mfsim_placements() -> dict[str, type]:
-    return {"student": Student, "gaussian": Gaussian, "uniform": Uniform}
+    return {"student": Student, "gaussian": Gaussian, "uniform": Uniform, "empirical": EmpiricalPlacement}

@@ -12,7 +12,7 @@ from mfsim.engine.book import BUY, SELL, TRADERS
 from mfsim.engine.native import NativeMethod
 from mfsim.engine.parts import Feed, Part, group_seed
 from mfsim.engine.state import State, Trades
-from mfsim.schema import ADD, NO_ID
+from mfsim.schema import ADD, HISTORY, NO_ID
 
 BUFFER_ROWS = 2**17
 OPENING = ((BUY, -2),) * 10 + ((SELL, 2),) * 10
@@ -67,6 +67,7 @@ class Flow:
         )
         self.scalars: Any = self.state.scalars[0]
         self.scalars["step"] = -warmup - 1
+        self.scalars["sides"], self.scalars["recent_sells"] = 0x5555555555555555, HISTORY // 2
         for side, price in opening:
             step.submit(self.state, side, price * (2 * side - 1), 1, True)
         self.step = self.scalars["step"] = self.scalars["first_step"] = -warmup

@@ -7,12 +7,18 @@ from mfsim.engine.book import FARTHEST_KEY, TRADERS
 from mfsim.engine.chance import execution_uniform
 from mfsim.engine.state import State
 from mfsim.jit import inline
-from mfsim.schema import ADD, CANCEL, FILL, NO_ID
+from mfsim.schema import ADD, CANCEL, FILL, HISTORY, NO_ID
 
 
 @inline
 def price_of(side: int, key: int) -> int:
     return key * (2 * side - 1)
+
+
+@inline
+def alike(scalars: Any, side: int) -> int:
+    """How many of the last HISTORY orders were on this side."""
+    return scalars.recent_sells if side else HISTORY - scalars.recent_sells
 
 
 @inline
@@ -91,7 +97,7 @@ def transact(state: State, side: int, spread: int, order_id: int) -> None:
 def _clear_levels(state: State, side: int, aggressor_id: int) -> int:
     scalars, book = state.scalars[0], state.book
     rows, depth = state.clearing.shape
-    row = max(books.queue_length(book, side, rows) - 1, 0) if rows > 1 else 0
+    row = alike(scalars, 1 - side) * rows // (HISTORY + 1)
     chance = execution_uniform(scalars)
     size = 0
     for level in range(depth):

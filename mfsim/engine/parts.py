@@ -14,7 +14,7 @@ from mfsim.engine.thinning import CERTAIN
 from mfsim.errors import MfsimError, MfsimWarning, one_line
 
 ARGUMENTS: dict[str, dict[str, type]] = {
-    "place": {"draw": float, "spread": float, "tick": float},
+    "place": {"draw": float, "spread": float, "tick": float, "trend": float},
     "probability": {"y": float, "n_imb": float, "n_tot": int, "age": int, "distance": int},
     "bound": {"n_imb": float, "n_tot": int},
 }

@@ -41,6 +41,8 @@ SCALARS = np.dtype(
         # Progress
         ("step", "i8"),
         ("next_id", "i8"),
+        ("sides", "i8"),  # of the last HISTORY orders, a bit each
+        ("recent_sells", "i8"),
         ("trades", "i8"),  # rows in use in each buffer
         ("events", "i8"),
         ("fills", "i8"),
@@ -81,7 +83,9 @@ class Trades(NamedTuple):
 class State(NamedTuple):
     scalars: np.ndarray  # one SCALARS
     book: Book
-    clearing: np.ndarray  # P(a transaction clears more than k levels), by row and k. No rows: it takes one unit
+    # P(a transaction clears more than k levels), by row and k. The rows divide evenly the count of recent orders with
+    # the transaction's sign. With no rows, a transaction takes one unit.
+    clearing: np.ndarray
     memo: np.ndarray  # MEMO
     age_bounds: np.ndarray  # AGE_BOUND, by age
     recent: np.ndarray  # the slot filled at each recent step

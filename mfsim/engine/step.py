@@ -4,7 +4,7 @@ import numpy as np
 
 from mfsim.engine import book as books
 from mfsim.engine.book import TRADERS
-from mfsim.engine.matching import at_floor, fill, log_trade, rest, transact, withdraw
+from mfsim.engine.matching import alike, at_floor, fill, log_trade, rest, transact, withdraw
 from mfsim.engine.native import call
 from mfsim.engine.state import (
     AHEAD,
@@ -22,6 +22,7 @@ from mfsim.engine.state import (
 )
 from mfsim.engine.thinning import cancel
 from mfsim.jit import inline, kernel
+from mfsim.schema import HISTORY
 from mfsim.statistics.bins import COARSE, bin_of
 
 DEEPEST = 2.0**40  # in ticks. A draw beyond it rests there
@@ -50,12 +51,14 @@ def run_steps(state: State, signs: np.ndarray, draws: np.ndarray) -> int:
         spread = same + books.best_key(book, 1 - side)
         x = draws[i]
         if scalars.place:
-            x = call(scalars.place, scalars.place_self, (x, spread * scalars.tick, scalars.tick))
+            trend = alike(scalars, side) * (2 / HISTORY) - 1
+            x = call(scalars.place, scalars.place_self, (x, spread * scalars.tick, scalars.tick, trend))
             if np.isnan(x):
                 scalars.fault[0] = x
                 scalars.fault[2] = draws[i]
                 scalars.fault[3] = spread * scalars.tick
                 scalars.fault[4] = scalars.tick
+                scalars.fault[5] = trend
                 return BAD_PLACEMENT
         q = int(min(max(np.rint(x / scalars.tick), -DEEPEST), 2.0**62))
         order_id = scalars.next_id
@@ -67,6 +70,8 @@ def run_steps(state: State, signs: np.ndarray, draws: np.ndarray) -> int:
         else:
             transact(state, side, spread, order_id)
             state.tallies[SPREAD_AT_TRANSACTION, bin_of(spread, COARSE)] += 1
+        scalars.recent_sells += side - (scalars.sides < 0)
+        scalars.sides = (scalars.sides << 1) | side
         size = book.counts[0] + book.counts[1]
         status = cancel(state, side)
         if status != RAN:

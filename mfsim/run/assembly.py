@@ -70,7 +70,7 @@ def _arguments(cls: type, values: Mapping[str, Any], stock: Stock, group: str, l
         if not (field.init and (field.repr or source)):
             continue
         value = values.get(field.name, default_of(field))
-        if value is None and source:
+        if source and (value is None or not field.repr):
             if not hasattr(stock, source):
                 raise MfsimError(f"{label} failed: {unknown('parameter of the stock', source, settable(Stock))}")
             value, key = getattr(stock, source), f"stock.{source}"
@@ -90,7 +90,7 @@ def _lacking(label: str, key: str) -> MfsimError:
 
 
 def clearing_table(execution: str, stock: Stock) -> np.ndarray:
-    """P(a transaction clears more than k levels), by the length of the queue that it meets. See State.clearing."""
+    """See State.clearing."""
     if execution == "single":
         return np.empty((0, 0))
     if execution == "level":

@@ -1,0 +1,56 @@
+"""Fits both families to a sample, and simulates them."""
+
+import math
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+from mfsim.calibration.cancellation import fit_cancellation
+from mfsim.calibration.estimate import Estimate
+from mfsim.calibration.placement import fit_penetration, fit_placement
+from mfsim.calibration.sample import Sample
+from mfsim.calibration.signs import fit_signs
+from mfsim.calibration.tables import fit_tables
+from mfsim.errors import MfsimError
+from mfsim.files import plain
+from mfsim.run import simulation
+from mfsim.run.result import Result
+from mfsim.run.setup import resolve
+
+FAMILIES = {"mike_farmer": {}, "empirical": {"placement": "empirical", "cancel": "empirical"}}
+
+
+@dataclass(frozen=True)
+class Fit:
+    estimates: dict[str, Estimate]
+    tables: dict[str, Any]
+
+    @classmethod
+    def of(cls, sample: Sample, min_orders: int) -> "Fit":
+        estimates = fit_signs(sample.signs) | fit_placement(sample) | fit_penetration(sample, min_orders)
+        estimates |= fit_cancellation(sample, min_orders) | {"tick": Estimate(sample.tick)}
+        return cls(estimates, plain(fit_tables(sample, min_orders)))
+
+    def parameters(self) -> dict[str, float | None]:
+        return {name: _rounded(estimate.value, 6) for name, estimate in self.estimates.items()}
+
+    def errors(self) -> dict[str, float | None]:
+        return {name: _rounded(estimate.error, 3) for name, estimate in self.estimates.items()}
+
+    def reasons(self) -> dict[str, str]:
+        return {name: estimate.reason for name, estimate in self.estimates.items() if estimate.reason}
+
+    def predict(self, family: str, keys: dict[str, Any], stop: threading.Event) -> Result | str:
+        """The family's simulation, or the reason that there is none."""
+        if stop.is_set():
+            return "Interrupted."
+        try:
+            setup = resolve(keys | FAMILIES[family] | {"calibration": {"parameters": self.parameters(), "empirical": self.tables}})
+        except MfsimError as error:
+            return f"The data does not determine a parameter. {error}"
+        result = simulation.in_memory(setup, stop)
+        return result.head["reason"] or result
+
+
+def _rounded(value: float | None, digits: int) -> float | None:
+    return float(f"{value:.{digits}g}") if value is not None and math.isfinite(value) else None

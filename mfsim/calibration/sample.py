@@ -1,0 +1,143 @@
+"""A stretch of order flow, as the estimators see it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mfsim.data.order_flow import OrderFlow
+from mfsim.engine import state as layout
+from mfsim.run.measures import Measures
+from mfsim.statistics.bins import histogram
+from mfsim.statistics.series import Series
+
+ROWS_PER_OCTAVE = 100_000
+
+
+class Exposures(NamedTuple):
+    """Resting orders, each at one step. A row stands for `weight` such rows."""
+
+    step: np.ndarray
+    weight: np.ndarray
+    y: np.ndarray
+    n_imb: np.ndarray
+    n_tot: np.ndarray
+    n_own: np.ndarray  # on the order's own side
+    age: np.ndarray
+    distance: np.ndarray  # from the same best, in log price
+    delta: np.ndarray
+
+    def where(self, keep: np.ndarray) -> "Exposures":
+        return Exposures(*(column[keep] for column in self))
+
+
+@dataclass(frozen=True)
+class Sample:
+    flow: OrderFlow
+    start: int  # steps
+    stop: int
+
+    @classmethod
+    def of(cls, flow: OrderFlow) -> "Sample":
+        used = np.flatnonzero(flow.steps["used"])
+        return cls(flow, int(used[0]), int(used[-1]) + 1)
+
+    def halves(self) -> tuple["Sample", "Sample"]:
+        middle = self.start + int(np.flatnonzero(self._used)[self.orders // 2])
+        return Sample(self.flow, self.start, middle), Sample(self.flow, middle, self.stop)
+
+    @cached_property
+    def _used(self) -> np.ndarray:
+        return self.flow.steps["used"][self.start : self.stop].copy()
+
+    @cached_property
+    def orders(self) -> int:
+        return int(self._used.sum())
+
+    def column(self, name: str) -> np.ndarray:
+        """Of the effective orders. See replay.STEP."""
+        return self.flow.steps[name][self.start : self.stop][self._used]
+
+    @cached_property
+    def trades(self) -> np.ndarray:
+        return self.flow.steps[self.start : self.stop][self._used & self.flow.steps["transaction"][self.start : self.stop]]
+
+    @cached_property
+    def signs(self) -> np.ndarray:
+        return 1 - 2 * self.column("side")
+
+    @cached_property
+    def tick(self) -> float:
+        """In log price, at the mean price of the transactions."""
+        widths = self.trades["width"] if len(self.trades) else self.column("width")
+        return float(f"{1 / np.mean(1 / widths.astype(float)):.6g}")
+
+    @cached_property
+    def placed(self) -> np.ndarray:
+        """The limit orders that were placed in continuous trading, and were at risk in this stretch."""
+        orders = self.flow.orders
+        return orders[np.isfinite(orders["delta"]) & (orders["placed"] < self.stop) & (orders["last"] >= self.start)]
+
+    @cached_property
+    def cancelled(self) -> Exposures:
+        """Each cancellation, at the step before it."""
+        which = np.flatnonzero(self.placed["cancelled"] & (self.placed["last"] < self.stop))
+        return self.exposures(which, self.placed["last"][which], 1.0)
+
+    @cached_property
+    def expired(self) -> Exposures:
+        """The orders that were still resting when their day, or this stretch, ended."""
+        last = np.minimum(self.placed["last"], self.stop - 1)
+        session = self.flow.steps["session"]
+        final = (last == self.stop - 1) | (session[np.minimum(last + 1, self.stop - 1)] != session[last])
+        which = np.flatnonzero(final & ~(self.placed["cancelled"] & (self.placed["last"] < self.stop)))
+        return self.exposures(which, last[which], 1.0)
+
+    @cached_property
+    def at_risk(self) -> Exposures:
+        """Every order at every step would be quadratic, so each octave of age is sampled evenly."""
+        rng, placed = np.random.default_rng(0), self.placed["placed"].astype(np.int64)
+        youngest, ends = np.maximum(self.start - placed, 0), np.minimum(self.placed["last"], self.stop - 1) - placed + 1
+        which, low, parts = np.arange(len(placed)), 0, [self.exposures(np.arange(0), np.arange(0), 1.0)]
+        while len(which := which[ends[which] > low]):
+            high = max(2 * low, 1)
+            first = np.maximum(youngest[which], low)
+            spans = np.maximum(np.minimum(ends[which], high) - first, 0)
+            totals = np.cumsum(spans)
+            if count := min(int(totals[-1]), ROWS_PER_OCTAVE):
+                weight = totals[-1] / count
+                picks = np.minimum(((np.arange(count) + rng.random(count)) * weight).astype(np.int64), totals[-1] - 1)
+                owner = np.searchsorted(totals, picks, side="right")
+                steps = placed[which[owner]] + first[owner] + picks - (totals - spans)[owner]
+                parts.append(self.exposures(which[owner], steps, weight))
+            low = high
+        return Exposures(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def exposures(self, which: np.ndarray, steps: np.ndarray, weight: float) -> Exposures:
+        """These rows of `placed` at these steps, less the steps that are not used."""
+        table, side = self.flow.steps, self.placed["side"][which]
+        same, opposite = table["best"][steps, side], table["best"][steps, 1 - side]
+        keep = table["used"][steps] & np.isfinite(same) & np.isfinite(opposite)
+        which, steps, side = which[keep], steps[keep], side[keep]
+        key, delta, own = self.placed["key"][which], self.placed["delta"][which], table["orders"][steps, side]
+        total = np.maximum(own + table["orders"][steps, 1 - side], 1)
+        numbers = (np.full(len(steps), weight), (key + opposite[keep]) / delta, own / total, total, own)
+        numbers += (steps - self.placed["placed"][which], np.maximum(key - same[keep], 0), delta)
+        return Exposures(steps.astype(np.int32), *(np.asarray(column, np.float32) for column in numbers))
+
+    def measures(self, tail_fraction: float) -> Measures:
+        """The same statistics and curves as a simulation's."""
+        trades = self.trades[np.isfinite(self.trades["best"]).all(axis=1)]
+        mids = (trades["best"][:, 1] - trades["best"][:, 0]) / 2
+        returns = np.diff(mids)[np.diff(trades["session"]) == 0]
+        is_trade, q, spreads = self.column("transaction"), self.column("x") / self.tick, self.column("spread") / self.tick
+        tallies = np.zeros(layout.TALLIES, np.int64)
+        tallies[layout.BEHIND], tallies[layout.AHEAD] = histogram(-q[~is_trade & (q <= -0.5)]), histogram(q[~is_trade])
+        tallies[layout.SPREAD_AT_LIMIT] = histogram(spreads[~is_trade])
+        tallies[layout.SPREAD_AT_TRANSACTION] = histogram(spreads[is_trade])
+        tallies[layout.LIFETIME] = histogram(self.cancelled.age + 1)
+        tallies[layout.BOOK_SIZE] = histogram(self.column("orders").sum(axis=1))
+        steps = np.flatnonzero(is_trade)[np.isfinite(self.trades["best"]).all(axis=1)]
+        series = map(Series.of, (self.signs, steps, mids, self.trades["spread"], returns))
+        return Measures(*series, tallies, self.tick, tail_fraction)  # type: ignore[call-arg]

@@ -1,0 +1,88 @@
+"""The empirical family: tables counted from order flow alone."""
+
+from typing import Any
+
+import numpy as np
+
+from mfsim.calibration.cancellation import clear_of_floor
+from mfsim.calibration.sample import Exposures, Sample
+from mfsim.components.empirical import OCTAVES, QUANTILES, SPREAD_BINS, TREND_BINS
+from mfsim.schema import HISTORY
+
+FEWEST_IN_BIN = 30
+LEVELS = 24
+
+
+def fit_tables(sample: Sample, min_orders: int) -> dict[str, Any]:
+    trend = trend_bins(sample)
+    return {
+        "tick": sample.tick,
+        "placement": _placement(sample, trend),
+        "hazard": _hazard(sample, min_orders),
+        "clearing": _clearing(sample, trend, min_orders),
+    }
+
+
+def trend_bins(sample: Sample) -> np.ndarray:
+    """For each order, the bin of the count of recent orders that had its sign."""
+    side = sample.column("side")
+    sells = np.cumsum(np.concatenate([[0], np.arange(HISTORY) % 2, side[:-1]]))
+    sells = sells[HISTORY:] - sells[:-HISTORY]
+    return np.where(side, sells, HISTORY - sells) * TREND_BINS // (HISTORY + 1)
+
+
+def _by_trend(trend: np.ndarray, outcome: np.ndarray, outcomes: int) -> np.ndarray:
+    """Each trend bin's cumulative shares of the outcomes. A bin borrows a few orders' worth from those nearest it."""
+    counts = np.bincount(trend * outcomes + outcome, minlength=TREND_BINS * outcomes).reshape(TREND_BINS, outcomes)
+    nearby = 0.3 ** np.abs(np.subtract.outer(np.arange(TREND_BINS), np.arange(TREND_BINS))) @ counts
+    totals = np.cumsum(counts + FEWEST_IN_BIN * nearby / nearby.sum(axis=1, keepdims=True), axis=1)
+    return totals / totals[:, -1:]
+
+
+def _placement(sample: Sample, trend: np.ndarray) -> list[dict[str, Any]]:
+    """For each bin of the spread and of the trend, how many quantiles are at each q. The rest are transactions."""
+    spread, q = np.maximum(np.rint(sample.column("spread") / sample.tick), 1), sample.column("x") / float(sample.tick)
+    coarseness = 2.0 ** np.maximum(np.frexp(q)[1] - 6, 0)  # far from the best, 3% is close enough
+    q = np.where(sample.column("transaction"), np.inf, np.rint(q / coarseness) * coarseness)
+    # Twenty quantiles, then ever rarer ones: how the flow answers a wide spread decides how fast that spread closes.
+    rare = 0.05 / 2.0 ** np.arange(1, SPREAD_BINS - 19)
+    levels = np.append(np.arange(20) / 20, 1 - rare[rare * len(spread) >= FEWEST_IN_BIN])
+    starts = np.unique(np.quantile(spread, levels, method="inverted_cdf"))
+    bins = []
+    for start, end in zip(starts, [*starts[1:], np.inf], strict=True):
+        inside = (spread >= start) & (spread < end)
+        values, outcome = np.unique(q[inside], return_inverse=True)
+        counts = np.diff(np.rint(_by_trend(trend[inside], outcome, len(values)) * QUANTILES).astype(int), prepend=0)
+        kept = np.isfinite(values) & counts.any(axis=0)
+        found = {"from_spread": int(start), "mean_spread": round(spread[inside].mean(dtype=float), 4)}
+        bins.append(found | {"q": values[kept].astype(np.int64), "counts": counts[:, kept]})
+    return bins
+
+
+def _hazard(sample: Sample, min_orders: int) -> np.ndarray:
+    """By octave of distance in ticks, then by octave of age."""
+
+    def counts(rows: Exposures) -> np.ndarray:
+        distance, age = (np.minimum(np.frexp(v)[1], OCTAVES - 1) for v in (np.rint(rows.distance / sample.tick), rows.age))
+        return np.bincount(distance * OCTAVES + age, rows.weight, OCTAVES**2).reshape(OCTAVES, OCTAVES)
+
+    cancelled, exposed = map(counts, clear_of_floor(sample, min_orders))
+    # A simulation has no closing bell. Unless expiry counts as cancellation, its book outgrows the real one.
+    cancelled += counts(sample.expired)
+    # A cell with little data leans on a product of one factor for its age and one for its distance.
+    by_age = (cancelled.sum(axis=0) + 0.5) / (exposed.sum(axis=0) + 1)
+    by_distance = (cancelled.sum(axis=1) + 0.5) / (exposed @ by_age + 0.5)
+    hazard = np.minimum((cancelled + 0.5) / (exposed + 0.5 / np.outer(by_distance, by_age)), 1)
+    # Beyond the data, and in its last octave, which few orders live to see, the hazard stays as it was.
+    farthest, oldest = (np.flatnonzero(exposed.sum(axis=axis)).max(initial=0) for axis in (1, 0))
+    hazard = hazard[: farthest + 1, : max(oldest, 1)]
+    return np.array([[float(f"{value:.4g}") for value in row] for row in hazard])
+
+
+def _clearing(sample: Sample, trend: np.ndarray, min_orders: int) -> np.ndarray:
+    """P(a transaction clears more than k levels), by bin of the trend and by k."""
+    free = sample.trades["behind"] >= min_orders
+    free |= not free.any()
+    cleared = np.minimum(sample.trades["cleared"][free], LEVELS)
+    shares = _by_trend(trend[sample.column("transaction")][free], cleared, cleared.max(initial=1) + 1)
+    return np.round(1 - shares[:, :-1], 5) + 0.0
