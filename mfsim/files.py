@@ -1,6 +1,7 @@
 """Files that are whole or absent, and folders that are never overwritten."""
 
 import csv
+import errno
 import io
 import json
 import math
@@ -21,19 +22,40 @@ _RESULTS += ("sweep.csv", "sweep.json", "reproduction.csv", "reproduction.json",
 
 def claim(folder: Path, needed_bytes: float = 0) -> None:
     """Create a folder for new results, or say why it will not do."""
+    check_free(folder)
+    check_room(folder, needed_bytes)
+
+
+def check_free(folder: Path) -> None:
+    """That results can go there and would overwrite none. It creates nothing."""
     with writing(folder):
-        taken = [name for name in _RESULTS if (folder / name).exists()]
-        if taken:
-            raise MfsimError(f"{folder} already holds results ({taken[0]}). Choose another folder, or delete it.")
-        free = shutil.disk_usage(next(p for p in (folder.absolute(), *folder.absolute().parents) if p.exists())).free
+        for name in _RESULTS:
+            if (folder / name).exists():
+                raise MfsimError(f"{folder} already holds results ({name}). Choose another folder, or delete it.")
+        if not _nearest(folder).is_dir():
+            raise OSError(errno.ENOTDIR, "")
+        if not os.access(_nearest(folder), os.W_OK):
+            raise OSError(errno.EACCES, "")
+
+
+def check_room(folder: Path, needed_bytes: float) -> None:
+    """Create the folder, if its disk has room."""
+    with writing(folder):
+        free = shutil.disk_usage(_nearest(folder)).free
         if needed_bytes > free:
             raise MfsimError(
-                f"This needs about {needed_bytes / 1e9:,.3f} GB, and the disk of {folder} has {free / 1e9:,.3f} GB "
-                "free. Ask for fewer orders, or choose another disk."
+                f"This needs about {_size(needed_bytes)}, and the disk of {folder} has {_size(free)} free. "
+                "Ask for fewer orders, or choose another disk."
             )
         folder.mkdir(parents=True, exist_ok=True)
-        if not os.access(folder, os.W_OK):
-            raise PermissionError(0, "Permission denied")
+
+
+def _nearest(folder: Path) -> Path:
+    return next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"
 
 
 @contextmanager

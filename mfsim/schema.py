@@ -4,4 +4,3 @@ ADD, CANCEL, FILL = range(3)
 EVENT_NAMES = ("add", "cancel", "fill")
 SIDE_NAMES = ("buy", "sell")
 NO_ID = -1
-HISTORY = 64  # an order's trend is its sign times the mean sign of this many orders before it

@@ -1,2 +1,2 @@
-# A transaction clears as many levels as real ones did after similar signs. It needs a calibration.
+# A transaction removes what real ones did at a similar queue and trend. It needs a calibration.
 name: empirical

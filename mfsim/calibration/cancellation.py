@@ -17,7 +17,9 @@ def probability(rows: Exposures, A: float, B: float | None) -> np.ndarray:
 def clear_of_floor(sample: Sample, min_orders: int) -> tuple[Exposures, Exposures]:
     """The cancellations and the orders at risk, on sides so long that the floor would hardly have spared any."""
     cancelled, at_risk = sample.cancelled, sample.at_risk
-    margin = next((m for m in (3, 2, 1) if np.mean(cancelled.n_own > min_orders + m) > 0.5), 1) if len(cancelled.y) else 0
+    margin = (
+        next((m for m in (3, 2, 1) if np.mean(cancelled.n_own > min_orders + m) > 0.5), 1) if len(cancelled.y) else 0
+    )
     return cancelled.where(cancelled.n_own > min_orders + margin), at_risk.where(at_risk.n_own > min_orders + margin)
 
 
@@ -29,12 +31,16 @@ def fit_cancellation(sample: Sample, min_orders: int) -> dict[str, Estimate]:
     (slope, offset), influence = _fit(sample, cancelled, at_risk, with_imbalance=True)
     slope_error = error_from(influence[0])
     if not slope > 2 * slope_error:
-        reason = "Cancellation does not clearly rise with the imbalance. That factor is off, and A is fitted without it."
+        reason = (
+            "Cancellation does not clearly rise with the imbalance. That factor is off, and A is fitted without it."
+        )
     else:
         B, error = offset / slope, error_from((influence[1] - offset / slope * influence[0]) / slope)
         if B > -NEARLY_ZERO:
             return {"A": Estimate(slope, slope_error), "B": Estimate(max(B, 0.0), error)}
-        reason = "The best fit has a negative B, which the rule forbids. That factor is off, and A is fitted without it."
+        reason = (
+            "The best fit has a negative B, which the rule forbids. That factor is off, and A is fitted without it."
+        )
     (alone,), influence = _fit(sample, cancelled, at_risk, with_imbalance=False)
     return {"A": Estimate(alone, error_from(influence[0])), "B": undetermined(reason)}
 
@@ -43,7 +49,9 @@ def _base(rows: Exposures) -> np.ndarray:
     return -np.expm1(-np.maximum(rows.y, 1e-9)) / rows.n_tot
 
 
-def _fit(sample: Sample, cancelled: Exposures, at_risk: Exposures, with_imbalance: bool) -> tuple[np.ndarray, np.ndarray]:
+def _fit(
+    sample: Sample, cancelled: Exposures, at_risk: Exposures, with_imbalance: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Fisher scoring. Returns the coefficients, and each step's influence on them."""
     cases, risks = (
         _base(rows) * (np.stack([rows.n_imb, np.ones_like(rows.n_imb)]) if with_imbalance else np.full((1, 1), 0.5))
@@ -65,7 +73,8 @@ def _fit(sample: Sample, cancelled: Exposures, at_risk: Exposures, with_imbalanc
             break
     steps = sample.stop - sample.start
     scores = [
-        np.bincount(cancelled.step - sample.start, case * gain, steps) - np.bincount(at_risk.step - sample.start, risk * loss, steps)
+        np.bincount(cancelled.step - sample.start, case * gain, steps)
+        - np.bincount(at_risk.step - sample.start, risk * loss, steps)
         for case, risk in zip(cases, risks, strict=True)
     ]
     return theta, inverse @ np.array(scores)

@@ -45,7 +45,9 @@ class Fit:
         if stop.is_set():
             return "Interrupted."
         try:
-            setup = resolve(keys | FAMILIES[family] | {"calibration": {"parameters": self.parameters(), "empirical": self.tables}})
+            setup = resolve(
+                keys | FAMILIES[family] | {"calibration": {"parameters": self.parameters(), "empirical": self.tables}}
+            )
         except MfsimError as error:
             return f"The data does not determine a parameter. {error}"
         result = simulation.in_memory(setup, stop)

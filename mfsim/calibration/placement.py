@@ -34,10 +34,14 @@ def fit_placement(sample: Sample) -> dict[str, Estimate]:
     bounds = np.log([ALPHAS, np.multiply(SIGMAS, sample.tick)])
     start = [0.0, np.log(max(np.median(np.abs(x[group[:100_000]])), sample.tick))]
     options = {"xatol": 1e-5, "fatol": 1e-11}
-    fit = minimize(lambda t: -counts @ log_likelihoods(t) / len(group), start, method="Nelder-Mead", bounds=bounds, options=options)
+    fit = minimize(
+        lambda t: -counts @ log_likelihoods(t) / len(group), start, method="Nelder-Mead", bounds=bounds, options=options
+    )
     scores, curvature = _derivatives(log_likelihoods, fit.x, counts)
     influence = np.linalg.pinv(curvature) @ scores
-    alpha, sigma = (Estimate(value, value * error_from(row[group])) for value, row in zip(np.exp(fit.x), influence, strict=True))
+    alpha, sigma = (
+        Estimate(value, value * error_from(row[group])) for value, row in zip(np.exp(fit.x), influence, strict=True)
+    )
     at_bound = np.abs(bounds - fit.x[:, None]).min(axis=1) < 0.01
     if at_bound[1] or fit.x[0] < bounds[0, 0] + 0.01:
         alpha = sigma = undetermined("Nearly all orders fall on one tick, or far from it, so no Student form fits.")

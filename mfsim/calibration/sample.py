@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class Exposures(NamedTuple):
     """Resting orders, each at one step. A row stands for `weight` such rows."""
 
     step: np.ndarray
+    side: np.ndarray
     weight: np.ndarray
     y: np.ndarray
     n_imb: np.ndarray
@@ -61,7 +62,9 @@ class Sample:
 
     @cached_property
     def trades(self) -> np.ndarray:
-        return self.flow.steps[self.start : self.stop][self._used & self.flow.steps["transaction"][self.start : self.stop]]
+        return self.flow.steps[self.start : self.stop][
+            self._used & self.flow.steps["transaction"][self.start : self.stop]
+        ]
 
     @cached_property
     def signs(self) -> np.ndarray:
@@ -124,20 +127,25 @@ class Sample:
         total = np.maximum(own + table["orders"][steps, 1 - side], 1)
         numbers = (np.full(len(steps), weight), (key + opposite[keep]) / delta, own / total, total, own)
         numbers += (steps - self.placed["placed"][which], np.maximum(key - same[keep], 0), delta)
-        return Exposures(steps.astype(np.int32), *(np.asarray(column, np.float32) for column in numbers))
+        return Exposures(steps.astype(np.int32), side, *(np.asarray(column, np.float32) for column in numbers))
 
     def measures(self, tail_fraction: float) -> Measures:
         """The same statistics and curves as a simulation's."""
         trades = self.trades[np.isfinite(self.trades["best"]).all(axis=1)]
         mids = (trades["best"][:, 1] - trades["best"][:, 0]) / 2
         returns = np.diff(mids)[np.diff(trades["session"]) == 0]
-        is_trade, q, spreads = self.column("transaction"), self.column("x") / self.tick, self.column("spread") / self.tick
-        tallies = np.zeros(layout.TALLIES, np.int64)
-        tallies[layout.BEHIND], tallies[layout.AHEAD] = histogram(-q[~is_trade & (q <= -0.5)]), histogram(q[~is_trade])
-        tallies[layout.SPREAD_AT_LIMIT] = histogram(spreads[~is_trade])
-        tallies[layout.SPREAD_AT_TRANSACTION] = histogram(spreads[is_trade])
+        tallies = self.tallies()
         tallies[layout.LIFETIME] = histogram(self.cancelled.age + 1)
         tallies[layout.BOOK_SIZE] = histogram(self.column("orders").sum(axis=1))
-        steps = np.flatnonzero(is_trade)[np.isfinite(self.trades["best"]).all(axis=1)]
+        steps = np.flatnonzero(self.column("transaction"))[np.isfinite(self.trades["best"]).all(axis=1)]
         series = map(Series.of, (self.signs, steps, mids, self.trades["spread"], returns))
         return Measures(*series, tallies, self.tick, tail_fraction)  # type: ignore[call-arg]
+
+    def tallies(self, chosen: Any = np.s_[:]) -> np.ndarray:
+        """Placements and spreads of the chosen orders, as the engine counts them."""
+        is_trade, q, spreads = (self.column(name)[chosen] for name in ("transaction", "x", "spread"))
+        q, spreads, tallies = q[~is_trade] / self.tick, spreads / self.tick, np.zeros(layout.TALLIES, np.int64)
+        tallies[layout.BEHIND], tallies[layout.AHEAD] = histogram(-q[q <= -0.5]), histogram(q)
+        tallies[layout.SPREAD_AT_LIMIT] = histogram(spreads[~is_trade])
+        tallies[layout.SPREAD_AT_TRANSACTION] = histogram(spreads[is_trade])
+        return tallies

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 from mfsim.calibration.estimate import Estimate, error_from, undetermined
 from mfsim.components.noise import autocovariance
-from mfsim.statistics.memory import dfa_slope, fluctuations, hurst
+from mfsim.statistics.memory import autocorrelation, dfa_slope, dfa_windows, hurst
 from mfsim.statistics.series import Series
 
 LOWEST, HIGHEST = 0.02, 0.99
@@ -24,27 +24,23 @@ def fit_signs(signs: np.ndarray) -> dict[str, Estimate]:
 def _hurst(signs: np.ndarray) -> Estimate:
     """DFA's slope, corrected for its bias on signs.
 
-    On the signs of fGn the slope reads up to 0.04 below H, by a known amount. The size of the fluctuations gives H as
-    well. Real signs often fluctuate less than those of fGn, so the correction goes only as far as that size bears out.
+    On the signs of fGn the slope reads up to 0.04 below H, by a known amount. Their autocorrelation at lag 1 gives H
+    too. Real signs are not those of fGn, so the correction goes only as far as that second reading bears out.
     """
-    series = Series.of(signs)
-    (slope, error), (windows, totals) = hurst(series), fluctuations(series)
+    (slope, error), windows = hurst(Series.of(signs)), dfa_windows(len(signs))
     if not LOWEST < slope < HIGHEST:
         return undetermined(f"DFA gives {slope:.2f}, which the signs of fractional Gaussian noise cannot give.")
-    observed = totals[..., 0].sum(axis=0) / totals[..., 1].sum(axis=0)
-
-    def shortfall(exponent: float) -> float:
-        expected = expected_fluctuations(exponent, windows)
-        return min(slope - dfa_slope(windows, expected), np.log(observed / expected).mean())
-
-    if shortfall(slope) <= 0:
+    at_lag_one = (1 + math.log2(1 + 1e-9 + math.sin(np.pi / 2 * autocorrelation(Series.of(signs), 1)[1]))) / 2
+    highest = min(at_lag_one, HIGHEST)
+    if highest <= slope or expected_slope(slope, windows) >= slope:
         return Estimate(slope, error)
-    highest = min(slope + 0.1, HIGHEST)
-    return Estimate(brentq(shortfall, slope, highest, xtol=1e-5) if shortfall(highest) < 0 else highest, error)
+    if expected_slope(highest, windows) <= slope:
+        return Estimate(highest, error)
+    return Estimate(brentq(lambda value: expected_slope(value, windows) - slope, slope, highest, xtol=1e-5), error)
 
 
-def expected_fluctuations(hurst: float, windows: np.ndarray) -> np.ndarray:
-    """DFA's mean squares on the signs of fGn, from their autocorrelation (2/π) arcsin ρ."""
+def expected_slope(hurst: float, windows: np.ndarray) -> float:
+    """DFA's slope on the signs of fGn, from their autocorrelation (2/π) arcsin ρ."""
     acf = 2 / np.pi * np.arcsin(np.clip(autocovariance(hurst, np.arange(windows[-1])), -1, 1))
     variogram = np.cumsum(2 * np.cumsum(acf) - 1)  # the variance of a sum of 1, 2, ... signs
     squares = []
@@ -53,14 +49,16 @@ def expected_fluctuations(hurst: float, windows: np.ndarray) -> np.ndarray:
         # The entries of the projection onto straight lines, summed along each diagonal.
         weights = (n - lag) / n * (1 + ((n - lag) ** 2 - 1 - 3 * lag**2) / (n**2 - 1))
         squares.append(np.sum(weights * variogram[: len(lag)]) / n)
-    return np.array(squares)
+    return dfa_slope(windows, np.array(squares))
 
 
 def _prefactor(signs: np.ndarray, hurst: float, hurst_error: float) -> Estimate:
     """C in C(τ) = C·τ^(2H − 2), by least squares at that exponent."""
     lags, centred = np.array(PREFACTOR_LAGS), (signs - signs.mean()).astype(np.float32)
     shape, count = lags ** (2 * hurst - 2), len(signs) - lags[-1]
-    later = sum(np.float32(w) * centred[lag : lag + count] for lag, w in zip(lags, shape / (shape @ shape), strict=True))
+    later = sum(
+        np.float32(w) * centred[lag : lag + count] for lag, w in zip(lags, shape / (shape @ shape), strict=True)
+    )
     terms = centred[:count] * later / centred.var()
     value = float(terms.mean(dtype=float))
     if value <= 0:

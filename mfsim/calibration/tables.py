@@ -3,32 +3,41 @@
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 
 from mfsim.calibration.cancellation import clear_of_floor
 from mfsim.calibration.sample import Exposures, Sample
 from mfsim.components.empirical import OCTAVES, QUANTILES, SPREAD_BINS, TREND_BINS
-from mfsim.schema import HISTORY
+from mfsim.engine.state import LONGEST_QUEUE, QUEUE_BITS
+from mfsim.statistics.bins import bin_edges
 
 FEWEST_IN_BIN = 30
-LEVELS = 24
+MOST_UNITS, MOST_LEVELS = 24, 24
 
 
 def fit_tables(sample: Sample, min_orders: int) -> dict[str, Any]:
-    trend = trend_bins(sample)
+    span = trend_span(sample)
+    trend = trend_bins(sample, span)
     return {
         "tick": sample.tick,
+        "trend_span": span,
         "placement": _placement(sample, trend),
         "hazard": _hazard(sample, min_orders),
-        "clearing": _clearing(sample, trend, min_orders),
+        "execution": _execution(sample, trend, min_orders),
     }
 
 
-def trend_bins(sample: Sample) -> np.ndarray:
-    """For each order, the bin of the count of recent orders that had its sign."""
-    side = sample.column("side")
-    sells = np.cumsum(np.concatenate([[0], np.arange(HISTORY) % 2, side[:-1]]))
-    sells = sells[HISTORY:] - sells[:-HISTORY]
-    return np.where(side, sells, HISTORY - sells) * TREND_BINS // (HISTORY + 1)
+def trend_span(sample: Sample) -> int:
+    """The mean time for which an order rests: an imbalance has to last that long to wear through the book."""
+    resting = sample.at_risk.weight.sum(dtype=float) / max(len(sample.placed), 1)
+    return round(max(min(resting, sample.orders / 20), 1))
+
+
+def trend_bins(sample: Sample, span: int) -> np.ndarray:
+    """For each order, the bin of its trend, as the engine would work it out."""
+    signs = sample.signs.astype(float)
+    trend = signs * lfilter([0, 1 / span], [1, 1 / span - 1], signs)
+    return np.minimum(((1 + trend) * TREND_BINS / 2).astype(int), TREND_BINS - 1)
 
 
 def _by_trend(trend: np.ndarray, outcome: np.ndarray, outcomes: int) -> np.ndarray:
@@ -63,7 +72,9 @@ def _hazard(sample: Sample, min_orders: int) -> np.ndarray:
     """By octave of distance in ticks, then by octave of age."""
 
     def counts(rows: Exposures) -> np.ndarray:
-        distance, age = (np.minimum(np.frexp(v)[1], OCTAVES - 1) for v in (np.rint(rows.distance / sample.tick), rows.age))
+        distance, age = (
+            np.minimum(np.frexp(v)[1], OCTAVES - 1) for v in (np.rint(rows.distance / sample.tick), rows.age)
+        )
         return np.bincount(distance * OCTAVES + age, rows.weight, OCTAVES**2).reshape(OCTAVES, OCTAVES)
 
     cancelled, exposed = map(counts, clear_of_floor(sample, min_orders))
@@ -79,10 +90,19 @@ def _hazard(sample: Sample, min_orders: int) -> np.ndarray:
     return np.array([[float(f"{value:.4g}") for value in row] for row in hazard])
 
 
-def _clearing(sample: Sample, trend: np.ndarray, min_orders: int) -> np.ndarray:
-    """P(a transaction clears more than k levels), by bin of the trend and by k."""
-    free = sample.trades["behind"] >= min_orders
+def _execution(sample: Sample, trend: np.ndarray, min_orders: int) -> dict[str, Any]:
+    """What transactions removed, by bin of the trend and of the queue that they met. See engine.flow.Execution."""
+    free = (sample.trades["behind"] >= min_orders) & (sample.trades["queue"] > 0)
     free |= not free.any()
-    cleared = np.minimum(sample.trades["cleared"][free], LEVELS)
-    shares = _by_trend(trend[sample.column("transaction")][free], cleared, cleared.max(initial=1) + 1)
-    return np.round(1 - shares[:, :-1], 5) + 0.0
+    trades, trend = sample.trades[free], trend[sample.column("transaction")][free]
+    taken = trades["queue"] + trades["behind"] - trades["orders"][np.arange(len(trades)), 1 - trades["side"]]
+    units = np.clip(taken, 0, MOST_UNITS)
+    outcome = np.where(trades["cleared"] > 0, MOST_UNITS + np.minimum(trades["cleared"], MOST_LEVELS), units)
+    queue = np.searchsorted(bin_edges(QUEUE_BITS), np.minimum(trades["queue"], LONGEST_QUEUE), side="right") - 1
+    rows = []
+    for index in range(queue.max() + 1):
+        # A queue's bin with little data widens until it has enough.
+        reach = np.sort(np.abs(queue - index))[:FEWEST_IN_BIN][-1]
+        near = np.abs(queue - index) <= reach
+        rows.append(1 - _by_trend(trend[near], outcome[near], max(outcome.max(), 1) + 1)[:, :-1])
+    return {"most_units": MOST_UNITS, "beyond": np.round(np.stack(rows, axis=1), 4) + 0.0}

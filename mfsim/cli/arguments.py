@@ -17,6 +17,7 @@ _INSPECTING = {
     "--resolve": (),
     "--hydra-help": (),
 }
+_FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 _FLAGS = ("--help", "--multirun", "--config-dir", "--version", *_INSPECTING)
 # Their values are text, whatever Hydra's grammar would make of them.
 _TEXT_KEYS = re.compile(r"calibration|hydra\.(run|sweep)\.dir|data\.(symbol|start|end|timezone|(columns|codes)\.\w+)")
@@ -35,9 +36,12 @@ class Arguments:
     def keys(self) -> list[str]:
         return [key_of(override) for override in self.overrides]
 
+    def names_folder(self) -> bool:
+        return any(key in _FOLDER_KEYS for key in self.keys())
+
     def command(self) -> str:
         """Without the folder, which is taken by then."""
-        words = (word for word in self.words if key_of(word) not in ("hydra.run.dir", "hydra.sweep.dir"))
+        words = (word for word in self.words if key_of(word) not in _FOLDER_KEYS)
         return shlex.join(["python", "-m", "mfsim", *words])
 
 

@@ -24,7 +24,9 @@ def setup_of(keys: dict[str, Any], overrides: Sequence[str]) -> Setup:
     if keys.get("calibration") is not None and "stock" not in given:
         # Hydra composed the default stock. Only what was changed in it applies to the calibration.
         default = stocks.preset(stocks.DEFAULT)
-        stock = {key: value for key, value in keys["stock"].items() if f"stock.{key}" in given or value != default.get(key)}
+        stock = {
+            key: value for key, value in keys["stock"].items() if f"stock.{key}" in given or value != default.get(key)
+        }
         keys = keys | {"stock": stock}
     return resolve(keys)
 

@@ -33,5 +33,7 @@ def run(arguments: Arguments) -> int:
 def _default(field: dataclasses.Field) -> str:
     source, value = field.metadata.get("stock"), default_of(field)
     text = f"stock.{source}" if source and value is None else "(not set)" if value is None else str(value)
-    limits = " and ".join(f"{name.replace('_', ' ')} {limit:g}" for name, limit in field.metadata.get("limits", {}).items())
+    limits = " and ".join(
+        f"{name.replace('_', ' ')} {limit:g}" for name, limit in field.metadata.get("limits", {}).items()
+    )
     return f"{text.lower() if isinstance(value, bool) else text}{f'   ({limits})' if limits else ''}"

@@ -22,8 +22,7 @@ def run(arguments: Arguments) -> int:
         document = _of_folder(arguments.paths[0]) if len(arguments.paths) == 1 else _of_runs(arguments.paths)
     except (KeyError, TypeError, AttributeError) as error:
         raise MfsimError(f"A saved file is damaged ({one_line(error)}). Restore it, or compute it again.") from error
-    chosen = {"hydra.run.dir", "hydra.sweep.dir"} & set(arguments.keys())
-    if len(arguments.paths) == 1 and (not chosen or folder.resolve() == arguments.paths[0].resolve()):
+    if len(arguments.paths) == 1 and (not arguments.names_folder() or folder.resolve() == arguments.paths[0].resolve()):
         folder = arguments.paths[0]  # a folder's own report is redrawn in place
     else:
         claim(folder)

@@ -47,7 +47,9 @@ def _print(summary: dict, folder: Path) -> None:
     flow = summary["flow"]
     print(f"{tables.describe(summary)}\n{flow['orders']:,} orders, {flow['transactions']:,} transactions\n")
     print(f"{tables.run_table(summary).as_text()}\n")
-    print(f"{tables.UNITS} Tail exponents use the largest {100 * summary['tail_cutoffs']['fraction']:g}% of the values.")
+    print(
+        f"{tables.UNITS} Tail exponents use the largest {100 * summary['tail_cutoffs']['fraction']:g}% of the values."
+    )
     if summary["note"]:
         print(summary["note"])
     print(f"\nResults: {folder}", flush=True)

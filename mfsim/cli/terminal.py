@@ -43,7 +43,10 @@ def progress(total: int | None, unit: str) -> Iterator[Callable[[int], None]]:
         return
     from tqdm import tqdm
 
-    with _compile_notice(), tqdm(total=total, unit=f" {unit}", unit_scale=unit == "orders", delay=1.5, leave=False) as bar:
+    with (
+        _compile_notice(),
+        tqdm(total=total, unit=f" {unit}", unit_scale=unit == "orders", delay=1.5, leave=False) as bar,
+    ):
         yield lambda done: bar.update(done - bar.n)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from mfsim.errors import MfsimError
 from mfsim.parameters import parameter
-from mfsim.schema import HISTORY
 
 # Tables are padded to fixed shapes, so that one compilation serves every calibration.
 SPREAD_BINS = 31
@@ -43,7 +42,7 @@ class EmpiricalPlacement:
             yield rng.random(CHUNK)
 
     def place(self, draw: float, spread: float, tick: float, trend: float) -> float:
-        index, row = 0, int((trend + 1) * (HISTORY / 2)) * TREND_BINS // (HISTORY + 1)
+        index, row = 0, min(int((1 + trend) * TREND_BINS / 2), TREND_BINS - 1)
         for edge in range(1, SPREAD_BINS):
             index += spread >= self._edges[edge] * self._tick
         q = self._q[index, row, int(draw * QUANTILES)]

@@ -78,7 +78,9 @@ class Batch:
         grouped = pc.match_substring_regex(text, rf"^[-+]?[1-9]\d{{0,2}}(\{thousands}\d{{3}})+(\{point}\d*)?$")
         text = pc.replace_substring(pc.if_else(grouped, pc.replace_substring(text, thousands, ""), text), point, ".")
         text = pc.if_else(pc.match_substring_regex(text, _MISSING), None, text)
-        self.refuse(pc.fill_null(pc.invert(pc.match_substring_regex(text, _NUMBER)), False), key, "It must be a number.")
+        self.refuse(
+            pc.fill_null(pc.invert(pc.match_substring_regex(text, _NUMBER)), False), key, "It must be a number."
+        )
         return text.cast(pa.float64())
 
     def ids(self, key: str, needed: Any = False) -> np.ndarray:
@@ -93,7 +95,9 @@ class Batch:
                 column = column if pa.types.is_integer(column.type) else self.text(key)
                 if self.is_text(key):
                     column = pc.if_else(pc.equal(column, ""), None, column)
-                ids = pc.fill_null(column.cast(pa.int64(), safe=False), NO_ID).to_numpy(zero_copy_only=False, writable=True)
+                ids = pc.fill_null(column.cast(pa.int64(), safe=False), NO_ID).to_numpy(
+                    zero_copy_only=False, writable=True
+                )
             except pa.ArrowInvalid:
                 ids = self._text_ids(key, f"That is scientific notation, as a spreadsheet writes it. {lost}")
         self.refuse((ids == NO_ID) & needed, key, "This row needs an order's id.")

@@ -61,7 +61,9 @@ def _lacking(name: object, header: Sequence[str], options: Options) -> MfsimErro
     required = _names(options)[0]
     key = next(key for key, names in required.items() if not text.match_names(header, {key: names}, {}))
     found = "".join(c if c.isprintable() else "?" for c in ", ".join(header)[:160])
-    return MfsimError(f"{name} has no column {required[key][0]!r}, only: {found}. Name yours with data.columns.{key}=NAME.")
+    return MfsimError(
+        f"{name} has no column {required[key][0]!r}, only: {found}. Name yours with data.columns.{key}=NAME."
+    )
 
 
 def _from_text(source: Source, options: Options, symbols: Symbols) -> Events:
@@ -122,7 +124,9 @@ def _convert(batch: Batch, options: Options, symbols: Symbols, events: Events) -
         batch = batch.where(batch.mapped("symbol", symbols.accepts, bool))
         events.symbol = symbols.chosen
     kinds = _codes(options, {"add": ADD, "cancel": CANCEL, "fill": FILL, "ignore": IGNORE})
-    event = batch.codes("event", kinds, " Map your own, as in data.codes.add=A data.codes.cancel=C,D data.codes.ignore=X")
+    event = batch.codes(
+        "event", kinds, " Map your own, as in data.codes.add=A data.codes.cancel=C,D data.codes.ignore=X"
+    )
     events.counts["ignored_rows"] += int(np.sum(event == IGNORE))
     batch, event = batch.where(event != IGNORE), event[event != IGNORE]
     if not len(batch):

@@ -51,7 +51,9 @@ class Lobster:
         for path in {*paths} - {layout.source.path for layout in messages + books}:
             raise MfsimError(f"{path} is not a LOBSTER message file: time, type, id, size, price, direction.")
         symbols = Symbols(options.symbol)
-        wanted = [layout for layout in messages if symbols.accepts(_from_name(layout.source, r"^(.+?)_\d{4}-\d\d-\d\d"))]
+        wanted = [
+            layout for layout in messages if symbols.accepts(_from_name(layout.source, r"^(.+?)_\d{4}-\d\d-\d\d"))
+        ]
         symbols.check()
         for layout in sorted(wanted, key=lambda layout: _from_name(layout.source, r"(\d{4}-\d\d-\d\d.*)")):
             named = _companion(layout.source, [book.source for book in books] + layout.source.siblings())
@@ -64,7 +66,9 @@ class Lobster:
             events = _read(layout, named or (books[0] if len(books) == len(messages) == 1 else None))
             events.symbol = symbols.chosen
             if levels:
-                events.notes.append(f"LOBSTER lists events within {levels} levels only, which thins the tail of placement.")
+                events.notes.append(
+                    f"LOBSTER lists events within {levels} levels only, which thins the tail of placement."
+                )
             yield events
 
 
@@ -123,7 +127,9 @@ def _read(layout: text.Layout, book: text.Layout | None) -> Events:
     if columns["time"][0] < DAY and (day := _from_name(layout.source, r"((?:19|20)\d\d-(?:0\d|1[0-2])-[0-3]\d)")):
         columns["time"] += _days_since_1970(day) * DAY
     if book:
-        quotes = joined(book.read(lambda rows: {"quotes": np.column_stack([rows.numbers("bid"), rows.numbers("ask")])}, counts))
+        quotes = joined(
+            book.read(lambda rows: {"quotes": np.column_stack([rows.numbers("bid"), rows.numbers("ask")])}, counts)
+        )
         rows = len(quotes["quotes"])
         if abs(rows - len(kind)) > counts["cut_last_lines"]:
             events.notes.append(f"{book.source.name} is not used: it has {rows:,} rows for {len(kind):,} messages.")

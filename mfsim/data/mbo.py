@@ -47,7 +47,9 @@ def to_events(records: dict[str, np.ndarray], counts: Counter[str]) -> dict[str,
 def _calls(auction: np.ndarray, trades: np.ndarray) -> np.ndarray:
     """MBO has no trading status. What lies between a trade and an auction's fills is taken for that auction's call."""
     rows = np.arange(len(auction), dtype=np.int32)
-    next_auction, next_trade = (np.minimum.accumulate(np.where(r, rows, len(rows))[::-1])[::-1] for r in (auction, trades))
+    next_auction, next_trade = (
+        np.minimum.accumulate(np.where(r, rows, len(rows))[::-1])[::-1] for r in (auction, trades)
+    )
     return next_auction < next_trade
 
 

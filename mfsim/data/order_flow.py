@@ -58,7 +58,13 @@ def replayed(events: Events, options: Options, with_quotes: bool = False) -> Ord
     grid = _to_ticks(events, options, adds)
     order, known = identify(columns["order_id"], adds, event == RESIZE)
     quotes = np.empty((0, 2)) if events.quotes is None else np.rint(events.quotes / grid.tick) * [-1, 1]
-    rows = replay.Rows(**{key: columns.pop(key) for key in replay.Rows._fields[:7]}, flags=flags, order=order, known=known, quotes=quotes)
+    rows = replay.Rows(
+        **{key: columns.pop(key) for key in replay.Rows._fields[:7]},
+        flags=flags,
+        order=order,
+        known=known,
+        quotes=quotes,
+    )
 
     places = int(adds.sum() + np.sum(event == RESIZE))
     book = replay.Replay(
@@ -108,7 +114,9 @@ def _flags(events: Events, options: Options) -> np.ndarray:
         raise MfsimError(f"The rows of {events.name} are not in order of time. Use the order in which they happened.")
     if len(gaps) > 1000 and not np.any(time % (60 * SECOND)) and np.all(events.columns["aggressor_id"] == NO_ID):
         if np.count_nonzero(gaps) < len(gaps) / 10:
-            raise MfsimError(f"The times of {events.name} have lost their seconds, so its trades merge. Export it again.")
+            raise MfsimError(
+                f"The times of {events.name} have lost their seconds, so its trades merge. Export it again."
+            )
     if options.start or options.end:
         (start, end), clock = options.window(), time % DAY
         inside = (clock >= start) & (clock < end) if start < end else (clock >= start) | (clock < end)

@@ -108,7 +108,9 @@ def _check(flow: OrderFlow, name: object) -> None:
     if counts["while_crossed"] + counts["crossing_orders"] > max(0.25 * len(steps), 100):
         raise MfsimError(f"{name} gives a book that is often crossed. Check its sides, and that it is of one venue.")
     if transactions < FEWEST_TRANSACTIONS:
-        advice = "Widen data.start and data.end, or set data.timezone." if counts["outside_window"] else "Give more data."
+        advice = (
+            "Widen data.start and data.end, or set data.timezone." if counts["outside_window"] else "Give more data."
+        )
         raise MfsimError(f"{name} has {transactions} transactions, and a fit needs {FEWEST_TRANSACTIONS}. {advice}")
     placed = steps["x"][steps["used"] & ~steps["transaction"]]
     if (placed < 0).sum() < 0.005 * max(len(placed), 1) or counts["stale_orders"] > 0.1 * len(placed):

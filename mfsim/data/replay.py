@@ -13,7 +13,7 @@ from mfsim.data import ladder as ladders
 from mfsim.data.events import CLEAR, IGNORE, RESIZE
 from mfsim.data.ladder import Ladder
 from mfsim.jit import inline, kernel
-from mfsim.schema import ADD, CANCEL, FILL, NO_ID
+from mfsim.schema import ADD, FILL, NO_ID
 
 QUIET, OUTSIDE, BREAK, NEW_DAY = 1, 2, 4, 8  # flags of a row. OUTSIDE is of the window that the user chose
 

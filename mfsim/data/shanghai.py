@@ -46,7 +46,9 @@ class Shanghai:
             select = _selecting(convert, symbols)
             tables[kind] = joined(piece for layout in layouts[kind] for piece in layout.read(select, counts))
         symbols.check()
-        dates = {kind: set(np.unique(table.get("time", np.empty(0, int)) // DAY).tolist()) for kind, table in tables.items()}
+        dates = {
+            kind: set(np.unique(table.get("time", np.empty(0, int)) // DAY).tolist()) for kind, table in tables.items()
+        }
         for day in dates["order"] ^ dates["trade"]:
             lacking = "trade" if day in dates["order"] else "order"
             raise MfsimError(f"No {lacking} table covers {np.datetime64(day, 'D')}. Give both tables for each day.")
@@ -114,6 +116,10 @@ def _trades(batch: Batch) -> dict[str, np.ndarray]:
     shared |= {"event": np.full(len(batch), FILL, np.int8), "quiet": resting == _AUCTION}
     pieces = []
     for side in (0, 1):
-        fills = shared | {"order_id": ids[side], "aggressor_id": ids[1 - side], "side": np.full(len(batch), side, np.int8)}
+        fills = shared | {
+            "order_id": ids[side],
+            "aggressor_id": ids[1 - side],
+            "side": np.full(len(batch), side, np.int8),
+        }
         pieces.append({name: values[resting != 1 - side] for name, values in fills.items()})
     return joined(pieces)

@@ -72,7 +72,9 @@ class Layout:
         except pa.ArrowInvalid:
             columns = self._ragged(block, line)
         columns = {key: pc.utf8_trim(values, " \t\xa0\ufeff\"'") for key, values in columns.items()}
-        batch = Batch(columns, str(self.source), line + np.arange(len(columns[next(iter(columns))])), self.decimal_comma)
+        batch = Batch(
+            columns, str(self.source), line + np.arange(len(columns[next(iter(columns))])), self.decimal_comma
+        )
         blank = np.all([_flags(pc.equal(values, "")) for values in columns.values()], axis=0)
         if self.header:  # files joined end to end repeat it
             key, index = next(iter(self.columns.items()))
@@ -100,7 +102,9 @@ def find_layout(source: Source, match: Callable[[list[str]], Mapping[str, int] |
                 rows = [_split(row, delimiter) for row in lines[number + header : number + 2000]]
                 common = Counter(len(row) for row in rows if any(row)).most_common(1)
                 width = max(len(cells), common[0][0] if common and not header else 0)
-                comma = _has_decimal_commas([row[i] for row in rows for i in columns.values() if i < len(row)], delimiter)
+                comma = _has_decimal_commas(
+                    [row[i] for row in rows for i in columns.values() if i < len(row)], delimiter
+                )
                 return Layout(source, delimiter, number + header, width, columns, cells if header else (), comma)
     return None
 

@@ -72,15 +72,21 @@ def _stamps(batch: Batch, key: str) -> tuple[np.ndarray, tzinfo | None]:
         return _integers(text.cast(pa.timestamp("ns"))), zone
     except pa.ArrowInvalid:
         parts = pc.extract_regex(text, _STAMP)
-    batch.refuse(pc.match_substring_regex(text, r"^\d\d:\d\d[.,]\d$"), key, "A spreadsheet dropped its hour. Export it again.")
+    batch.refuse(
+        pc.match_substring_regex(text, r"^\d\d:\d\d[.,]\d$"), key, "A spreadsheet dropped its hour. Export it again."
+    )
     batch.refuse(parts.is_null(), key, _ADVICE)
     fields = Batch({name: parts.field(name) for name in ("day", "h", "m", "half")}, batch.name, batch.lines)
     midnights = fields.mapped("day", lambda day: _midnight(day) if day else 0, np.int64)
     batch.refuse(midnights == _NO_DAY, key, _ADVICE)
     half = fields.mapped("half", lambda word: {"": -1, "am": 0, "pm": 12}[word.lower()], np.int64)
     hours = np.where(half < 0, fields.numbers("h"), fields.numbers("h") % 12 + half)
-    seconds = Batch({"s": pc.replace_substring(parts.field("s"), ",", ".")}, batch.name, batch.lines).numbers("s", False)
-    return midnights + np.rint((3600 * hours + 60 * fields.numbers("m") + np.nan_to_num(seconds)) * SECOND).astype(int), zone
+    seconds = Batch({"s": pc.replace_substring(parts.field("s"), ",", ".")}, batch.name, batch.lines).numbers(
+        "s", False
+    )
+    return midnights + np.rint((3600 * hours + 60 * fields.numbers("m") + np.nan_to_num(seconds)) * SECOND).astype(
+        int
+    ), zone
 
 
 def _midnight(text: str) -> int:

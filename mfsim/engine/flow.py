@@ -1,7 +1,7 @@
 """One market's order flow, without a clock: it feeds the compiled step and empties its buffers."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,10 +12,19 @@ from mfsim.engine.book import BUY, SELL, TRADERS
 from mfsim.engine.native import NativeMethod
 from mfsim.engine.parts import Feed, Part, group_seed
 from mfsim.engine.state import State, Trades
-from mfsim.schema import ADD, HISTORY, NO_ID
+from mfsim.schema import ADD, NO_ID
 
 BUFFER_ROWS = 2**17
 OPENING = ((BUY, -2),) * 10 + ((SELL, 2),) * 10
+
+
+class Execution(NamedTuple):
+    """What a transaction removes. The outcomes are: nothing, 1 to `most_units` units of the best level, then 1, 2, ...
+    whole levels. `beyond[trend, queue, k]` is the chance of an outcome after the kth, by bin of the trend and the queue.
+    """
+
+    beyond: np.ndarray
+    most_units: int
 
 
 @dataclass(frozen=True)
@@ -25,7 +34,8 @@ class Model:
     sign: Part
     placement: Part
     cancel: Part
-    clearing: np.ndarray  # see State.clearing
+    execution: Execution
+    trend_span: float  # in orders
     tick: float
     min_orders: int
     max_orders: int
@@ -55,7 +65,7 @@ class Flow:
         self.state = State(
             scalars=np.zeros(1, layout.SCALARS),
             book=books.empty_book(capacity),
-            clearing=model.clearing,
+            execution=model.execution.beyond,
             memo=np.zeros(layout.MEMO_SIDE**2, layout.MEMO),
             age_bounds=np.zeros(1, layout.AGE_BOUND),
             recent=np.zeros(layout.RECENT, np.int64),
@@ -67,7 +77,6 @@ class Flow:
         )
         self.scalars: Any = self.state.scalars[0]
         self.scalars["step"] = -warmup - 1
-        self.scalars["sides"], self.scalars["recent_sells"] = 0x5555555555555555, HISTORY // 2
         for side, price in opening:
             step.submit(self.state, side, price * (2 * side - 1), 1, True)
         self.step = self.scalars["step"] = self.scalars["first_step"] = -warmup
@@ -103,7 +112,8 @@ class Flow:
         self.model = model
         self._feeds |= feeds
         self._methods |= methods
-        self.state = self.state._replace(clearing=model.clearing)
+        self.state = self.state._replace(execution=model.execution.beyond)
+        self.scalars["most_units"], self.scalars["trend_weight"] = model.execution.most_units, 1 / model.trend_span
         for name, method in methods.items():
             self.scalars[name], self.scalars[f"{name}_self"] = method.address, method.pointer
         for name in ("tick", "min_orders", "max_orders"):

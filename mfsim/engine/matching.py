@@ -5,20 +5,15 @@ from typing import Any
 from mfsim.engine import book as books
 from mfsim.engine.book import FARTHEST_KEY, TRADERS
 from mfsim.engine.chance import execution_uniform
-from mfsim.engine.state import State
+from mfsim.engine.state import LONGEST_QUEUE, QUEUE_BITS, State
 from mfsim.jit import inline
-from mfsim.schema import ADD, CANCEL, FILL, HISTORY, NO_ID
+from mfsim.schema import ADD, CANCEL, FILL, NO_ID
+from mfsim.statistics.bins import bin_of
 
 
 @inline
 def price_of(side: int, key: int) -> int:
     return key * (2 * side - 1)
-
-
-@inline
-def alike(scalars: Any, side: int) -> int:
-    """How many of the last HISTORY orders were on this side."""
-    return scalars.recent_sells if side else HISTORY - scalars.recent_sells
 
 
 @inline
@@ -79,30 +74,41 @@ def at_floor(state: State, slot: int) -> bool:
 @inline
 def transact(state: State, side: int, spread: int, order_id: int) -> None:
     """A background order that reaches the opposite best, under the execution rule."""
-    other = 1 - side
-    size = 0
-    if len(state.clearing):
-        size = _clear_levels(state, other, order_id)
+    scalars, book, other = state.scalars[0], state.book, 1 - side
+    trends, queues, outcomes = state.execution.shape
+    trend = queue = 0
+    if trends * queues > 1:
+        trend = min(int((1 + (1 - 2 * side) * scalars.mean_sign) * trends / 2), trends - 1)
+        queue = min(bin_of(books.queue_length(book, other, LONGEST_QUEUE), QUEUE_BITS), queues - 1)
+    chance, outcome = execution_uniform(scalars), 0
+    while outcome < outcomes and chance < state.execution[trend, queue, outcome]:
+        outcome += 1
+    if outcome > scalars.most_units:
+        size = _clear_levels(state, other, outcome - scalars.most_units, order_id)
     else:
-        slot = books.first_in_line(state.book, other)
-        if not at_floor(state, slot):
-            size = 1
-            fill(state, slot, 1, order_id, False)
+        size = _take_units(state, other, outcome, order_id)
     if size == 0:
-        log_event(state, FILL, NO_ID, other, books.best_key(state.book, other), 0, order_id)
+        log_event(state, FILL, NO_ID, other, books.best_key(book, other), 0, order_id)
     log_trade(state, side, spread, size, False)
 
 
 @inline
-def _clear_levels(state: State, side: int, aggressor_id: int) -> int:
-    scalars, book = state.scalars[0], state.book
-    rows, depth = state.clearing.shape
-    row = alike(scalars, 1 - side) * rows // (HISTORY + 1)
-    chance = execution_uniform(scalars)
-    size = 0
-    for level in range(depth):
-        if chance >= state.clearing[row, level]:
+def _take_units(state: State, side: int, units: int, aggressor_id: int) -> int:
+    """From the best level only."""
+    key, size = books.best_key(state.book, side), 0
+    while size < units and books.best_key(state.book, side) == key:
+        slot = books.first_in_line(state.book, side)
+        if at_floor(state, slot):
             break
+        fill(state, slot, 1, aggressor_id, False)
+        size += 1
+    return size
+
+
+@inline
+def _clear_levels(state: State, side: int, levels: int, aggressor_id: int) -> int:
+    scalars, book, size = state.scalars[0], state.book, 0
+    for _ in range(levels):
         spare = book.counts[side] - scalars.min_orders
         if books.queue_length(book, side, spare + 1) > spare:
             scalars.floor_hits += 1

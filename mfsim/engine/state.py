@@ -14,6 +14,7 @@ RAN, WAKE, NEEDS_ROOM, RUNAWAY, BAD_PLACEMENT, BAD_BOUND, BAD_PROBABILITY = rang
 BEHIND, AHEAD, SPREAD_AT_LIMIT, SPREAD_AT_TRANSACTION, LIFETIME, BOOK_SIZE = range(6)
 TALLIES = (6, bin_count(COARSE))
 
+QUEUE_BITS, LONGEST_QUEUE = 1, 64  # the execution rule sees the queue in these bins, up to this length
 MEMO_SIDE = 32  # bounds are remembered for 32 × 32 pairs of side lengths
 RECENT = 2**14  # the steps for which a bound by age is followed
 
@@ -23,6 +24,8 @@ SCALARS = np.dtype(
         ("tick", "f8"),
         ("min_orders", "i8"),
         ("max_orders", "i8"),
+        ("most_units", "i8"),
+        ("trend_weight", "f8"),
         ("recording", "i8"),
         ("by_age", "i8"),
         ("first_step", "i8"),
@@ -41,8 +44,7 @@ SCALARS = np.dtype(
         # Progress
         ("step", "i8"),
         ("next_id", "i8"),
-        ("sides", "i8"),  # of the last HISTORY orders, a bit each
-        ("recent_sells", "i8"),
+        ("mean_sign", "f8"),  # an order's trend is its sign times this moving average of the signs before it
         ("trades", "i8"),  # rows in use in each buffer
         ("events", "i8"),
         ("fills", "i8"),
@@ -83,9 +85,7 @@ class Trades(NamedTuple):
 class State(NamedTuple):
     scalars: np.ndarray  # one SCALARS
     book: Book
-    # P(a transaction clears more than k levels), by row and k. The rows divide evenly the count of recent orders with
-    # the transaction's sign. With no rows, a transaction takes one unit.
-    clearing: np.ndarray
+    execution: np.ndarray  # see flow.Execution
     memo: np.ndarray  # MEMO
     age_bounds: np.ndarray  # AGE_BOUND, by age
     recent: np.ndarray  # the slot filled at each recent step

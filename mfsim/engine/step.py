@@ -3,8 +3,7 @@
 import numpy as np
 
 from mfsim.engine import book as books
-from mfsim.engine.book import TRADERS
-from mfsim.engine.matching import alike, at_floor, fill, log_trade, rest, transact, withdraw
+from mfsim.engine.matching import at_floor, fill, log_trade, rest, transact, withdraw
 from mfsim.engine.native import call
 from mfsim.engine.state import (
     AHEAD,
@@ -22,7 +21,6 @@ from mfsim.engine.state import (
 )
 from mfsim.engine.thinning import cancel
 from mfsim.jit import inline, kernel
-from mfsim.schema import HISTORY
 from mfsim.statistics.bins import COARSE, bin_of
 
 DEEPEST = 2.0**40  # in ticks. A draw beyond it rests there
@@ -51,7 +49,7 @@ def run_steps(state: State, signs: np.ndarray, draws: np.ndarray) -> int:
         spread = same + books.best_key(book, 1 - side)
         x = draws[i]
         if scalars.place:
-            trend = alike(scalars, side) * (2 / HISTORY) - 1
+            trend = signs[i] * scalars.mean_sign
             x = call(scalars.place, scalars.place_self, (x, spread * scalars.tick, scalars.tick, trend))
             if np.isnan(x):
                 scalars.fault[0] = x
@@ -70,8 +68,7 @@ def run_steps(state: State, signs: np.ndarray, draws: np.ndarray) -> int:
         else:
             transact(state, side, spread, order_id)
             state.tallies[SPREAD_AT_TRANSACTION, bin_of(spread, COARSE)] += 1
-        scalars.recent_sells += side - (scalars.sides < 0)
-        scalars.sides = (scalars.sides << 1) | side
+        scalars.mean_sign += (signs[i] - scalars.mean_sign) * scalars.trend_weight
         size = book.counts[0] + book.counts[1]
         status = cancel(state, side)
         if status != RAN:

@@ -60,7 +60,9 @@ def document(result: Mapping[str, Any]) -> Document:
     signs = {"Long-memory signs": "azn", "IID signs": IID}
     ablation = [_bands(result, curve, "signs", signs) for curve in ("abs_return", "spread", "acf_return")]
     sections += [Section("Distributions", distributions), Section("Long-memory against IID signs, on AZN", ablation)]
-    return Document("Mike and Farmer (2005), reproduced", [*sections, Section("To repeat it", [Command(result["command"])])])
+    return Document(
+        "Mike and Farmer (2005), reproduced", [*sections, Section("To repeat it", [Command(result["command"])])]
+    )
 
 
 def _bands(result: Mapping[str, Any], curve: str, subject: str, cases: Mapping[str, str]) -> Chart:

@@ -80,4 +80,6 @@ def run_table(summary: Mapping[str, Any]) -> Table:
 
 def describe(summary: Mapping[str, Any]) -> str:
     config = summary["config"]
-    return " ".join(f"{group}={config[group]['name']}" for group in ("stock", "sign", "placement", "cancel", "execution"))
+    return " ".join(
+        f"{group}={config[group]['name']}" for group in ("stock", "sign", "placement", "cancel", "execution")
+    )

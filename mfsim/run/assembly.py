@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfsim import registry
+from mfsim.engine.flow import Execution
 from mfsim.engine.parts import Part
 from mfsim.errors import MfsimError, one_line, unknown
 from mfsim.parameters import checked, default_of, kinds_of, settable
@@ -89,20 +90,20 @@ def _lacking(label: str, key: str) -> MfsimError:
     return MfsimError(f"{label} needs {key}{lacks}. Add {key}=VALUE.")
 
 
-def clearing_table(execution: str, stock: Stock) -> np.ndarray:
-    """See State.clearing."""
-    if execution == "single":
-        return np.empty((0, 0))
-    if execution == "level":
+def execution_rule(name: str, stock: Stock) -> Execution:
+    if name == "single":
+        return Execution(np.ones((1, 1, 1)), most_units=1)
+    if name == "level":
         if stock.penetration is None:
             raise _lacking("execution=level", "stock.penetration")
-        return np.array([[stock.penetration]])
+        return Execution(np.full((1, 1, 1), stock.penetration), most_units=0)
     if stock.tables is None:
         raise _lacking("execution=empirical", "stock.tables")
     try:
-        table = np.array(stock.tables["clearing"], float)
+        table = stock.tables["execution"]
+        rule = Execution(np.array(table["beyond"], float), int(table["most_units"]))
     except (KeyError, TypeError, ValueError):
-        table = np.empty(0)
-    if table.ndim != 2 or not table.size or not np.all((table >= 0) & (table <= 1)):
-        raise MfsimError("The calibration's clearing table is damaged. Calibrate again.")
-    return table
+        rule = Execution(np.empty(0), 0)
+    if rule.beyond.ndim != 3 or not rule.beyond.size or not np.all((rule.beyond >= 0) & (rule.beyond <= 1)):
+        raise MfsimError("The calibration's execution table is damaged. Calibrate again.")
+    return rule

@@ -38,7 +38,9 @@ def thinner_tails(long_memory: Replicates, iid: Replicates) -> dict[str, str]:
 def return_memory(replicates: Replicates) -> dict[str, str]:
     claim = "Return autocorrelation is near 1% for about 50 steps"
     test = "Its mean over lags 1 to 50 is within a factor of three of 1%."
-    curves = [one["curves"]["acf_return"] for one in replicates if max(one["curves"]["acf_return"]["x"], default=0) > 200]
+    curves = [
+        one["curves"]["acf_return"] for one in replicates if max(one["curves"]["acf_return"]["x"], default=0) > 200
+    ]
     if not curves:
         return _verdict(claim, test, None, TOO_LITTLE)
     acf = np.mean([np.interp(np.arange(1, 201), curve["x"], curve["y"]) for curve in curves], axis=0)
@@ -89,7 +91,11 @@ def _change(before: Replicates, after: Replicates, key: str) -> tuple[float, flo
     first, second = (pooled([one["stats"][key] for one in runs]) for runs in (before, after))
     if not (first["error"] and second["error"]):
         return None
-    return first["value"], second["value"], math.sqrt(first["error"] ** 2 / len(before) + second["error"] ** 2 / len(after))
+    return (
+        first["value"],
+        second["value"],
+        math.sqrt(first["error"] ** 2 / len(before) + second["error"] ** 2 / len(after)),
+    )
 
 
 def _verdict(claim: str, test: str, holds: bool | None, evidence: str) -> dict[str, str]:

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from mfsim.errors import MfsimError, one_line
+
 LOG_TICK = b"mfsim.log_tick"  # in the metadata of an event table: its prices are log prices, on this lattice
 _COUNTERS = {"step", "time", "order_id", "aggressor_id"}
 _FEW_VALUES = ["sign", "spread", "size", "book_size", "event", "side", "mid", "price"]
@@ -43,8 +45,8 @@ def writer(path: Path, schema: pa.Schema) -> Iterator[Any]:
 
     deltas = {name: "DELTA_BINARY_PACKED" for name in schema.names if name in _COUNTERS}
     options = {"use_dictionary": _FEW_VALUES, "column_encoding": deltas, "write_statistics": ["step", "time"]}
-    with path.open("wb") as file, pq.ParquetWriter(file, schema, **options) as opened:
-        yield opened
+    with path.open("wb") as file, pq.ParquetWriter(file, schema, **options) as stream:
+        yield stream
 
 
 def batches(path: Path, columns: list[str] | None = None) -> Iterator[pa.RecordBatch]:
@@ -52,9 +54,9 @@ def batches(path: Path, columns: list[str] | None = None) -> Iterator[pa.RecordB
     import pyarrow.parquet as pq
 
     with path.open("rb") as file:
-        opened = pq.ParquetFile(file)
-        for group in range(opened.num_row_groups):
-            yield from opened.iter_batches(2**18, [group], columns, use_threads=False)
+        stored = pq.ParquetFile(file)
+        for group in range(stored.num_row_groups):
+            yield from stored.iter_batches(2**18, [group], columns, use_threads=False)
 
 
 def column(path: Path, name: str) -> Iterator[np.ndarray]:
@@ -73,5 +75,12 @@ def footer(path: Path) -> tuple[int, pa.Schema]:
     import pyarrow.parquet as pq
 
     with path.open("rb") as file:
-        opened = pq.ParquetFile(file)
-        return opened.metadata.num_rows, opened.schema_arrow
+        stored = pq.ParquetFile(file)
+        return stored.metadata.num_rows, stored.schema_arrow
+
+
+def opened(read: Any, path: Path) -> Any:
+    try:
+        return read(path)
+    except (OSError, pa.ArrowException) as error:
+        raise MfsimError(f"{path} is missing or damaged ({one_line(error)}). Restore it, or run it again.") from error

@@ -44,7 +44,10 @@ class Plan(Sampling):
         shared = {key: value for key, value in dataclasses.asdict(self).items() if key in settable(Sampling)}
         cases = {}
         for name in self.presets():
-            cases[name] = shared | {"stock": name, "orders": self.orders or STOCKS.get(name.split("_")[0], OTHER_LENGTH)}
+            cases[name] = shared | {
+                "stock": name,
+                "orders": self.orders or STOCKS.get(name.split("_")[0], OTHER_LENGTH),
+            }
         cases[IID] = cases["azn"] | {"sign": "iid"}
         cases[HIGHER_FLOOR] = cases["azn"] | {"book.min_orders": self.book.min_orders + 1}
         return cases
@@ -75,9 +78,13 @@ def reproduce(plan: Plan, stop: threading.Event, progress: Callable[[int], None]
         claims.floor_matters(finished["azn"], finished[HIGHER_FLOOR], plan.book.min_orders),
         claims.runaway_at_large_ticks(plan.seed, stop),
     ]
-    presets = {name: _published(name) | {"simulated": stats[name], "runs": len(finished[name])} for name in plan.presets()}
+    presets = {
+        name: _published(name) | {"simulated": stats[name], "runs": len(finished[name])} for name in plan.presets()
+    }
     result = {"format": FORMAT, "status": "interrupted" if stop.is_set() else "ok", "problems": list(problems.values())}
-    return plain(result | {"config": dataclasses.asdict(plan), "presets": presets, "claims": verdicts, "curves": curves})
+    return plain(
+        result | {"config": dataclasses.asdict(plan), "presets": presets, "claims": verdicts, "curves": curves}
+    )
 
 
 def rows(result: dict[str, Any]) -> list[dict[str, Any]]:

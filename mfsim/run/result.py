@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from mfsim.errors import MfsimError, one_line
+from mfsim.errors import MfsimError
 from mfsim.files import atomic, claim, write_json
 from mfsim.run import parquet, saved, summary
 from mfsim.run.measures import Measures
@@ -30,7 +30,7 @@ class Result:
         result = cls(head, {name: folder.absolute() / f"{name}.parquet" for name in names}, None)
         result.diagnostics = diagnostics
         for name, path in result._tables.items():
-            rows = _opened(parquet.footer, path)[0]
+            rows = parquet.opened(parquet.footer, path)[0]
             if name == "trades" and rows != head["flow"]["transactions"]:
                 raise MfsimError(f"{path} does not belong to the summary beside it. Restore it, or run it again.")
             if path.stat().st_size < READ_AT_ONCE:
@@ -48,7 +48,7 @@ class Result:
 
     def table(self, name: str) -> pa.Table | None:
         if isinstance(self._tables.get(name), Path):
-            self._tables[name] = _opened(parquet.read, self._tables[name])
+            self._tables[name] = parquet.opened(parquet.read, self._tables[name])
         return self._tables.get(name)
 
     def save(self, folder: Path) -> None:
@@ -67,10 +67,3 @@ class Result:
     def __getstate__(self) -> dict[str, Any]:
         # The series behind the measures do not pickle, and a process pool needs to send runs back.
         return vars(self) | {"summary": self.summary, "diagnostics": self.diagnostics, "_measures": None}
-
-
-def _opened(read: Any, path: Path) -> Any:
-    try:
-        return read(path)
-    except (OSError, pa.ArrowException) as error:
-        raise MfsimError(f"{path} is missing or damaged ({one_line(error)}). Restore it, or run it again.") from error

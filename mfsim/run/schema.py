@@ -24,6 +24,7 @@ class Stock:
     execution: Literal["level", "single", "empirical"] = "level"
     note: str | None = None
     tables: dict | None = field(default=None, repr=False)  # a calibration's, for the empirical family
+    trend_span: float = field(default=256.0, repr=False)
 
 
 @dataclass

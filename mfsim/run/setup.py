@@ -8,15 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mfsim import registry
 from mfsim.engine.flow import Model
 from mfsim.errors import MfsimError, unknown
 from mfsim.files import plain
 from mfsim.parameters import build, default_of, settable
 from mfsim.run import stocks
-from mfsim.run.assembly import assemble, clearing_table
+from mfsim.run.assembly import assemble, execution_rule
 from mfsim.run.schema import EXECUTIONS, BookLimits, Sampling, Settings
 
 DEFAULTS = {"sign": "fgn", "placement": "student", "cancel": "mike_farmer"}
@@ -86,7 +84,7 @@ def resolve(keys: Mapping[str, Any]) -> Setup:
             overrides[group] = built.config["name"]
         overrides |= {f"{group}.{key}": value for key, value in built.changes.items()}
 
-    # The clearing table was measured with the placement table, and the two make one family.
+    # The execution table was measured with the placement table, and the two make one family.
     family = "empirical" if config["placement"]["name"] == "empirical" else None
     execution = _execution(settings.execution or {}, family or stock.execution)
     config["execution"] = {"name": execution}
@@ -97,8 +95,13 @@ def resolve(keys: Mapping[str, Any]) -> Setup:
     overrides |= _changed(settings, Settings, sampling.keys() - {"book"}, "") | {"seed": settings.seed}
     overrides |= _changed(settings.book, BookLimits, settable(BookLimits).keys(), "book.")
 
-    clearing = np.ascontiguousarray(clearing_table(execution, stock), float)
-    model = Model(**parts, clearing=clearing, tick=stock.tick, **dataclasses.asdict(settings.book))
+    model = Model(
+        **parts,
+        execution=execution_rule(execution, stock),
+        trend_span=stock.trend_span,
+        tick=stock.tick,
+        **dataclasses.asdict(settings.book),
+    )
     named = all(source["package"] for source in packages.values())
     repeatable = named and calibration != "(in memory)" and settings.orders is not None
     return Setup(given, settings, model, plain(config), packages, plain(overrides), repeatable)
@@ -115,7 +118,9 @@ def _execution(given: Mapping[str, Any], default: str) -> str:
 
 def _changed(values: object, cls: type, names: Any, prefix: str) -> dict[str, Any]:
     fields = {name: field for name, field in settable(cls).items() if name in names}
-    return {prefix + name: getattr(values, name) for name, f in fields.items() if getattr(values, name) != default_of(f)}
+    return {
+        prefix + name: getattr(values, name) for name, f in fields.items() if getattr(values, name) != default_of(f)
+    }
 
 
 def _spelled(value: Any) -> str:

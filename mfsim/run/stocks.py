@@ -51,7 +51,8 @@ def stock_of(given: Mapping[str, Any], calibration: Any) -> tuple[Stock, Mapping
     else:
         base = dict(preset(DEFAULT if name is None else str(name)))
     stock = build(Stock, base | changes, "stock.")
-    stock.tables = tables
+    if isinstance(tables, dict) and isinstance(tables.get("trend_span"), int) and tables["trend_span"] >= 1:
+        stock.tables, stock.trend_span = tables, tables["trend_span"]
     if base["A"] != stock.A and stock.note == base.get("note"):
         stock.note = None  # the presets' notes are about their A
     return stock, base

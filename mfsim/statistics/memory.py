@@ -25,9 +25,11 @@ def dfa_slope(windows: np.ndarray, squared_fluctuations: np.ndarray) -> float:
     return float(x @ np.log(squared_fluctuations) / (x @ x) / 2)
 
 
-def fluctuations(series: Series) -> tuple[np.ndarray, np.ndarray]:
-    """The windows, and by block and window size the sum of the mean squared residuals and the count of windows."""
+def hurst(series: Series) -> tuple[float, float]:
+    """The Hurst exponent by DFA of degree one (Peng et al., 1994), and its error."""
     windows = dfa_windows(series.length)
+    if not len(windows):
+        return math.nan, math.nan
     running = np.zeros((len(windows), 5))
     totals = np.zeros((BLOCKS, len(windows), 2))
     centre = None
@@ -35,14 +37,6 @@ def fluctuations(series: Series) -> tuple[np.ndarray, np.ndarray]:
         centre = piece[0] if centre is None else centre  # detrending removes it; it only keeps the sums small
         profile = np.cumsum(piece - centre)
         _fluctuations(profile, windows, running, totals[block])
-    return windows, totals
-
-
-def hurst(series: Series) -> tuple[float, float]:
-    """The Hurst exponent by DFA of degree one (Peng et al., 1994), and its error."""
-    if not len(dfa_windows(series.length)):
-        return math.nan, math.nan
-    windows, totals = fluctuations(series)
     whole = totals.sum(axis=0)
     value = dfa_slope(windows, whole[:, 0] / whole[:, 1])
     return value, _error(windows, totals, series.length) if math.isfinite(value) else math.nan

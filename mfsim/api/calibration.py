@@ -1,0 +1,87 @@
+"""calibrate and Calibration."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mfsim.api.run import figures_of
+from mfsim.calibration.study import Request, Study, study
+from mfsim.errors import MfsimError
+from mfsim.files import claim, read_json
+from mfsim.report import calibration as calibration_report
+from mfsim.report import page
+from mfsim.report.document import Document
+from mfsim.run import simulation, stocks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FilePath = str | os.PathLike[str]
+
+
+class Calibration:
+    """A fitted market. Pass it, or its folder, as `calibration=` to `simulate` or `Market`."""
+
+    def __init__(self, result: Study) -> None:
+        self._study = result
+
+    @classmethod
+    def load(cls, folder: FilePath) -> "Calibration":
+        path = Path(folder).expanduser()
+        fit = stocks.read_calibration(path)
+        return cls(Study(fit, read_json((path.parent if path.is_file() else path) / "diagnostics.json", ("curves",))))
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The contents of calibration.json."""
+        return self._study.summary
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """The contents of diagnostics.json: the figures and curves of the paper's checks."""
+        return self._study.diagnostics
+
+    @property
+    def parameters(self) -> dict[str, float | None]:
+        """None for one that the data does not determine."""
+        return self.summary["parameters"]
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures, by name."""
+        return figures_of(self._document())
+
+    def save(self, folder: FilePath, *, report: bool = False) -> None:
+        """Write it to a folder that holds no results yet, with report.html on request."""
+        path = Path(folder).expanduser()
+        claim(path)
+        self._study.save(path)
+        if report:
+            page.write(self._document(), path / "report.html")
+
+    def _document(self) -> Document:
+        return calibration_report.document(self.summary, self.diagnostics)
+
+    def __repr__(self) -> str:
+        return f"<Calibration of {calibration_report.describe(self.summary)}>"
+
+    def _repr_html_(self) -> str:
+        tables = calibration_report.parameter_table(self.summary), calibration_report.prediction_table(self.summary)
+        return "".join(map(page.block_html, [repr(self)[1:-1], *tables]))
+
+
+def calibrate(files: FilePath | Iterable[FilePath], **keys: Any) -> Calibration:
+    """Fit the model to order-by-order files, or to the folder of a run with record="events". It writes nothing.
+
+    The keys are those of the command line, as in `data={"symbol": "600761", "start": "10:00"}, orders=200_000`.
+    """
+    given = list(files) if isinstance(files, Iterable) and not isinstance(files, str) else [files]
+    if not given or not all(isinstance(file, str | os.PathLike) for file in given):
+        raise MfsimError("calibrate takes a path, or a list of them. For a Run, save it and give its folder.")
+    paths = [Path(file).expanduser() for file in given]
+    fit = Calibration(study(paths, Request.of(keys), simulation.deferred_interrupt, lambda _: None))
+    if fit.summary["status"] == "interrupted":
+        interrupt = KeyboardInterrupt("The fit, without all its predictions, is in this exception's `calibration`.")
+        vars(interrupt)["calibration"] = fit
+        raise interrupt
+    return fit

@@ -1,0 +1,156 @@
+"""A whole calibration: the fit, the paper's checks, and predictions in and out of sample."""
+
+import dataclasses
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mfsim.calibration.cancellation_checks import check_cancellation
+from mfsim.calibration.fit import FAMILIES, Fit
+from mfsim.calibration.hypotheses import hypotheses
+from mfsim.calibration.placement_checks import check_placement
+from mfsim.calibration.sample import Sample
+from mfsim.data.options import Options
+from mfsim.data.reading import FEWEST_TRANSACTIONS, read_flow
+from mfsim.errors import MfsimError
+from mfsim.files import plain, write_json
+from mfsim.parameters import build, settable
+from mfsim.run import summary
+from mfsim.run.schema import Sampling
+from mfsim.run.setup import resolve
+from mfsim.version import FORMAT
+
+STAGES = 7
+PREDICTED_CURVES = ("abs_return", "spread", "acf_return", "acf_abs_return", "acf_sign", "lifetime")
+
+
+@dataclass
+class Request(Sampling):
+    data: Options = field(default_factory=Options)
+
+    def __post_init__(self) -> None:
+        if self.orders is None:
+            raise MfsimError("orders must be a whole number, at least 1, not null.")
+        resolve(self.sampling())
+
+    @classmethod
+    def of(cls, keys: Mapping[str, Any]) -> "Request":
+        """From nested or dotted keys."""
+        tree: dict[str, Any] = {}
+        for dotted, value in _leaves(keys):
+            *parents, name = dotted.split(".")
+            branch = tree
+            for parent in parents:
+                branch = branch.setdefault(parent, {})
+                if not isinstance(branch, dict):
+                    raise MfsimError(f"{parent} is given both a value and keys. Give only the keys.")
+            branch[name] = value
+        return build(cls, tree)
+
+    def sampling(self) -> dict[str, Any]:
+        return {key: value for key, value in dataclasses.asdict(self).items() if key in settable(Sampling)}
+
+
+def _leaves(keys: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
+    nested = (_leaves(v, f"{prefix}{k}.") if isinstance(v, Mapping) else [(f"{prefix}{k}", v)] for k, v in keys.items())
+    return [leaf for leaves in nested for leaf in leaves]
+
+
+@dataclass(frozen=True)
+class Study:
+    summary: dict[str, Any]  # calibration.json
+    diagnostics: dict[str, Any]
+
+    def save(self, folder: Path) -> None:
+        """Into a claimed folder."""
+        write_json(folder / "diagnostics.json", self.diagnostics)
+        write_json(folder / "calibration.json", self.summary)
+
+
+def study(
+    paths: Sequence[Path], request: Request, deferring: Callable[[], Any], progress: Callable[[int], None]
+) -> Study:
+    """Once there is a fit to keep, `deferring` turns Ctrl-C into an event that skips the predictions."""
+    flow, file_format = read_flow(paths, request.data)
+    progress(1)
+    floor = flow.min_orders or request.book.min_orders
+    keys = request.sampling() | {"book.min_orders": floor}
+    sample = Sample.of(flow)
+    fit = Fit.of(sample, floor)
+    progress(2)
+    with deferring() as stop:
+        diagnostics = _diagnostics(sample, fit, request.tail_fraction)
+        progress(3)
+        comparison, predicted_curves = _compared(fit, sample, keys, stop)
+        data = _data(sample, paths, file_format)
+        first, second = sample.halves()
+        del sample  # its caches are large
+        progress(5)
+        holdout = _holdout(first, second, floor, keys, stop)
+    result = {
+        "format": FORMAT,
+        "status": "interrupted" if stop.is_set() else "ok",
+        "data": data,
+        "parameters": fit.parameters(),
+        "errors": fit.errors(),
+        **comparison,
+        "holdout": holdout,
+        "hypotheses": hypotheses(fit.parameters(), fit.errors(), diagnostics["figures"]),
+        "config": dataclasses.asdict(request) | {"book": dataclasses.asdict(request.book) | {"min_orders": floor}},
+        "versions": summary.versions(),
+        "empirical": fit.tables,
+    }
+    return Study(plain(result), diagnostics | {"predicted": predicted_curves})
+
+
+def _data(sample: Sample, paths: Sequence[Path], file_format: str) -> dict[str, Any]:
+    flow = sample.flow
+    return {
+        "files": [path.resolve().name for path in paths],
+        "format": file_format,
+        "symbol": flow.symbol,
+        "tick": flow.tick,
+        "events": flow.counts["events"],
+        "orders": sample.orders,
+        "transactions": len(sample.trades),
+        "cancellations": int(flow.orders["cancelled"].sum()),
+        "sessions": len(set(sample.trades["session"].tolist())),
+        "set_aside": {key: count for key, count in flow.counts.items() if count and key != "events"},
+        "notes": flow.notes,
+    }
+
+
+def _diagnostics(sample: Sample, fit: Fit, tail_fraction: float) -> dict[str, Any]:
+    found = fit.parameters()
+    figures, curves = check_placement(sample, found["alpha"], found["sigma"])
+    if found["A"] is not None:
+        more_figures, more_curves = check_cancellation(sample, found["A"], found["B"])
+        figures, curves = figures | more_figures, curves | more_curves
+    return plain({"format": FORMAT, "figures": figures, "curves": sample.measures(tail_fraction).curves() | curves})
+
+
+def _compared(fit: Fit, sample: Sample, keys: dict[str, Any], stop: threading.Event) -> tuple[dict, dict]:
+    """What the sample shows beside what each family predicts, and the predictions' curves."""
+    observed = sample.measures(keys["tail_fraction"]).stats()
+    predicted, curves, reasons = {}, {}, fit.reasons()
+    for family in FAMILIES:
+        result = fit.predict(family, keys, stop)
+        if isinstance(result, str):
+            predicted[family], reasons[family] = {key: {"value": None, "error": None} for key in observed}, result
+        else:
+            predicted[family] = result.summary["stats"]
+            curves[family] = {name: result.diagnostics["curves"][name] for name in PREDICTED_CURVES}
+    return {"observed": observed, "predicted": predicted, "reasons": reasons}, curves
+
+
+def _holdout(first: Sample, second: Sample, floor: int, keys: dict[str, Any], stop: threading.Event) -> dict[str, Any]:
+    """Fit the first half of the orders, and compare with the second."""
+    if stop.is_set():
+        return {"reason": "Interrupted."}
+    if min(len(first.trades), len(second.trades)) < FEWEST_TRANSACTIONS // 5:
+        return {"reason": f"One half of the orders has fewer than {FEWEST_TRANSACTIONS // 5} transactions."}
+    fit = Fit.of(first, floor)
+    counts = {"fitted_orders": first.orders, "held_out_orders": second.orders, "reason": None}
+    return counts | {"parameters": fit.parameters()} | _compared(fit, second, keys, stop)[0]

@@ -1,0 +1,40 @@
+"""python -m mfsim calibrate FILE..."""
+
+import shlex
+
+from mfsim.calibration.study import STAGES, Request, study
+from mfsim.cli import composition, terminal
+from mfsim.cli.arguments import Arguments
+from mfsim.files import check_free, claim
+from mfsim.report import calibration as calibration_report
+from mfsim.report import page, tables
+from mfsim.run import simulation
+
+
+def run(arguments: Arguments) -> int:
+    keys, folder = composition.settings("calibrate", arguments)
+    report = composition.take_flag(keys, "report")
+    request = Request.of(keys)
+    check_free(folder)
+    with terminal.progress(STAGES, "stages") as progress:
+        result = study(arguments.paths, request, simulation.deferred_interrupt, progress)
+    claim(folder)
+    result.save(folder)
+    fit = result.summary
+    print(f"{calibration_report.describe(fit)}\n")
+    for table in (
+        calibration_report.count_table,
+        calibration_report.parameter_table,
+        calibration_report.prediction_table,
+    ):
+        print(f"{table(fit).as_text()}\n")
+    print(f"{calibration_report.ratio_table(fit).as_text()}\n")
+    print("\n".join([tables.UNITS, *calibration_report.remarks(fit)]))
+    print(f"\nResults: {folder}", flush=True)
+    if report:
+        page.write(calibration_report.document(fit, result.diagnostics), folder / "report.html")
+        print(f"Report:  {folder / 'report.html'}")
+    command = shlex.join(["python", "-m", "mfsim", f"calibration={folder}"])
+    print(f"\nTo simulate it, with the paper's forms or with the empirical family:\n  {command}")
+    print(f"  {command} placement=empirical cancel=empirical")
+    return terminal.exit_code(fit["status"])
