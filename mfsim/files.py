@@ -16,8 +16,10 @@ from typing import Any
 from mfsim.errors import MfsimError
 from mfsim.version import FORMAT
 
-_RESULTS = ("summary.json", "trades.parquet", "events.parquet", "diagnostics.json", "calibration.json")
-_RESULTS += ("sweep.csv", "sweep.json", "reproduction.csv", "reproduction.json", "report.html")
+_RESULTS = (
+    *("summary.json", "trades.parquet", "events.parquet", "diagnostics.json", "calibration.json"),
+    *("sweep.csv", "sweep.json", "reproduction.csv", "reproduction.json", "report.html"),
+)
 
 
 def claim(folder: Path, needed_bytes: float = 0) -> None:

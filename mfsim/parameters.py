@@ -1,7 +1,6 @@
 """Dataclass fields as configuration: their ranges, their defaults from the stock, and the one check on their values."""
 
 import dataclasses
-import math
 import operator
 import sys
 import types
@@ -103,6 +102,5 @@ def _convert(kind: type, value: Any) -> Any:
         return None
     if kind is int and isinstance(value, Integral):
         return int(value)
-    if not abs(value) < 1e308 or (kind is int and math.floor(value) != value):
-        return None
-    return kind(value)
+    number: Any = value
+    return kind(number) if abs(number) < 1e308 and (kind is float or number % 1 == 0) else None

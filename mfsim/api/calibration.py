@@ -67,7 +67,7 @@ class Calibration:
 
     def _repr_html_(self) -> str:
         tables = calibration_report.parameter_table(self.summary), calibration_report.prediction_table(self.summary)
-        return "".join(map(page.block_html, [repr(self)[1:-1], *tables]))
+        return page.fragment(repr(self)[1:-1], *tables)
 
 
 def calibrate(files: FilePath | Iterable[FilePath], **keys: Any) -> Calibration:

@@ -35,7 +35,7 @@ class Market(Venue):
         self.done.callbacks.append(self._warn_of_runaway)
 
     def shock(self, **changes: Any) -> None:
-        """Change the model from the next order on, as in `shock(cancel={"A": 3})` or `shock(stock={"sigma": 0.005})`."""
+        """Change the model from the next order on, as in `shock(cancel={"A": 3})`."""
         for key in changes:
             if key.partition(".")[0] not in (*GROUPS, "book"):
                 raise MfsimError(f"A shock cannot change {key!r}. It can change: {', '.join(GROUPS)}, book.")

@@ -71,7 +71,7 @@ class Run:
 
     def _repr_html_(self) -> str:
         notes = [note for note in (self.summary["reason"], self.summary["note"], tables.UNITS) if note]
-        return "".join(map(page.block_html, [repr(self)[1:-1], tables.run_table(self.summary), " ".join(notes)]))
+        return page.fragment(repr(self)[1:-1], tables.run_table(self.summary), " ".join(notes))
 
 
 def simulate(

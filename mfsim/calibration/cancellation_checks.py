@@ -49,7 +49,7 @@ def check_cancellation(sample: Sample, A: float, B: float | None) -> tuple[dict[
 
 
 def _rate(cancelled: Exposures, at_risk: Exposures, name: str, edges: np.ndarray) -> tuple[np.ndarray, ...]:
-    """P(C | v) = P(v | C) P(C) / P(v), which is cancellations over orders at risk in each bin. With v, and the count."""
+    """P(C | v) = P(v | C) P(C) / P(v), or cancellations over orders at risk. Also v, and the count."""
     values = getattr(at_risk, name)
     counts = np.histogram(getattr(cancelled, name), edges)[0]
     exposed, moment = (
@@ -95,12 +95,12 @@ def _replayed_lifetimes(sample: Sample, A: float, B: float | None) -> np.ndarray
     return np.array(lifetimes)
 
 
-def _by_block(sample: Sample, A: float, B: float | None) -> tuple[dict[str, Any], tuple[np.ndarray, np.ndarray]]:
-    """In blocks of 50 events: cancellations against the rule's, and against the move of the opposite best."""
+def _by_block(sample: Sample, A: float, B: float | None) -> tuple[dict[str, Any], tuple[np.ndarray, ...]]:
+    """In blocks of about 50 events: cancellations against the rule's, and against the move of the opposite best."""
     part = Sample(sample.flow, sample.start, min(sample.stop, sample.start + BLOCK_STEPS))
     cancelled, at_risk, steps = part.cancelled, part.at_risk, part.stop - part.start
-    events = np.cumsum(1 + np.bincount(cancelled.step - part.start, minlength=steps))
-    block = np.unique(np.append(0, events[:-1]) // BLOCK_EVENTS, return_inverse=True)[1]
+    # A fixed count of steps. With a fixed count of events, more cancellations would mean fewer steps to expect them in.
+    block = np.arange(steps) // max(round(BLOCK_EVENTS * steps / (steps + len(cancelled.y))), 1)
 
     def total(rows: Exposures, weights: np.ndarray) -> np.ndarray:
         return np.bincount(block[rows.step - part.start], weights, block[-1] + 1)
@@ -115,9 +115,8 @@ def _by_block(sample: Sample, A: float, B: float | None) -> tuple[dict[str, Any]
         "block_correlation": _correlation(actual, expected),
         "opposite_move_correlation": [_correlation(by_side[side], moves[whole, 1 - side]) for side in (0, 1)],
     }
-    counts = np.bincount(actual.astype(int))
-    used = np.flatnonzero(counts >= 5)
-    return figures, (used, np.bincount(actual.astype(int), expected)[used] / counts[used])
+    groups = np.array_split(np.argsort(expected), min(len(expected), 20))
+    return figures, tuple(np.array([values[group].mean() for group in groups]) for values in (expected, actual))
 
 
 def _correlation(a: np.ndarray, b: np.ndarray) -> float:

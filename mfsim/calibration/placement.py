@@ -8,6 +8,7 @@ from scipy.special import stdtr
 
 from mfsim.calibration.estimate import Estimate, error_from, undetermined
 from mfsim.calibration.sample import Sample
+from mfsim.engine.step import DEEPEST
 
 ALPHAS = (0.03, 300.0)
 SIGMAS = (1e-3, 1e6)  # in ticks
@@ -16,7 +17,8 @@ FEWEST_FOR_PENETRATION = 30
 
 def intervals(x: np.ndarray, width: np.ndarray, transaction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What each order says of its x. A limit order lies within half a tick, and a transaction reached the spread."""
-    return x - width / 2.0, np.where(transaction, np.inf, x + width / 2.0)
+    clipped = x < -0.99 * DEEPEST * width  # the engine rests still deeper draws there
+    return np.where(clipped, -np.inf, x - width / 2.0), np.where(transaction, np.inf, x + width / 2.0)
 
 
 def fit_placement(sample: Sample) -> dict[str, Estimate]:
@@ -31,7 +33,7 @@ def fit_placement(sample: Sample) -> dict[str, Estimate]:
         alpha, sigma = np.exp(theta)
         return np.log(np.maximum(stdtr(alpha, near / sigma) - stdtr(alpha, far / sigma), 1e-300))
 
-    bounds = np.log([ALPHAS, np.multiply(SIGMAS, sample.tick)])
+    bounds = np.log(np.array([ALPHAS, SIGMAS]) * [[1], [sample.tick]])
     start = [0.0, np.log(max(np.median(np.abs(x[group[:100_000]])), sample.tick))]
     options = {"xatol": 1e-5, "fatol": 1e-11}
     fit = minimize(

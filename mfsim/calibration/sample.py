@@ -12,7 +12,7 @@ from mfsim.run.measures import Measures
 from mfsim.statistics.bins import histogram
 from mfsim.statistics.series import Series
 
-ROWS_PER_OCTAVE = 100_000
+SAMPLED_ROWS = 2_500_000
 
 
 class Exposures(NamedTuple):
@@ -20,6 +20,7 @@ class Exposures(NamedTuple):
 
     step: np.ndarray
     side: np.ndarray
+    cancelled: np.ndarray  # in that step
     weight: np.ndarray
     y: np.ndarray
     n_imb: np.ndarray
@@ -103,12 +104,13 @@ class Sample:
         rng, placed = np.random.default_rng(0), self.placed["placed"].astype(np.int64)
         youngest, ends = np.maximum(self.start - placed, 0), np.minimum(self.placed["last"], self.stop - 1) - placed + 1
         which, low, parts = np.arange(len(placed)), 0, [self.exposures(np.arange(0), np.arange(0), 1.0)]
+        per_octave = SAMPLED_ROWS // (int(ends.max(initial=1)).bit_length() + 1)
         while len(which := which[ends[which] > low]):
             high = max(2 * low, 1)
             first = np.maximum(youngest[which], low)
             spans = np.maximum(np.minimum(ends[which], high) - first, 0)
             totals = np.cumsum(spans)
-            if count := min(int(totals[-1]), ROWS_PER_OCTAVE):
+            if count := min(int(totals[-1]), per_octave):
                 weight = totals[-1] / count
                 picks = np.minimum(((np.arange(count) + rng.random(count)) * weight).astype(np.int64), totals[-1] - 1)
                 owner = np.searchsorted(totals, picks, side="right")
@@ -125,9 +127,12 @@ class Sample:
         which, steps, side = which[keep], steps[keep], side[keep]
         key, delta, own = self.placed["key"][which], self.placed["delta"][which], table["orders"][steps, side]
         total = np.maximum(own + table["orders"][steps, 1 - side], 1)
-        numbers = (np.full(len(steps), weight), (key + opposite[keep]) / delta, own / total, total, own)
-        numbers += (steps - self.placed["placed"][which], np.maximum(key - same[keep], 0), delta)
-        return Exposures(steps.astype(np.int32), side, *(np.asarray(column, np.float32) for column in numbers))
+        numbers = [np.full(len(steps), weight), (key + opposite[keep]) / delta, own / total, total, own]
+        numbers += [steps - self.placed["placed"][which], np.maximum(key - same[keep], 0), delta]
+        cancelled = self.placed["cancelled"][which] & (self.placed["last"][which] == steps)
+        return Exposures(
+            steps.astype(np.int32), side, cancelled, *(np.asarray(column, np.float32) for column in numbers)
+        )
 
     def measures(self, tail_fraction: float) -> Measures:
         """The same statistics and curves as a simulation's."""
@@ -138,8 +143,8 @@ class Sample:
         tallies[layout.LIFETIME] = histogram(self.cancelled.age + 1)
         tallies[layout.BOOK_SIZE] = histogram(self.column("orders").sum(axis=1))
         steps = np.flatnonzero(self.column("transaction"))[np.isfinite(self.trades["best"]).all(axis=1)]
-        series = map(Series.of, (self.signs, steps, mids, self.trades["spread"], returns))
-        return Measures(*series, tallies, self.tick, tail_fraction)  # type: ignore[call-arg]
+        signs, times, path, spreads, changes = map(Series.of, (self.signs, steps, mids, self.trades["spread"], returns))
+        return Measures(signs, times, path, spreads, changes, tallies, self.tick, tail_fraction)
 
     def tallies(self, chosen: Any = np.s_[:]) -> np.ndarray:
         """Placements and spreads of the chosen orders, as the engine counts them."""

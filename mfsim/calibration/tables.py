@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from mfsim.calibration.cancellation import clear_of_floor
+from mfsim.calibration.cancellation import above_floor
 from mfsim.calibration.sample import Exposures, Sample
 from mfsim.components.empirical import OCTAVES, QUANTILES, SPREAD_BINS, TREND_BINS
 from mfsim.engine.state import LONGEST_QUEUE, QUEUE_BITS
@@ -77,7 +77,7 @@ def _hazard(sample: Sample, min_orders: int) -> np.ndarray:
         )
         return np.bincount(distance * OCTAVES + age, rows.weight, OCTAVES**2).reshape(OCTAVES, OCTAVES)
 
-    cancelled, exposed = map(counts, clear_of_floor(sample, min_orders))
+    cancelled, exposed = map(counts, above_floor(sample, min_orders))
     # A simulation has no closing bell. Unless expiry counts as cancellation, its book outgrows the real one.
     cancelled += counts(sample.expired)
     # A cell with little data leans on a product of one factor for its age and one for its distance.

@@ -36,7 +36,7 @@ def run(config: DictConfig) -> None:
     hydra = HydraConfig.get()
     folder, overrides = Path(hydra.runtime.output_dir), list(hydra.overrides.task)
     values = {override.key_or_group: override.value() for override in composition.parsed(overrides)}
-    extra = {"job": {"number": hydra.job.num, "overrides": {k: getattr(v, "text", v) for k, v in values.items()}}}
+    extra = {"job": {"number": hydra.job.num, "overrides": {k: _shown(k, v) for k, v in values.items()}}}
     try:
         claim(folder)
     except MfsimError as error:
@@ -54,6 +54,12 @@ def run(config: DictConfig) -> None:
         except Exception as error:
             status, reason = "failed", str(error) if isinstance(error, MfsimError) else one_line(error)
             write_json(folder / "summary.json", {"format": FORMAT, "status": status, "reason": reason, **extra})
-    terminal.warn(f"job {hydra.job.num} {status}: {' '.join(overrides)}")
+    terminal.warn(f"job {hydra.job.num} {status}: {' '.join(f'{k}={_shown(k, v)}' for k, v in values.items())}")
     if stop.is_set():
         raise KeyboardInterrupt
+
+
+def _shown(key: str, value: Any) -> Any:
+    if key in ("orders", "warmup") and isinstance(value, float) and value.is_integer():
+        return int(value)
+    return getattr(value, "text", value)  # of a quoted string

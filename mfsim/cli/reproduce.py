@@ -15,12 +15,13 @@ def run(arguments: Arguments) -> int:
     plan = build(reproduction.Plan, keys)
     claim(folder)
     with simulation.deferred_interrupt() as stop, terminal.progress(len(plan.cases()) * plan.replicates, "runs") as bar:
-        result = reproduction.reproduce(plan, stop, bar) | {"command": arguments.command()}
+        result = reproduction.reproduce(plan, stop, bar)
+    result["command"] = arguments.command()
     write_json(folder / "reproduction.json", result)
     write_csv(folder / "reproduction.csv", reproduction.rows(result))
     print(f"{reproduction_report.table(result, list(reproduction.STOCKS)).as_text()}\n\n{tables.UNITS}\n")
-    for claim_ in result["claims"]:
-        print(f"{claim_['claim']}: {claim_['verdict']}. {claim_['evidence']}")
+    for verdict in result["claims"]:
+        print(f"{verdict['claim']}: {verdict['verdict']}. {verdict['evidence']}")
     for problem in result["problems"]:
         terminal.warn(problem)
     print(f"\nResults: {folder / 'reproduction.csv'}, with the _printed and _2008 presets too", flush=True)

@@ -36,7 +36,7 @@ def plain_output() -> Iterator[None]:
 
 
 @contextmanager
-def progress(total: int | None, unit: str) -> Iterator[Callable[[int], None]]:
+def progress(total: int | None, unit: str) -> Iterator[Callable[[int], Any]]:
     """Takes the count so far. It shows only on a terminal, and only once the work has proved long."""
     if not sys.stderr.isatty():
         yield lambda _: None

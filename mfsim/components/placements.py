@@ -46,7 +46,7 @@ class Gaussian:
 
 @dataclass
 class Uniform:
-    """A fixed share of market orders, and limit orders flat over a width (10σ) from one tick inside the opposite best."""
+    """A fixed share of market orders, and limit orders flat over a width (10σ) from just inside the opposite best."""
 
     market_share: float = parameter(0.25, at_least=0, at_most=1)
     width: float | None = parameter(above=0)

@@ -142,6 +142,6 @@ def _hash(data: np.ndarray, offsets: np.ndarray, ids: np.ndarray) -> None:
         number, mixed, digits = 0, -3750763034362895579, True  # FNV-1a
         for byte in data[offsets[row] : offsets[row + 1]]:
             digits &= 48 <= byte <= 57
-            number = 10 * number + np.int64(byte) - 48
-            mixed = (mixed ^ np.int64(byte)) * 1099511628211
+            number = 10 * number + byte - 48
+            mixed = (mixed ^ byte) * 1099511628211
         ids[row] = NO_ID if offsets[row] == offsets[row + 1] else number if digits else mixed

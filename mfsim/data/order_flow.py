@@ -112,11 +112,9 @@ def _flags(events: Events, options: Options) -> np.ndarray:
     events.counts["times_out_of_order"] += int(np.sum((gaps < 0) & ~pause))
     if np.sum(gaps < 0) > max(0.2 * np.count_nonzero(gaps), 10):
         raise MfsimError(f"The rows of {events.name} are not in order of time. Use the order in which they happened.")
-    if len(gaps) > 1000 and not np.any(time % (60 * SECOND)) and np.all(events.columns["aggressor_id"] == NO_ID):
-        if np.count_nonzero(gaps) < len(gaps) / 10:
-            raise MfsimError(
-                f"The times of {events.name} have lost their seconds, so its trades merge. Export it again."
-            )
+    in_minutes = len(gaps) > 1000 and np.count_nonzero(gaps) < len(gaps) / 10 and not np.any(time % (60 * SECOND))
+    if in_minutes and np.all(events.columns["aggressor_id"] == NO_ID):
+        raise MfsimError(f"The times of {events.name} have lost their seconds, so its trades merge. Export it again.")
     if options.start or options.end:
         (start, end), clock = options.window(), time % DAY
         inside = (clock >= start) & (clock < end) if start < end else (clock >= start) | (clock < end)

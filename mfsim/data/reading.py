@@ -102,7 +102,7 @@ def _check(flow: OrderFlow, name: object) -> None:
     transactions = int((steps["used"] & steps["transaction"]).sum())
     if counts["unknown_ids"] + counts["already_gone"] + counts["reused_ids"] > max(0.25 * counts["events"], 100):
         raise MfsimError(
-            f"{name} has {counts['unknown_ids'] + counts['already_gone']:,} events for orders that are not in the book, "
+            f"{name} has {counts['unknown_ids'] + counts['already_gone']:,} events for orders not in the book, "
             f"and {counts['reused_ids']:,} ids that are added twice. Its ids may have lost digits. Export it again."
         )
     if counts["while_crossed"] + counts["crossing_orders"] > max(0.25 * len(steps), 100):

@@ -19,8 +19,10 @@ OPENING = ((BUY, -2),) * 10 + ((SELL, 2),) * 10
 
 
 class Execution(NamedTuple):
-    """What a transaction removes. The outcomes are: nothing, 1 to `most_units` units of the best level, then 1, 2, ...
-    whole levels. `beyond[trend, queue, k]` is the chance of an outcome after the kth, by bin of the trend and the queue.
+    """What a transaction removes.
+
+    The outcomes are, in order: nothing, 1 to `most_units` units of the best level, then 1, 2, ... whole levels.
+    `beyond[trend, queue, k]` is the chance of an outcome after the kth, by bin of the trend and of the queue.
     """
 
     beyond: np.ndarray

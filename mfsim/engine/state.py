@@ -59,8 +59,15 @@ SCALARS = np.dtype(
 MEMO = np.dtype([("tag", "i8"), ("bound", "f8", 2), ("hazard", "f8", 2), ("inverse", "f8", 2), ("share", "f8", 2)])
 AGE_BOUND = np.dtype([("bound", "f8"), ("hazard", "f8"), ("inverse", "f8")])
 EVENT = np.dtype(
-    [("time", "i8"), ("order_id", "i8"), ("price", "i8"), ("size", "i8"), ("aggressor_id", "i8")]
-    + [("event", "i1"), ("side", "i1")],
+    [
+        ("time", "i8"),
+        ("order_id", "i8"),
+        ("price", "i8"),
+        ("size", "i8"),
+        ("aggressor_id", "i8"),
+        ("event", "i1"),
+        ("side", "i1"),
+    ],
     align=True,
 )
 FILL = np.dtype([("order_id", "i8"), ("price", "i8"), ("size", "i8"), ("aggressor_id", "i8")])

@@ -115,7 +115,7 @@ def document(fit: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> Document
     )
     out_of_sample: list[Any] = [holdout["reason"]]
     if not holdout["reason"]:
-        split = f"Fitted on the first {holdout['fitted_orders']:,} orders, and compared with the other {holdout['held_out_orders']:,}."
+        split = f"Fitted on the first {holdout['fitted_orders']:,} orders, and compared with the rest."
         out_of_sample = [split, prediction_table(holdout), *_reasons(holdout)]
     command = "python -m mfsim calibration=FOLDER"
     sections = [

@@ -81,16 +81,16 @@ def of_cancellation(diagnostics: Mapping[str, Any], shown: Sequence[runs.Shown])
     charts.append(
         Chart("cancel_y_by_delta", "Cancellation by first distance", caption, forms["y"][0], "P(C | y)", lines, "y")
     )
-    blocks = Line.of(curves["cancellations_by_block"], label="The rule, on average", style="points", colour=0)
+    blocks = Line.of(curves["cancellations_by_block"], label="Mean of similar blocks", style="points", colour=0)
     lines = [blocks, Line(blocks.x, blocks.x, "Equal", "guide")]
-    caption = "In blocks of 50 events of the real book."
+    caption = "In blocks of about 50 events of the real book."
     charts.append(
         Chart(
             "cancellations_by_block",
             "The rule, replayed",
             caption,
+            "Cancellations that the rule expects",
             "Real cancellations",
-            "Expected cancellations",
             lines,
         )
     )

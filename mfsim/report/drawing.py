@@ -53,10 +53,10 @@ def _styled() -> Iterator[None]:
 def figure(chart: Chart) -> Figure:
     with _styled():
         drawn = _Figure(figsize=(4.8, 3.5))
-        axes = drawn.add_axes((0.15, 0.15, 0.81, 0.81), xlabel=chart.x_label, ylabel=chart.y_label)
+        axes = drawn.add_axes((0.17, 0.15, 0.79, 0.81), xlabel=chart.x_label, ylabel=chart.y_label)
         # Fixed places spare matplotlib from measuring every tick label twice.
         axes.xaxis.set_label_coords(0.5, -0.11)
-        axes.yaxis.set_label_coords(-0.14, 0.5)
+        axes.yaxis.set_label_coords(-0.17, 0.5)
         axes.set_title("", y=1)
         shown = [(line, handle) for line in chart.lines if (handle := _plot(axes, line, chart.log))]
         if not shown:
@@ -71,7 +71,7 @@ def figure(chart: Chart) -> Figure:
             axes.set_xticks(range(len(chart.categories)), map(_short, chart.categories))
             axes.set_xlim(-0.5, len(chart.categories) - 0.5)
             if sum(len(_short(name)) + 2 for name in chart.categories) > 48:
-                axes.set_position((0.15, 0.36, 0.81, 0.6))
+                axes.set_position((0.17, 0.36, 0.79, 0.6))
                 axes.tick_params("x", labelrotation=90, labelsize=7)
                 axes.xaxis.set_label_coords(0.5, -0.52)
         labelled = [(handle, _short(line.label, 48)) for line, handle in shown if line.label]

@@ -28,6 +28,7 @@ th { border-bottom-color: #888 }
 figure { margin: 0 }
 figure svg { width: 100%; height: auto }
 h3 { font-size: 1rem; margin: .5rem 0 0 }
+figcaption a { white-space: nowrap }
 figcaption, footer { font-size: .85rem; color: #555 }
 footer { margin-top: 2rem }
 """
@@ -38,7 +39,7 @@ def write(document: Document, path: Path) -> None:
     for section in document.sections:
         parts.append(f"<h2>{escape(section.title)}</h2>")
         for are_charts, blocks in groupby(section.blocks, lambda block: isinstance(block, Chart)):
-            text = "\n".join(map(block_html, blocks))
+            text = "\n".join(map(_block, blocks))
             parts.append(f'<div class="figures">{text}</div>' if are_charts else text)
     body = "\n".join(parts)
     write_text(
@@ -60,7 +61,12 @@ def write_figures(document: Document, folder: Path, suffix: str) -> None:
         drawing.save(chart, folder / f"{chart.name}.{suffix}")
 
 
-def block_html(block: str | Warn | Command | Table | Chart) -> str:
+def fragment(*blocks: str | Table) -> str:
+    """For a notebook."""
+    return "".join(map(_block, blocks))
+
+
+def _block(block: str | Warn | Command | Table | Chart) -> str:
     if isinstance(block, Chart):
         return _figure(block)
     if isinstance(block, Table):

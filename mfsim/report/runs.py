@@ -29,20 +29,20 @@ class Plot(NamedTuple):
 
 
 PLOTS = {
-    "path": Plot("Price", "The mid after evenly spaced transactions.", "Time (orders)", "Log mid price"),
+    "path": Plot("Price", "The mid, after a sample of transactions.", "Time (orders)", "Log mid price"),
     "abs_return": Plot(
-        "Absolute returns", "The chance of a move at least this large, between two transactions.",
+        "Absolute returns", "From one transaction to the next.",
         f"|r| {BP}", "P(≥ |r|)", "xy", UNIT,
     ),
     "spread": Plot(
-        "Spreads", "The chance of a spread at least this wide, just before a transaction.",
+        "Spreads", "Just before each transaction.",
         f"s {BP}", "P(≥ s)", "xy", UNIT,
     ),
     "abs_return_10": Plot(
         "Aggregated returns", "Absolute returns over 10 transactions.", f"|r| {BP}", "P(≥ |r|)", "xy", UNIT
     ),
     "acf_sign": Plot(
-        "Memory of signs", "Long memory is a straight line. Negative values are left out.",
+        "Memory of signs", "Long memory is a straight line.",
         "Lag (orders)", "Autocorrelation of signs", "xy",
     ),
     "acf_return": Plot(
@@ -50,29 +50,28 @@ PLOTS = {
         "Lag (transactions)", "Autocorrelation of returns", "x",
     ),
     "acf_abs_return": Plot(
-        "Clustered volatility", "Large moves follow large moves where this is positive.",
+        "Clustered volatility", "Positive where large moves cluster.",
         "Lag (transactions)", "Autocorrelation of |r|", "x",
     ),
     "placement": Plot(
-        "Placement", "Rebuilt from limit orders, allowing for the spread. Positive is toward the other side.",
+        "Placement", "Rebuilt from limit orders and spreads.",
         f"x, from the same best {BP}", "p(x) (per bp)", "y", UNIT, 1 / UNIT,
     ),
     "transaction_share": Plot(
-        "Transaction probability", "The share of orders that trade at once, by the spread that they meet.",
+        "Transaction probability", "The share of orders that trade at once.",
         f"s {BP}", "Pθ(s)", "xy", UNIT,
     ),
     "lifetime": Plot(
-        "Order lifetimes", "The chance that a cancelled order lasted at least this long.",
+        "Order lifetimes", "Of the orders that were cancelled.",
         "Lifetime τ (orders)", "P(≥ τ)", "xy",
     ),
     "book_size": Plot(
-        "Size of the book", "The share of steps with this many resting orders.", "Orders in the book", "Share", "xy"
+        "Size of the book", "Resting orders, on both sides.", "Orders in the book", "Share", "xy"
     ),
 }  # fmt: skip
 SECTIONS = {
-    "Prices": ("path", "abs_return", "spread", "abs_return_10"),
-    "Memory": ("acf_sign", "acf_return", "acf_abs_return"),
-    "Order flow": ("placement", "transaction_share", "lifetime", "book_size"),
+    "Prices": ("path", "abs_return", "spread", "abs_return_10", "acf_return", "acf_abs_return"),
+    "Order flow": ("acf_sign", "placement", "transaction_share", "lifetime", "book_size"),
 }
 
 
@@ -90,7 +89,7 @@ def document(runs: Sequence[Shown]) -> Document:
         *notes,
         tables.statistics_table({run.label: run.summary["stats"] for run in runs} | paper),
         f"{tables.UNITS} Errors are one standard deviation, and allow for long memory. "
-        f"Tail exponents use the largest {shares} of the values. The paper's columns are for its own model.",
+        f"Tail exponents use the largest {shares} of the values.",
         Table(["", *(run.label for run in runs)], flow),
     ]
     commands = [
@@ -114,7 +113,7 @@ def chart(name: str, runs: Sequence[Shown]) -> Chart:
             if name in ("abs_return", "spread"):
                 lines += _fitted_tail(name, run, lines[-1], alone)
     if name == "abs_return_10" and alone:
-        caption = "Absolute returns over 1, 10 and 100 transactions."
+        caption = "Over 1, 10 and 100 transactions."
         curves = {"1 transaction": "abs_return", "10": name, "100": "abs_return_100"}
         lines = [Line.of(runs[0].curves[key], UNIT, label=n, colour=i) for i, (n, key) in enumerate(curves.items())]
     if name in ("acf_return", "acf_abs_return") and any(len(line.x) for line in lines):
@@ -170,7 +169,7 @@ def _varies(key: str, given: list[dict[str, Any]]) -> bool:
 
 
 def _flat(config: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         inner = value if isinstance(value, dict) else {"name": value}
         flat |= {key if name == "name" else f"{key}.{name}": item for name, item in inner.items()}

@@ -44,7 +44,7 @@ def failures(sweep: Sweep) -> list[str]:
 
 def document(sweep: Sweep) -> Document:
     points = sweep.points()
-    overview = [
+    overview: list[Any] = [
         *map(Warn, failures(sweep)),
         table(sweep, whole=True),
         f"{tables.UNITS} Each value is the mean over the seeds that finished, and its error is their standard "

@@ -29,7 +29,7 @@ def thinner_tails(long_memory: Replicates, iid: Replicates) -> dict[str, str]:
     if not (changes[0] and changes[1]):
         return _verdict(claim, test, None, TOO_LITTLE)
     (r0, r1, r_error), (s0, s1, s_error) = changes[0], changes[1]
-    evidence = f"With IID signs the exponent of |r| goes from {r0:.2f} to {r1:.2f}, and the spread's from {s0:.2f} to {s1:.2f}."
+    evidence = f"The exponent of |r| goes from {r0:.2f} to {r1:.2f}, and the spread's from {s0:.2f} to {s1:.2f}."
     gaps = ((r1 - r0, r_error), (s1 - s0, s_error))
     holds = all(gap > 2 * error for gap, error in gaps) or (False if any(gap < -2 * e for gap, e in gaps) else None)
     return _verdict(claim, test, holds, evidence)
@@ -64,7 +64,7 @@ def floor_matters(usual: Replicates, higher: Replicates, floor: int) -> dict[str
     if not (std and tail):
         return _verdict(claim, test, None, TOO_LITTLE)
     change = std[1] / std[0] - 1
-    evidence = f"A floor of {floor + 1} changes it by {change:+.0%}, and the tail exponent from {tail[0]:.2f} to {tail[1]:.2f}."
+    evidence = f"A floor of {floor + 1} moves it by {change:+.0%}, and the tail from {tail[0]:.2f} to {tail[1]:.2f}."
     clear = abs(std[1] - std[0]) > 2 * std[2]
     return _verdict(claim, test, abs(change) > 0.05 if clear or 2 * std[2] < 0.05 * std[0] else None, evidence)
 

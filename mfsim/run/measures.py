@@ -41,7 +41,11 @@ class Measures:
     def stats(self) -> dict[str, dict[str, float]]:
         series = {"sign": self.signs, "return": self.returns, "abs_return": self.returns.abs(), "spread": self.spreads}
         memory = {name: hurst(values) for name, values in series.items()}
-        estimators = {"mean": Distribution.mean, "std": Distribution.std, "tail": partial(_tail, self.tail_fraction)}
+        estimators: dict[str, Any] = {
+            "mean": Distribution.mean,
+            "std": Distribution.std,
+            "tail": partial(_tail, self.tail_fraction),
+        }
         stats = {}
         for kind, estimator in estimators.items():
             for name, distribution in self._distributions.items():
@@ -87,5 +91,5 @@ def placement_density(tallies: np.ndarray, tick: float) -> tuple[np.ndarray, np.
 def transaction_share(tallies: np.ndarray, tick: float) -> tuple[np.ndarray, np.ndarray]:
     """P_θ(s): the share of orders that are transactions, by the spread that they met."""
     orders = tallies[SPREAD_AT_LIMIT] + tallies[SPREAD_AT_TRANSACTION]
-    used = orders >= 50
+    used = tallies[SPREAD_AT_TRANSACTION] >= 10
     return curves.centres(_EDGES)[used] * tick, tallies[SPREAD_AT_TRANSACTION, used] / orders[used]

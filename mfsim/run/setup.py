@@ -96,11 +96,14 @@ def resolve(keys: Mapping[str, Any]) -> Setup:
     overrides |= _changed(settings.book, BookLimits, settable(BookLimits).keys(), "book.")
 
     model = Model(
-        **parts,
+        sign=parts["sign"],
+        placement=parts["placement"],
+        cancel=parts["cancel"],
         execution=execution_rule(execution, stock),
         trend_span=stock.trend_span,
         tick=stock.tick,
-        **dataclasses.asdict(settings.book),
+        min_orders=settings.book.min_orders,
+        max_orders=settings.book.max_orders,
     )
     named = all(source["package"] for source in packages.values())
     repeatable = named and calibration != "(in memory)" and settings.orders is not None

@@ -67,7 +67,9 @@ class Distribution:
         counts = self.histograms.sum(axis=0)
         bins = np.flatnonzero(counts[1:]) + 1
         if len(bins) > points:
-            bins = bins[np.unique(np.searchsorted(_EDGES[bins], np.geomspace(*_EDGES[bins[[0, -1]]], points)))]
+            bins = bins[
+                np.unique(np.searchsorted(_EDGES[bins], np.geomspace(_EDGES[bins[0]], _EDGES[bins[-1]], points)))
+            ]
         return _EDGES[bins] * self.step, np.cumsum(counts[::-1])[::-1][bins] / max(counts.sum(), 1)
 
     def error(self, statistic: Callable[["Distribution"], float], hurst: float) -> float:
