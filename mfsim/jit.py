@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,6 +36,18 @@ def kernel(function: F, **options: Any) -> F:
 def summing_kernel(function: F) -> F:
     """A kernel whose sums may be reordered, so that they vectorise."""
     return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+@intrinsic
+def pick(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """A conditional expression that compiles to no branch, for a condition that cannot be predicted."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        chosen = builder.select(*values)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return if_true(numba.boolean, if_true, if_true), generate
 
 
 def keep_on_disk(dispatcher: Any) -> None:

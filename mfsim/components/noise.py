@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from mfsim.components.uniforms import uniforms
 from mfsim.errors import MfsimError
 from mfsim.jit import kernel, summing_kernel
 
 LONGEST_EXACT = 2**22
 CHUNK = 2**16
+BAND = 16
 
 
 def fgn(hurst: float, rng: np.random.Generator, length: int | None = None) -> Iterator[np.ndarray]:
@@ -49,15 +51,26 @@ def _exact(hurst: float, rng: np.random.Generator, length: int) -> np.ndarray:
     rows, columns = _torus(length)
     amplitudes = _amplitudes(hurst, rows, columns)
     spectrum = np.empty(amplitudes.shape, np.complex64)
-    for start in range(0, rows, 16):  # Box and Muller's normals, a cache's worth at a time
-        part, scale = spectrum[start : start + 16], amplitudes[start : start + 16]
-        radius = np.sqrt(-np.log((1 - rng.random(part.shape)).astype(np.float32))) * scale
-        angle = (rng.random(part.shape) * (2 * np.pi)).astype(np.float32)
-        part.real, part.imag = radius * np.cos(angle), radius * np.sin(angle)
-    torus = fft.irfft(fft.ifft(spectrum, axis=0, norm="ortho", overwrite_x=True), columns, norm="ortho")
+    # A band of rows at a time stays in the cache, and fresh memory costs as much as the transform.
+    bands = [slice(start, start + BAND) for start in range(0, rows, BAND)]
+    for band in bands:  # Box and Muller's normals
+        radius, angle = uniforms(rng, 2 * spectrum[band].size).astype(np.float32).reshape(2, -1, spectrum.shape[1])
+        np.sqrt(np.negative(np.log(radius, out=radius), out=radius), out=radius)
+        angle *= np.float32(2 * np.pi)
+        _from_polar(radius, amplitudes[band], np.cos(angle), np.sin(angle), spectrum[band].view(np.float32))
+    spectrum = fft.ifft(spectrum, axis=0, norm="ortho", overwrite_x=True)
     noise = np.empty(length, np.float32)
-    _unwind(torus, noise)
+    for band in bands:
+        _unwind(fft.irfft(spectrum[band], columns, norm="ortho"), band.start, rows, noise)
     return noise
+
+
+@kernel
+def _from_polar(radius: np.ndarray, scale: np.ndarray, cos: np.ndarray, sin: np.ndarray, out: np.ndarray) -> None:
+    for i in range(radius.shape[0]):
+        for j in range(radius.shape[1]):
+            size = radius[i, j] * scale[i, j]
+            out[i, 2 * j], out[i, 2 * j + 1] = size * cos[i, j], size * sin[i, j]
 
 
 def _torus(length: int) -> tuple[int, int]:
@@ -88,12 +101,10 @@ def _wind(covariances: np.ndarray, start: int, torus: np.ndarray) -> None:
 
 
 @kernel
-def _unwind(torus: np.ndarray, noise: np.ndarray) -> None:
-    rows, columns = torus.shape
-    for first in range(0, rows, 16):  # a band of rows at a time stays in the cache
-        for lap in range(0, len(noise), rows):
-            for row in range(first, min(first + 16, rows, len(noise) - lap)):
-                noise[lap + row] = torus[row, (lap + row) & (columns - 1)]
+def _unwind(band: np.ndarray, first: int, rows: int, noise: np.ndarray) -> None:
+    for start in range(first, len(noise), rows):
+        for row in range(min(len(band), len(noise) - start)):
+            noise[start + row] = band[row, (start + row) & (band.shape[1] - 1)]
 
 
 class Filter(NamedTuple):

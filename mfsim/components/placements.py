@@ -22,13 +22,17 @@ class Student:
     sigma: float = parameter(stock="sigma", above=0)
 
     def draws(self, rng: np.random.Generator, length: int | None) -> Iterator[np.ndarray]:
+        from mfsim.components.uniforms import uniforms
+
         # Bailey's (1994) polar form, t = cos θ·√(α(U^(−2/α) − 1)), vectorises where NumPy's standard_t does not.
         while True:
-            x = np.log(1 - rng.random(CHUNK))
+            x, angle = uniforms(rng, 2 * CHUNK).reshape(2, -1)
+            np.log(x, out=x)
             x *= -2 / self.alpha
             np.sqrt(np.expm1(np.minimum(x, 700, out=x), out=x), out=x)
             # As a sine about zero, single precision keeps its relative accuracy.
-            x *= np.sin(((rng.random(CHUNK) - 0.5) * np.pi).astype(np.float32))
+            angle -= 0.5
+            x *= np.sin(angle.astype(np.float32) * np.float32(np.pi))
             x *= self.sigma * math.sqrt(self.alpha)
             yield x
 

@@ -1,8 +1,11 @@
-"""The order book: binary heaps in price and time priority, over a pool of orders.
+"""The order book: heaps in price and time priority, over a pool of orders.
 
 Prices are whole ticks of log price. Each is held as a *key*: the price of a sell, or minus the price of a buy. The
 best order on either side then has the smallest key, the spread is the sum of the two best keys, and one piece of code
 serves both sides, which makes them mirror images.
+
+The heaps are wide, so that in a small book every order is a child of the best: adding or removing one then takes no
+loop, and no branch that the processor would guess wrong.
 
 Traders' orders have heaps of their own, so that the background's cancellation and floor never see them.
 """
@@ -11,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfsim.jit import inline
+from mfsim.jit import inline, pick
 
 BUY, SELL = 0, 1
 TRADERS = 2  # heap TRADERS + side holds the traders' orders
@@ -30,7 +33,8 @@ ORDER = np.dtype(
         ("next_free", "i8"),
     ]
 )
-ENTRY = np.dtype([("key", "i8"), ("slot", "i8")])
+ENTRY = np.dtype([("key", "i8"), ("id", "i8"), ("slot", "i8")])
+WIDTH = 16  # the children of position p are WIDTH·p + 1 to WIDTH·p + WIDTH
 FREE = 4  # counts[FREE] is the first free slot
 
 
@@ -75,24 +79,21 @@ def best_key(book: Book, side: int) -> int:
 def first_in_line(book: Book, side: int) -> int:
     """The slot of the oldest order at the best price."""
     ours, theirs = book.heaps[side, 0], book.heaps[TRADERS + side, 0]
-    return theirs.slot if _before(book, theirs.key, theirs.slot, ours.key, ours.slot) else ours.slot
+    return theirs.slot if _before(theirs.key, theirs.id, ours.key, ours.id) else ours.slot
 
 
 @inline
-def queue_length(book: Book, side: int, limit: int) -> int:
-    """The background orders at the side's best price, counted up to a limit."""
+def queue_length(book: Book, side: int, limit: int, scratch: np.ndarray) -> int:
+    """The background orders at the side's best price. Counting may stop once it reaches the limit."""
     key, length = best_key(book, side), book.counts[side]
-    # They form a subtree at the top of the heap. Walk it depth first, with positions counted from 1.
-    found, node = 0, 1
-    while found < limit:
-        if node <= length and book.heaps[side, node - 1].key == key:
-            found += 1
-            node *= 2
-        else:
-            node += 1
-            node //= node & -node
-            if node == 1:
-                break
+    # They form a subtree at the top of the heap. `scratch` lists its positions, breadth first.
+    scratch[0], found, visited = 0, int(book.heaps[side, 0].key == key), 0
+    while visited < found < limit and WIDTH * scratch[visited] + 1 < length:
+        first = WIDTH * scratch[visited] + 1
+        for child in range(first, min(first + WIDTH, length)):
+            scratch[found] = child
+            found += book.heaps[side, child].key == key
+        visited += 1
     return found
 
 
@@ -110,7 +111,7 @@ def add(book: Book, heap: int, key: int, order_id: int, step: int, size: int) ->
     order.heap = heap
     position = book.counts[heap]
     book.counts[heap] = position + 1
-    _rise(book, heap, position, key, slot)
+    _rise(book, heap, position, key, order_id, slot)
     return slot
 
 
@@ -123,40 +124,43 @@ def remove(book: Book, slot: int) -> None:
     book.counts[FREE] = slot
     last = book.counts[heap] - 1
     book.counts[heap] = last
-    key, moved = book.heaps[heap, last].key, book.heaps[heap, last].slot
+    key, order_id, moved = book.heaps[heap, last].key, book.heaps[heap, last].id, book.heaps[heap, last].slot
     # Sink the hole to a leaf before filling it: that takes fewer unpredictable branches than sinking the filler.
-    child = 2 * position + 1
-    while child < last:
-        left, right = book.heaps[heap, child], book.heaps[heap, child + 1]
-        child += _before(book, right.key, right.slot, left.key, left.slot)
-        _put(book, heap, position, book.heaps[heap, child].key, book.heaps[heap, child].slot)
-        position = child
-        child = 2 * position + 1
-    if position < last:
-        _rise(book, heap, position, key, moved)
-    elif last == 0:
+    while WIDTH * position + 1 < last:
+        first = WIDTH * position + 1
+        best, low_key, low_id = first, book.heaps[heap, first].key, book.heaps[heap, first].id
+        for child in range(first + 1, min(first + WIDTH, last)):
+            entry = book.heaps[heap, child]
+            better = _before(entry.key, entry.id, low_key, low_id)
+            best, low_key, low_id = pick(better, child, best), pick(better, entry.key, low_key), pick(better, entry.id, low_id)
+        _put(book, heap, position, low_key, low_id, book.heaps[heap, best].slot)
+        position = best
+    if last:
+        # If the hole is at the end itself, this writes past the heap's length, which does no harm.
+        _rise(book, heap, position, key, order_id, moved)
+    else:
         book.heaps[heap, 0].key = NO_KEY
 
 
 @inline
-def _rise(book: Book, heap: int, position: int, key: int, slot: int) -> None:
+def _rise(book: Book, heap: int, position: int, key: int, order_id: int, slot: int) -> None:
     while position > 0:
-        above = (position - 1) >> 1
+        above = (position - 1) // WIDTH
         parent = book.heaps[heap, above]
-        if not _before(book, key, slot, parent.key, parent.slot):
+        if not _before(key, order_id, parent.key, parent.id):
             break
-        _put(book, heap, position, parent.key, parent.slot)
+        _put(book, heap, position, parent.key, parent.id, parent.slot)
         position = above
-    _put(book, heap, position, key, slot)
+    _put(book, heap, position, key, order_id, slot)
 
 
 @inline
-def _put(book: Book, heap: int, position: int, key: int, slot: int) -> None:
-    book.heaps[heap, position].key = key
-    book.heaps[heap, position].slot = slot
+def _put(book: Book, heap: int, position: int, key: int, order_id: int, slot: int) -> None:
+    entry = book.heaps[heap, position]
+    entry.key, entry.id, entry.slot = key, order_id, slot
     book.orders[slot].position = position
 
 
 @inline
-def _before(book: Book, key: int, slot: int, other_key: int, other_slot: int) -> bool:
-    return key < other_key + (book.orders[slot].id < book.orders[other_slot].id)
+def _before(key: int, order_id: int, other_key: int, other_id: int) -> bool:
+    return key < other_key + (order_id < other_id)

@@ -19,9 +19,14 @@ def _uniform(z: Any) -> float:
 
 
 @inline
+def nth_uniform(seed: Any, n: int) -> float:
+    return _uniform(seed + _GAMMA * np.uint64(n))
+
+
+@inline
 def execution_uniform(scalars: Any) -> float:
     """A number tied to the step, so that paired runs stay paired after their books part."""
-    return _uniform(scalars.execution_seed + _GAMMA * np.uint64(scalars.step))
+    return nth_uniform(scalars.execution_seed, scalars.step)
 
 
 @inline
@@ -32,4 +37,7 @@ def cancel_uniform(scalars: Any) -> float:
 
 @inline
 def cancel_exponential(scalars: Any) -> float:
-    return -math.log(1.0 - cancel_uniform(scalars))
+    """Drawn one call ahead, so that nothing waits for the logarithm."""
+    ready = scalars.exponential
+    scalars.exponential = -math.log(1.0 - cancel_uniform(scalars))
+    return ready

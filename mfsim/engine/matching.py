@@ -79,7 +79,7 @@ def transact(state: State, side: int, spread: int, order_id: int) -> None:
     trend = queue = 0
     if trends * queues > 1:
         trend = min(int((1 + (1 - 2 * side) * scalars.mean_sign) * trends / 2), trends - 1)
-        queue = min(bin_of(books.queue_length(book, other, LONGEST_QUEUE), QUEUE_BITS), queues - 1)
+        queue = min(bin_of(books.queue_length(book, other, LONGEST_QUEUE, state.doomed), QUEUE_BITS), queues - 1)
     chance, outcome = execution_uniform(scalars), 0
     while outcome < outcomes and chance < state.execution[trend, queue, outcome]:
         outcome += 1
@@ -110,7 +110,7 @@ def _clear_levels(state: State, side: int, levels: int, aggressor_id: int) -> in
     scalars, book, size = state.scalars[0], state.book, 0
     for _ in range(levels):
         spare = book.counts[side] - scalars.min_orders
-        if books.queue_length(book, side, spare + 1) > spare:
+        if books.queue_length(book, side, spare + 1, state.doomed) > spare:
             scalars.floor_hits += 1
             break
         key = books.best_key(book, side)

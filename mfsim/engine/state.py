@@ -41,6 +41,7 @@ SCALARS = np.dtype(
         ("execution_seed", "u8"),
         ("cancel_state", "u8"),
         ("hazard_left", "f8"),  # until the next candidate for cancellation
+        ("exponential", "f8"),
         # Progress
         ("step", "i8"),
         ("next_id", "i8"),
@@ -96,7 +97,7 @@ class State(NamedTuple):
     memo: np.ndarray  # MEMO
     age_bounds: np.ndarray  # AGE_BOUND, by age
     recent: np.ndarray  # the slot filled at each recent step
-    doomed: np.ndarray  # slots drawn for cancellation in this step
+    doomed: np.ndarray  # slots drawn for cancellation in this step. Before that, scratch space
     tallies: np.ndarray
     trades: Trades
     events: np.ndarray  # EVENT

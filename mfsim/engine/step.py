@@ -41,6 +41,7 @@ def has_room(state: State) -> bool:
 def run_steps(state: State, signs: np.ndarray, draws: np.ndarray) -> int:
     """Place one order for each sign and draw, and return why it stopped."""
     scalars, book = state.scalars[0], state.book
+    per_tick = 1 / scalars.tick
     for i in range(len(signs)):
         if not has_room(state):
             return NEEDS_ROOM
@@ -58,7 +59,7 @@ def run_steps(state: State, signs: np.ndarray, draws: np.ndarray) -> int:
                 scalars.fault[4] = scalars.tick
                 scalars.fault[5] = trend
                 return BAD_PLACEMENT
-        q = int(min(max(np.rint(x / scalars.tick), -DEEPEST), 2.0**62))
+        q = int(min(max(np.rint(x * per_tick), -DEEPEST), 2.0**62))
         order_id = scalars.next_id
         scalars.next_id += 1
         if q < spread:
