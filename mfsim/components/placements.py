@@ -11,7 +11,7 @@ from mfsim.errors import MfsimError
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 
-CHUNK = 2**14
+CHUNK = 2**15
 
 
 @dataclass

@@ -9,7 +9,7 @@ from mfsim.jit import kernel
 def uniforms(rng: np.random.Generator, count: int) -> np.ndarray:
     """In (0, 1], so that the logarithm is finite."""
     values = np.empty(count)
-    _fill(rng.integers(0, 2**64, 1, np.uint64), values)
+    _fill(rng.bit_generator.random_raw(1), values)
     return values
 
 

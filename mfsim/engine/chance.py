@@ -9,18 +9,35 @@ from mfsim.jit import inline
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_TAIL = 7.69711747013104972  # where the base of a ziggurat of 256 layers ends
+
+
+def _ziggurat() -> np.ndarray:
+    """The widths of layers of equal area under e^−x, from the base up (Marsaglia and Tsang, 2000)."""
+    area, widths = (_TAIL + 1) * math.exp(-_TAIL), [_TAIL + 1, _TAIL]
+    while len(widths) < 256:
+        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0])
+
+
+_WIDTHS = _ziggurat()
 
 
 @inline
-def _uniform(z: Any) -> float:
+def _mixed(z: Any) -> Any:
     z = (z ^ (z >> np.uint64(30))) * _FIRST
     z = (z ^ (z >> np.uint64(27))) * _SECOND
-    return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+    return z ^ (z >> np.uint64(31))
+
+
+@inline
+def _uniform(bits: Any) -> float:
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53
 
 
 @inline
 def nth_uniform(seed: Any, n: int) -> float:
-    return _uniform(seed + _GAMMA * np.uint64(n))
+    return _uniform(_mixed(seed + _GAMMA * np.uint64(n)))
 
 
 @inline
@@ -30,14 +47,29 @@ def execution_uniform(scalars: Any) -> float:
 
 
 @inline
-def cancel_uniform(scalars: Any) -> float:
+def _cancel_bits(scalars: Any) -> Any:
     scalars.cancel_state += _GAMMA
-    return _uniform(scalars.cancel_state)
+    return _mixed(scalars.cancel_state)
+
+
+@inline
+def cancel_uniform(scalars: Any) -> float:
+    return _uniform(_cancel_bits(scalars))
 
 
 @inline
 def cancel_exponential(scalars: Any) -> float:
-    """Drawn one call ahead, so that nothing waits for the logarithm."""
-    ready = scalars.exponential
-    scalars.exponential = -math.log(1.0 - cancel_uniform(scalars))
-    return ready
+    """By the ziggurat, which is exact and nearly always spares the logarithm."""
+    passed = 0.0
+    while True:
+        bits = _cancel_bits(scalars)
+        layer = np.int64(bits & np.uint64(255))
+        x = _uniform(bits) * _WIDTHS[layer]
+        if x < _WIDTHS[layer + 1]:
+            return passed + x
+        if layer == 0:
+            passed += _TAIL  # the tail of an exponential is another exponential
+        else:
+            low, high = math.exp(-_WIDTHS[layer]), math.exp(-_WIDTHS[layer + 1])
+            if low + cancel_uniform(scalars) * (high - low) < math.exp(-x):
+                return passed + x

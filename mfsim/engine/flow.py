@@ -87,7 +87,7 @@ class Flow:
             self.state.book.orders["delta"][slots] = self.state.book.orders["key"][slots] + self.best_key(1 - side)
         self.scalars["execution_seed"] = group_seed(seed, "execution").generate_state(1, np.uint64)[0]
         self.scalars["cancel_state"], clock = group_seed(seed, "cancel").generate_state(2, np.uint64)
-        self.scalars["hazard_left"], self.scalars["exponential"] = np.random.default_rng(clock).standard_exponential(2)
+        self.scalars["hazard_left"] = np.random.default_rng(clock).standard_exponential()
         self.model = model
         self.adopt(model)
 

@@ -41,7 +41,6 @@ SCALARS = np.dtype(
         ("execution_seed", "u8"),
         ("cancel_state", "u8"),
         ("hazard_left", "f8"),  # until the next candidate for cancellation
-        ("exponential", "f8"),
         # Progress
         ("step", "i8"),
         ("next_id", "i8"),

@@ -19,7 +19,7 @@ from mfsim.engine.state import (
     WAKE,
     State,
 )
-from mfsim.engine.thinning import cancel
+from mfsim.engine.thinning import cancel, draw_cancellations
 from mfsim.jit import inline, kernel
 from mfsim.statistics.bins import COARSE, bin_of
 
@@ -27,59 +27,58 @@ DEEPEST = 2.0**40  # in ticks. A draw beyond it rests there
 
 
 @inline
-def has_room(state: State) -> bool:
-    """Whether the book and the buffers can take the most that one order might do."""
+def room(state: State) -> int:
+    """How many orders the book and the buffers are sure to take. Each adds two events, its own end included."""
     scalars, used = state.scalars[0], books.occupied(state.book)
-    return (
-        (used < len(state.book.orders))
-        & (scalars.trades < len(state.trades.step))
-        & (scalars.events + used + 2 <= len(state.events))
-    )
+    events = (len(state.events) - scalars.events - used) >> 1
+    return min(len(state.book.orders) - used, len(state.trades.step) - scalars.trades, events)
 
 
 @kernel
 def run_steps(state: State, signs: np.ndarray, draws: np.ndarray) -> int:
     """Place one order for each sign and draw, and return why it stopped."""
     scalars, book = state.scalars[0], state.book
-    per_tick = 1 / scalars.tick
+    per_tick, safe = 1 / scalars.tick, 0
     for i in range(len(signs)):
-        if not has_room(state):
-            return NEEDS_ROOM
+        if i == safe:
+            safe += room(state)
+            if safe <= i:
+                return NEEDS_ROOM
         side = int(signs[i] < 0)
         same = books.best_key(book, side)
         spread = same + books.best_key(book, 1 - side)
         x = draws[i]
         if scalars.place:
-            trend = signs[i] * scalars.mean_sign
-            x = call(scalars.place, scalars.place_self, (x, spread * scalars.tick, scalars.tick, trend))
+            arguments = (x, spread * scalars.tick, scalars.tick, signs[i] * scalars.mean_sign)
+            x = call(scalars.place, scalars.place_self, arguments)
             if np.isnan(x):
                 scalars.fault[0] = x
-                scalars.fault[2] = draws[i]
-                scalars.fault[3] = spread * scalars.tick
-                scalars.fault[4] = scalars.tick
-                scalars.fault[5] = trend
+                for index, value in enumerate(arguments):
+                    scalars.fault[2 + index] = value
                 return BAD_PLACEMENT
         q = int(min(max(np.rint(x * per_tick), -DEEPEST), 2.0**62))
-        order_id = scalars.next_id
+        order_id, trades = scalars.next_id, q >= spread
         scalars.next_id += 1
-        if q < spread:
-            state.recent[scalars.step & (RECENT - 1)] = rest(state, side, same - q, order_id, 1)
-            state.tallies[AHEAD if q >= 0 else BEHIND, bin_of(abs(q), COARSE)] += 1
-            state.tallies[SPREAD_AT_LIMIT, bin_of(spread, COARSE)] += 1
-        else:
+        if trades:
             transact(state, side, spread, order_id)
-            state.tallies[SPREAD_AT_TRANSACTION, bin_of(spread, COARSE)] += 1
-        scalars.mean_sign += (signs[i] - scalars.mean_sign) * scalars.trend_weight
+        else:
+            state.recent[scalars.step & (RECENT - 1)] = rest(state, side, same - q, order_id, 1)
         size = book.counts[0] + book.counts[1]
-        status = cancel(state, side)
-        if status != RAN:
-            return status
-        scalars.book_size_sum += size
+        doomed = draw_cancellations(state, side)
+        if doomed < 0:
+            return -doomed
+        # The processor does these sums while it waits for the rule's answers.
+        state.tallies[AHEAD if q >= 0 else BEHIND, bin_of(abs(q), COARSE)] += not trades
+        state.tallies[SPREAD_AT_TRANSACTION if trades else SPREAD_AT_LIMIT, bin_of(spread, COARSE)] += 1
         state.tallies[BOOK_SIZE, bin_of(size, COARSE)] += 1
+        scalars.book_size_sum += size
+        scalars.mean_sign += (signs[i] - scalars.mean_sign) * scalars.trend_weight
+        if doomed:
+            cancel(state, doomed)
         scalars.step += 1
         if size > scalars.max_orders:
             return RUNAWAY
-        if scalars.fills | (scalars.wake_on_transaction & (q >= spread)):
+        if scalars.fills | (scalars.wake_on_transaction & trades):
             return WAKE
     return RAN
 

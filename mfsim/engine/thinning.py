@@ -13,7 +13,7 @@ from mfsim.engine.book import TRADERS
 from mfsim.engine.chance import cancel_exponential, cancel_uniform
 from mfsim.engine.matching import withdraw
 from mfsim.engine.native import call
-from mfsim.engine.state import BAD_BOUND, BAD_PROBABILITY, LIFETIME, MEMO_SIDE, RAN, RECENT, State
+from mfsim.engine.state import BAD_BOUND, BAD_PROBABILITY, LIFETIME, MEMO_SIDE, RECENT, State
 from mfsim.jit import inline
 from mfsim.statistics.bins import COARSE, bin_of
 
@@ -22,13 +22,16 @@ ROUNDING = 1 + 1e-9  # a rule and its bound may be worked out in a different ord
 
 
 @inline
-def cancel(state: State, first: int) -> int:
-    """One step's cancellations. Going from the side of the step's order keeps buys and sells mirror images."""
+def draw_cancellations(state: State, first: int) -> int:
+    """List this step's in `doomed`, and return their count, or minus a status.
+
+    Going from the side of the step's order keeps buys and sells mirror images.
+    """
     scalars, book = state.scalars[0], state.book
     buys, sells = book.counts[0], book.counts[1]
     memo = state.memo[(buys & (MEMO_SIDE - 1)) * MEMO_SIDE + (sells & (MEMO_SIDE - 1))]
     if memo.tag != (buys << 32) + sells and not _remember_bounds(scalars, memo, buys, sells):
-        return BAD_BOUND
+        return -BAD_BOUND
     young = doomed = 0
     if scalars.by_age:
         # The opening book was placed at no step, so it always counts as old.
@@ -36,9 +39,13 @@ def cancel(state: State, first: int) -> int:
         doomed = _draw_young(state, memo, young)
     if doomed >= 0:
         doomed = _draw_old(state, memo, first, young, doomed)
-    if doomed < 0:
-        return BAD_PROBABILITY
-    if doomed > min(buys, sells) - scalars.min_orders:
+    return doomed
+
+
+@inline
+def cancel(state: State, doomed: int) -> None:
+    scalars, book = state.scalars[0], state.book
+    if doomed > max(min(book.counts[0], book.counts[1]) - scalars.min_orders, 1):
         _shuffle(state, doomed)
     spared = 0
     for i in range(doomed):
@@ -51,7 +58,6 @@ def cancel(state: State, first: int) -> int:
             state.tallies[LIFETIME, bin_of(lifetime, COARSE)] += 1
             withdraw(state, state.doomed[i])
     scalars.floor_hits += spared
-    return RAN
 
 
 @inline
@@ -116,7 +122,7 @@ def _draw_young(state: State, memo: Any, young: int) -> int:
 
 @inline
 def _test(state: State, memo: Any, slot: int, bound: float, doomed: int) -> int:
-    """Give a candidate its chance. Returns the new count of doomed orders, or −1 if the rule broke its contract."""
+    """Give a candidate its chance. Returns the new count of doomed orders, or minus a status."""
     scalars, book = state.scalars[0], state.book
     order = book.orders[slot]
     side = order.heap
@@ -127,7 +133,7 @@ def _test(state: State, memo: Any, slot: int, bound: float, doomed: int) -> int:
     if not ((p >= 0) & (min(p, 1.0) <= bound * ROUNDING)):
         for i, value in enumerate((p, bound, y, memo.share[side], float(n_tot), float(age), float(distance))):
             scalars.fault[i] = value
-        return -1
+        return -BAD_PROBABILITY
     state.doomed[doomed] = slot
     return doomed + (cancel_uniform(scalars) * bound < p)
 
