@@ -6,6 +6,7 @@ from mfsim import registry
 from mfsim.cli import terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.run import stocks
+from mfsim.run.schema import EXECUTIONS
 
 GENERAL = """\
 mfsim simulates price formation in a limit order book, after Mike and Farmer (2005). Three measured regularities of
@@ -92,8 +93,7 @@ def run(arguments: Arguments) -> int:
     catalogs = {group: registry.catalog(group) for group in registry.COMPONENT_GROUPS}
     groups = {"stock": sorted(stocks.options("stock"), key=lambda name: (name.endswith("_2008"), "_" in name))}
     groups |= {group: list(catalog.options) for group, catalog in catalogs.items()}
-    groups |= {group: stocks.options(group) for group in ("execution", "experiment")}
-    groups["experiment"].insert(0, "null")
+    groups |= {"execution": list(EXECUTIONS), "experiment": ["null", *stocks.options("experiment")]}
     lines = (
         textwrap.fill(", ".join(names), 118, initial_indent=f"  {group:<12}", subsequent_indent=" " * 14)
         for group, names in groups.items()

@@ -1,5 +1,6 @@
 """The `mfsim` command: picks the verb, and turns errors into a line and an exit code."""
 
+import gc
 import importlib
 import os
 import sys
@@ -11,10 +12,18 @@ from mfsim.errors import MfsimError
 from mfsim.version import __version__
 
 
-def main(words: Sequence[str] | None = None) -> int:
+def command() -> int:
+    """The whole process. Most of its objects come from imports, and collecting among them takes a quarter of a run."""
+    gc.set_threshold(200_000)
+    code = main(sys.argv[1:])
+    gc.freeze()
+    return code
+
+
+def main(words: Sequence[str]) -> int:
     try:
         with terminal.plain_output():
-            code = _dispatch(list(sys.argv[1:] if words is None else words))
+            code = _dispatch(list(words))
             sys.stdout.flush()
             return code
     except BrokenPipeError:  # as in `mfsim plugins | head`

@@ -1,0 +1,88 @@
+"""For plugin authors: one call that checks a component against the contract."""
+
+import itertools
+import warnings
+from typing import Any
+
+import numpy as np
+
+from mfsim.engine.flow import Flow
+from mfsim.engine.parts import Feed, Part
+from mfsim.engine.state import RAN
+from mfsim.engine.thinning import ROUNDING
+from mfsim.errors import MfsimError, MfsimWarning, one_line, unknown
+from mfsim.registry import COMPONENT_GROUPS
+from mfsim.run.records import Records
+from mfsim.run.setup import resolve
+
+__all__ = ["check_component"]
+
+ORDERS = 20_000
+
+
+def check_component(group: str, component: Any, **keys: Any) -> None:
+    """Raise an AssertionError that says how the component breaks the contract, if it does.
+
+    `group` is "sign", "placement" or "cancel". `component` and `keys` are as for `simulate`. The checks are: valid
+    values, a rule within its bounds, the same run from the same seed, and the same run for any batch size.
+    """
+    if group not in COMPONENT_GROUPS:
+        raise unknown("group", group, COMPONENT_GROUPS)
+    keys = keys | {group: component}
+    try:
+        part = getattr(resolve(keys).model, group)
+        _check_rule(part) if group == "cancel" else _check_draws(part, group)
+        first = _run(keys, ORDERS)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MfsimWarning)  # the first run gave them
+            if _run(keys, ORDERS) != first:
+                raise part.fault("two runs from one seed differ. Keep no state, and draw only from the given rng.")
+            if _run(keys, 37) != first:
+                raise part.fault("the run depends on the batch size. Keep no state between calls.")
+    except MfsimError as error:
+        raise AssertionError(str(error)) from error
+
+
+def _check_draws(part: Part, group: str) -> None:
+    for length in (ORDERS, 1, None):
+        first, second = (_draws(Feed(part, group, 1, length), length or 10 * ORDERS) for _ in range(2))
+        if not np.array_equal(first, second):
+            raise part.fault("draws() differ for one seed. Keep no state, and draw only from the given rng.")
+
+
+def _draws(feed: Feed, count: int) -> np.ndarray:
+    chunks: list[np.ndarray] = []
+    while sum(map(len, chunks)) < count:
+        chunks.append(feed.peek().copy())
+        feed.drop(len(chunks[-1]))
+    return np.concatenate(chunks)[:count]
+
+
+def _check_rule(part: Part) -> None:
+    """Over a grid far wider than a short run would visit."""
+    by_age = part.age_bounds()["bound"]
+    books = [(own / total, total) for total in (2, 4, 9, 16, 100, 10_000) for own in {1, total // 2, total - 1}]
+    ys, ages, distances = (0.001, 0.5, 1.0, 2.0, 10.0, 1e6), (0, 1, 2, 10, 100, 10**4, 10**7), (0, 1, 3, 30, 10**3, 10**9)
+    for (n_imb, n_tot), y, age, distance in itertools.product(books, ys, ages, distances):
+        asked = f"probability({y=}, n_imb={n_imb:.4g}, {n_tot=}, {age=}, {distance=})"
+        try:
+            p = float(part.component.probability(y, n_imb, n_tot, age, distance))
+            bound = min(float(part.component.bound(n_imb, n_tot)), by_age[min(age, len(by_age) - 1)])
+        except OverflowError:
+            continue  # compiled code gives infinity here, which the run will judge
+        except Exception as error:
+            raise part.fault(f"{asked} or its bound raised {one_line(error)}") from error
+        if not p >= 0:
+            raise part.fault(f"{asked} gave {p}. It must be a number, 0 or more.")
+        if not min(p, 1) <= bound * ROUNDING:
+            raise part.fault(f"{asked} gave {p:.6g}, above its bound of {bound:.6g}. Raise the bound.")
+
+
+def _run(keys: dict[str, Any], batch: int) -> dict[str, Any]:
+    model = resolve(keys).model
+    flow, records = Flow(model, seed=1, warmup=0, orders=ORDERS), Records(model.tick, with_events=True)
+    flow.begin(records, recording=True)
+    while flow.step < ORDERS and flow.advance(min(batch, ORDERS - flow.step)) == RAN:
+        pass
+    flow.flush()
+    return records.tables()
