@@ -1,8 +1,10 @@
 """The baseline: the same model as one would first write it, with one SimPy event for each order and Python lists."""
 
+import csv
 import math
 import random
 from collections.abc import Generator
+from pathlib import Path
 
 import numpy as np
 import simpy
@@ -58,3 +60,25 @@ def _fgn(length: int, rng: np.random.Generator) -> np.ndarray:
     eigenvalues = np.fft.fft(np.concatenate([covariance, covariance[-2:0:-1]])).real
     white = rng.standard_normal(2 * length) + 1j * rng.standard_normal(2 * length)
     return np.fft.fft(np.sqrt(np.maximum(eigenvalues, 0)) * white).real[:length]
+
+
+def plain_replay(path: Path) -> list[tuple[int, int]]:
+    """The best quotes after each row of a LOBSTER message file, with dicts."""
+    orders: dict[str, int] = {}
+    levels: dict[str, dict[int, int]] = {"1": {}, "-1": {}}
+    quotes = []
+    with path.open(newline="") as file:
+        for _, kind, order_id, size_text, price_text, side in csv.reader(file):
+            size, price = int(size_text), int(price_text)
+            if kind == "1":
+                orders[order_id] = size
+                levels[side][price] = levels[side].get(price, 0) + size
+            elif kind in "234" and order_id in orders:
+                orders[order_id] -= size
+                levels[side][price] -= size
+                if not orders[order_id]:
+                    del orders[order_id]
+                if not levels[side][price]:
+                    del levels[side][price]
+            quotes.append((max(levels["1"], default=0), min(levels["-1"], default=0)))
+    return quotes
