@@ -5,6 +5,7 @@ import io
 import random
 import sys
 import time
+import warnings
 
 import numpy as np
 
@@ -22,6 +23,19 @@ def bourse_seconds(orders: int = 500_000) -> float:
         for side, price in zip(sides, prices, strict=True):
             env.submit_limit_orders((side, ones, ones, price))
             env.step()
+        best = min(best, (time.perf_counter() - start) / orders)
+    return best
+
+
+def bourse_agents_seconds(orders: int = 500_000) -> float:
+    """Its own runner and NumPy agents, which draw their orders as they go."""
+    import bourse
+
+    best = np.inf
+    for count in (100, 1000, 10_000):
+        agents = [bourse.step_sim.agents.NumpyRandomAgents(count, (10, 100), (20, 50), 1)]
+        env, start = bourse.core.StepEnvNumpy(0, 0, 1, 1_000_000), time.perf_counter()
+        bourse.step_sim.run(env, agents, orders // count, 0, show_progress=False, use_numpy=True)
         best = min(best, (time.perf_counter() - start) / orders)
     return best
 
@@ -53,4 +67,5 @@ def pams_seconds(steps: int = 5000) -> float:
 
 
 if __name__ == "__main__":
-    print({"bourse": bourse_seconds, "pams": pams_seconds}[sys.argv[1]]())
+    warnings.simplefilter("ignore")  # PAMS warns of each price that it rounds
+    print({"bourse, bare book": bourse_seconds, "bourse, its agents": bourse_agents_seconds, "pams": pams_seconds}[sys.argv[1]]())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import lru_cache
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from mfsim.jit import kernel, summing_kernel
 LONGEST_EXACT = 2**22
 CHUNK = 2**16
 BAND = 16
+_spare: dict[tuple[int, ...], np.ndarray] = {}  # the last workspace: fresh memory costs as much as a transform
 
 
 def fgn(hurst: float, rng: np.random.Generator, length: int | None = None) -> Iterator[np.ndarray]:
@@ -25,10 +27,17 @@ def fgn(hurst: float, rng: np.random.Generator, length: int | None = None) -> It
     """
     if not 0 < hurst < 1:
         raise MfsimError(f"hurst must be above 0 and below 1, not {hurst!r}.")
+    if length is not None and not (isinstance(length, Integral) and length >= 1):
+        raise MfsimError(f"length must be None or a whole number, at least 1, not {length!r}.")
+    return (chunk.astype(float, copy=False) for chunk in chunks(hurst, rng, length))
+
+
+def chunks(hurst: float, rng: np.random.Generator, length: int | None) -> Iterator[np.ndarray]:
+    """As `fgn`, in whichever precision it was computed."""
     if length is None or length > LONGEST_EXACT:
         return _stream(hurst, rng)
     noise = _exact(hurst, rng, length)
-    return (noise[start : start + CHUNK].astype(float) for start in range(0, length, CHUNK))
+    return (noise[start : start + CHUNK] for start in range(0, length, CHUNK))
 
 
 def autocovariance(hurst: float, lags: np.ndarray) -> np.ndarray:
@@ -50,8 +59,9 @@ def _exact(hurst: float, rng: np.random.Generator, length: int) -> np.ndarray:
     """
     rows, columns = _torus(length)
     amplitudes = _amplitudes(hurst, rows, columns)
-    spectrum = np.empty(amplitudes.shape, np.complex64)
-    # A band of rows at a time stays in the cache, and fresh memory costs as much as the transform.
+    spectrum = _spare.pop(amplitudes.shape, None)
+    spectrum = np.empty(amplitudes.shape, np.complex64) if spectrum is None else spectrum
+    # A band of rows at a time stays in the cache.
     bands = [slice(start, start + BAND) for start in range(0, rows, BAND)]
     for band in bands:  # Box and Muller's normals
         radius, angle = uniforms(rng, 2 * spectrum[band].size).astype(np.float32).reshape(2, -1, spectrum.shape[1])
@@ -62,6 +72,8 @@ def _exact(hurst: float, rng: np.random.Generator, length: int) -> np.ndarray:
     noise = np.empty(length, np.float32)
     for band in bands:
         _unwind(fft.irfft(spectrum[band], columns, norm="ortho"), band.start, rows, noise)
+    _spare.clear()
+    _spare[amplitudes.shape] = spectrum
     return noise
 
 

@@ -29,7 +29,9 @@ class Student:
             x, angle = uniforms(rng, 2 * CHUNK).reshape(2, -1)
             np.log(x, out=x)
             x *= -2 / self.alpha
-            np.sqrt(np.expm1(np.minimum(x, 700, out=x), out=x), out=x)
+            if self.alpha < 0.11:  # U is at least 2^−53, so only then can the power overflow
+                np.minimum(x, 700, out=x)
+            np.sqrt(np.expm1(x, out=x), out=x)
             # As a sine about zero, single precision keeps its relative accuracy.
             angle -= 0.5
             x *= np.sin(angle.astype(np.float32) * np.float32(np.pi))

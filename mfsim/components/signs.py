@@ -20,9 +20,9 @@ class Fgn:
     hurst: float = parameter(stock="hurst", above=0, below=1)
 
     def draws(self, rng: np.random.Generator, length: int | None) -> Iterator[np.ndarray]:
-        from mfsim.components.noise import fgn
+        from mfsim.components.noise import chunks
 
-        for noise in fgn(self.hurst, rng, length):
+        for noise in chunks(self.hurst, rng, length):
             yield _signs(noise > 0)
 
 

@@ -111,9 +111,9 @@ class Feed:
         if chunk.ndim != 1 or not len(chunk) or chunk.dtype.kind not in "iuf":
             raise MfsimError("draws() must yield one-dimensional arrays of numbers, none empty.")
         if self._group == "sign":
-            if not np.all(np.abs(chunk) == 1):
+            if not (np.abs(chunk) == 1).all():
                 raise MfsimError("draws() gave a sign other than +1 or -1.")
-            return chunk.astype(np.int8)
+            return np.require(chunk, np.int8, ["C", "W"])
         if np.isnan(chunk.min()):
             raise MfsimError("draws() gave NaN.")
         return np.require(chunk, np.float64, ["C", "W", "A"])
