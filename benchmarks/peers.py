@@ -68,4 +68,8 @@ def pams_seconds(steps: int = 5000) -> float:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # PAMS warns of each price that it rounds
-    print({"bourse, bare book": bourse_seconds, "bourse, its agents": bourse_agents_seconds, "pams": pams_seconds}[sys.argv[1]]())
+    print(
+        {"bourse, bare book": bourse_seconds, "bourse, its agents": bourse_agents_seconds, "pams": pams_seconds}[
+            sys.argv[1]
+        ]()
+    )

@@ -38,7 +38,10 @@ def measure(*words: str) -> float:
     if status:
         raise SystemExit(f"{' '.join(command)} failed.")
     memory = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(f"{seconds:7.1f} s {memory / 1e6:6,.0f} MB of memory {disk / 1e6:7,.0f} MB of disk   {' '.join(words)}", flush=True)
+    print(
+        f"{seconds:7.1f} s {memory / 1e6:6,.0f} MB of memory {disk / 1e6:7,.0f} MB of disk   {' '.join(words)}",
+        flush=True,
+    )
     return seconds
 
 

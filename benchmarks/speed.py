@@ -103,11 +103,17 @@ def main() -> None:
 
     big = {"cancel": {"name": "poisson", "rate": 5.5e-6}, "warmup": 200_000}
     size = mfsim.simulate(orders=ORDERS, **big).summary["flow"]["mean_book_size"]
-    cases = {"plain SimPy": timed(lambda: plain_simpy(30_000), 30_000), "mfsim": simulated(), "step alone": step_alone()}
+    cases = {
+        "plain SimPy": timed(lambda: plain_simpy(30_000), 30_000),
+        "mfsim": simulated(),
+        "step alone": step_alone(),
+    }
     cases |= {"cancel=poisson": simulated(cancel="poisson"), f"poisson, book of {size:,.0f}": simulated(**big)}
     cases |= {"a plugin's rule": simulated(cancel=OwnRule()), "a trader every 1,000": timed(with_trader, ORDERS)}
     if arguments.calibration:
-        cases["empirical family"] = simulated(calibration=arguments.calibration, placement="empirical", cancel="empirical")
+        cases["empirical family"] = simulated(
+            calibration=arguments.calibration, placement="empirical", cancel="empirical"
+        )
     for peer in ("bourse, bare book", "bourse, its agents", "pams") if arguments.peers else ():
         command = [arguments.peers, str(Path(__file__).with_name("peers.py")), peer]
         cases[peer] = lambda command=command: float(subprocess.check_output(command))  # type: ignore[misc]

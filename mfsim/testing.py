@@ -62,7 +62,11 @@ def _check_rule(part: Part) -> None:
     """Over a grid far wider than a short run would visit."""
     by_age = part.age_bounds()["bound"]
     books = [(own / total, total) for total in (2, 4, 9, 16, 100, 10_000) for own in {1, total // 2, total - 1}]
-    ys, ages, distances = (0.001, 0.5, 1.0, 2.0, 10.0, 1e6), (0, 1, 2, 10, 100, 10**4, 10**7), (0, 1, 3, 30, 10**3, 10**9)
+    ys, ages, distances = (
+        (0.001, 0.5, 1.0, 2.0, 10.0, 1e6),
+        (0, 1, 2, 10, 100, 10**4, 10**7),
+        (0, 1, 3, 30, 10**3, 10**9),
+    )
     for (n_imb, n_tot), y, age, distance in itertools.product(books, ys, ages, distances):
         asked = f"probability({y=}, n_imb={n_imb:.4g}, {n_tot=}, {age=}, {distance=})"
         try:

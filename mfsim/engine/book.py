@@ -132,7 +132,11 @@ def remove(book: Book, slot: int) -> None:
         for child in range(first + 1, min(first + WIDTH, last)):
             entry = book.heaps[heap, child]
             better = _before(entry.key, entry.id, low_key, low_id)
-            best, low_key, low_id = pick(better, child, best), pick(better, entry.key, low_key), pick(better, entry.id, low_id)
+            best, low_key, low_id = (
+                pick(better, child, best),
+                pick(better, entry.key, low_key),
+                pick(better, entry.id, low_id),
+            )
         _put(book, heap, position, low_key, low_id, book.heaps[heap, best].slot)
         position = best
     if last:

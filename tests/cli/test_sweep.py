@@ -1,0 +1,87 @@
+import csv
+import json
+import shutil
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mfsim
+from mfsim.run import stocks
+from mfsim.run.sweep import Sweep
+
+
+def rows(path):
+    with open(path, encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_failed_job_is_a_row_and_seeds_are_pooled(cli):
+    done = cli("stock.alpha=1.5,-1,'=1+1'", "seed=range(2)", "orders=2e4", "-m", "hydra.sweep.dir=é=1")
+    table = rows("é=1/sweep.csv")
+    assert done.code == 1 and [row["status"] for row in table] == ["ok"] * 2 + ["failed"] * 4
+    assert "stock.alpha must be" in table[2]["reason"] and table[4]["stock.alpha"] == "'=1+1"
+    values = [
+        mfsim.simulate(stock={"alpha": 1.5}, seed=s, orders=2e4).summary["stats"]["mean_spread"]["value"]
+        for s in (0, 1)
+    ]
+    assert [float(row["mean_spread"]) for row in table[:2]] == values
+    pooled = Sweep.gather(Path("é=1")).points()[0].pooled("mean_spread")
+    assert pooled == pytest.approx({"value": np.mean(values), "error": np.std(values, ddof=1)})
+    assert (
+        "Against stock.alpha" in Path("é=1/report.html").read_text("utf-8") and not Path("é=1/0/report.html").exists()
+    )
+
+
+def test_an_interrupted_sweep_can_be_gathered(cli):
+    cli("-m", "sign=fgn,iid,splitting", "orders=2e3", "report=false", "hydra.sweep.dir=s")
+    shutil.rmtree("s/2")
+    Path("s/sweep.csv").unlink()
+    summary = json.loads(Path("s/1/summary.json").read_text())
+    Path("s/1/summary.json").write_text(json.dumps(summary | {"status": "incomplete", "stats": None, "flow": None}))
+    assert cli("report", "s").code == 0
+    assert [(row["sign"], row["status"]) for row in rows("s/sweep.csv")] == [("fgn", "ok"), ("iid", "incomplete")]
+
+
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+def test_launchers_give_the_runs_made_alone(python, tmp_path, launcher):
+    pytest.importorskip(f"hydra_plugins.hydra_{launcher.partition('_')[0]}_launcher")
+    other = "impatient" if find_spec("mfsim_template") else "poisson"
+    cold = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} if launcher == "joblib" else {}
+    done = python(
+        "-m",
+        "mfsim",
+        "-m",
+        f"cancel=mike_farmer,{other}",
+        "orders=2e4",
+        "report=false",
+        f"hydra/launcher={launcher}",
+        "hydra.sweep.dir=s",
+        **cold,
+    )
+    assert done.returncode == 0, done.stderr
+    for number, cancel in enumerate(("mike_farmer", other)):
+        assert mfsim.load(tmp_path / f"s/{number}").trades == mfsim.simulate(cancel=cancel, orders=2e4).trades
+
+
+@pytest.mark.parametrize("name", stocks.options("experiment"))
+def test_experiments(cli, name):
+    fewer = ["stock.hurst=0.6"] if name == "tails" else []
+    assert cli(f"experiment={name}", "seed=0", *fewer, "orders=1e3", "report=false", "hydra.sweep.dir=s").code == 0
+    assert len(rows("s/sweep.csv")) == {"order_floor": 5, "tails": 6, "zero_intelligence": 1}.get(name, 2)
+
+
+def test_reproduce(cli):
+    assert cli("reproduce", "orders=2e4", "replicates=2", "all_2008=true", "hydra.run.dir=r").code == 0
+    table = {(row["preset"], row["statistic"]): row for row in rows("r/reproduction.csv")}
+    assert len(table) == 31 * 10
+    values = [
+        1e4 * mfsim.simulate(stock="blt", orders=2e4, seed=s).summary["stats"]["mean_spread"]["value"] for s in (0, 1)
+    ]
+    found = [float(table["blt", "mean_spread"][key]) for key in ("real", "paper", "simulated", "error")]
+    assert found == pytest.approx([24.1, 22.7, np.mean(values), np.std(values, ddof=1)])
+    assert table["lloy_printed", "hurst_spread"]["real"] == "0.79"
+    page = Path("r/report.html").read_text("utf-8")
+    assert "MISS" in page and page.count("<svg") == 9
+    assert cli("report", "r").code == 0 and Path("r/report.html").read_text("utf-8") == page

@@ -1,0 +1,64 @@
+import pytest
+import simpy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import mfsim
+from tests.scenario import check_book
+
+sides = st.sampled_from(["buy", "sell"])
+actions = st.one_of(
+    st.tuples(st.just("wait"), st.integers(1, 8)),
+    st.tuples(st.just("limit"), sides, st.integers(-6, 6), st.integers(1, 4)),
+    st.tuples(st.just("market"), sides, st.integers(1, 12)),
+    st.tuples(st.just("cancel"), st.integers(0, 50)),
+)
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(actions, max_size=50),
+    st.integers(0, 99),
+    st.sampled_from(["level", "single"]),
+    st.integers(1, 3),
+    st.sampled_from([0.002, 0.04, 0.7]),
+)
+def test_the_book_holds_after_every_event_and_follows_its_own_log(script, seed, execution, floor, rate):
+    env, cancel = simpy.Environment(), {"name": "poisson", "rate": rate}
+    keys = {"execution": execution, "book": {"min_orders": floor}, "cancel": cancel, "record": "events"}
+    market = mfsim.Market(env, sign="iid", seed=seed, warmup=300, **keys)
+    trader, book = market.trader(), market._flow.state.book
+    for action, *values in script:
+        for _ in range(values[0] if action == "wait" else 1):
+            if action == "wait":
+                env.run(env.now + 1)
+            elif action == "limit":
+                trader.limit_order(values[0], market.bid + values[1], values[2])
+            elif action == "market":
+                trader.market_order(*values)
+            elif trader.orders:
+                trader.orders[values[0] % len(trader.orders)].cancel()
+            check_book(book := market._flow.state.book, floor)
+
+    resting = {}
+    for row in market.result().events.to_pylist():
+        rank = round(row["price"] / market.tick) * (1 if row["side"] == "sell" else -1), row["order_id"]
+        if row["event"] == "add":
+            resting[row["side"], rank] = row["size"]
+        elif row["size"]:
+            if row["event"] == "fill":
+                assert rank == min(other for side, other in resting if side == row["side"]), "price and time priority"
+            resting[row["side"], rank] -= row["size"]
+            resting = {key: size for key, size in resting.items() if size}
+    assert sum(resting.values()) == book.orders["size"].sum()
+    assert trader.position == sum(fill.size * (1 if fill.side == "buy" else -1) for fill in trader.fills)
+
+
+@pytest.mark.parametrize("execution", ["level", "single"])
+def test_a_large_book_holds_as_it_grows(execution):
+    env = simpy.Environment()
+    market = mfsim.Market(env, cancel={"name": "poisson", "rate": 2e-5}, warmup=0, execution=execution)
+    for time in range(2000, 60_000, 2000):
+        env.run(time)
+        check_book(market._flow.state.book, 2)
+    assert market._flow.state.book.counts[:2].sum() > 3000

@@ -1,0 +1,155 @@
+import math
+
+import pytest
+import simpy
+
+import mfsim
+from tests.scenario import BUY, MARKET, SELL, TICK, log_of, scripted
+
+
+def start(orders=(), **keys):
+    """Ten orders rest at −2 and ten at 2, with the ids 0 to 19."""
+    env = simpy.Environment()
+    market = mfsim.Market(env, record="events", **scripted(orders, **keys))
+    return env, market, market.trader()
+
+
+def test_a_limit_order_moves_the_quotes_that_the_flow_sees():
+    env, market, trader = start([(BUY, 0), (SELL, 2)], execution="single")
+    order = trader.limit_order("buy", 0, size=3)
+    assert (market.bid, market.ask, market.spread, market.mid) == (0, 2, 2, 1)
+    env.run(2)
+    assert log_of(market.result().events) == [
+        (0, "add", 20, "buy", 0, 3),
+        (0, "add", 21, "buy", 0, 1),
+        (1, "fill", 20, "buy", 0, 1),
+    ]
+    assert (order.filled, order.remaining, trader.position, trader.cash) == (1, 2, 1, -1.0)
+    assert market.depth("buy") == [(0, 3), (-2, 10)] and market.depth("sell", 1) == [(2, 10)]
+
+
+def test_it_queues_behind_older_orders_and_wakes_its_owner_at_the_fill():
+    env, _, trader = start([(BUY, MARKET)] * 12, execution="single", book={"min_orders": 1})
+    env.run(0.5)
+    order = trader.limit_order("sell", 2)
+    trader.limit_order("sell", 1)
+    fill = env.run(trader.next_fill())
+    assert (env.now, fill.price, fill.passive, order.filled) == (1, 1, True, 0)
+    env.run(20)
+    assert order.filled == 0, "the last background order is ahead of it, and the floor keeps that one"
+
+
+def test_level_takes_a_traders_whole_order():
+    env, _, trader = start([(BUY, MARKET)], stock={"penetration": 1})
+    order = trader.limit_order("sell", 1, size=5)
+    assert env.run(order.done) is order
+    assert [(fill.time, fill.size) for fill in order.fills] == [(0, 5)]
+    assert trader.cash == pytest.approx(5 * math.exp(TICK))
+
+
+def test_a_market_order_walks_the_book_down_to_the_floor():
+    env, market, trader = start([(SELL, 1), (SELL, -9)])
+    env.run(2)
+    order = trader.market_order("buy", 50)
+    assert [fill.price for fill in order.fills] == [1] + [2] * 9
+    assert (order.filled, order.cancelled, order.done.triggered) == (10, 40, True)
+    assert market.result().trades.select(["size", "trader"]).to_pylist() == [{"size": 10, "trader": True}]
+
+
+def test_a_crossing_limit_order_trades_and_rests_the_remainder():
+    env, market, trader = start([(SELL, 1)])
+    env.run(1)
+    order = trader.limit_order("buy", 1, size=3)
+    assert (order.filled, order.remaining, market.bid, market.ask) == (1, 2, 1, 2)
+
+
+def test_two_traders_trade_with_each_other():
+    _, market, maker = start()
+    taker = market.trader()
+    maker.limit_order("sell", 0, 2)
+    taker.market_order("buy")
+    assert (maker.position, maker.cash, taker.position, taker.cash) == (-1, 1.0, 1, -1.0)
+
+
+def test_the_background_never_cancels_a_traders_order():
+    env, _, trader = start(cancel={"name": "poisson", "rate": 1})
+    order = trader.limit_order("sell", 9)
+    env.run(500)
+    assert trader.orders == [order]
+
+
+@pytest.mark.parametrize(("wait", "cancelled"), [("timeout", 1), ("next_order", 0)])
+def test_cancelling_in_the_step_of_the_fill(wait, cancelled):
+    def owner():
+        order = trader.limit_order("sell", 1)
+        yield env.timeout(0) if wait == "timeout" else market.next_order()
+        return order.cancel(), order.filled
+
+    env, market, trader = start([(BUY, MARKET)], execution="single")
+    assert env.run(env.process(owner())) == (cancelled, 1 - cancelled)
+
+
+def test_a_subscriber_sees_each_order_and_each_transaction_at_its_time():
+    def listen(event, seen):
+        while True:
+            value = yield event()
+            seen.append((env.now, value.step if value else market.step))
+
+    env, orders, trades = simpy.Environment(), [], []
+    market = mfsim.Market(env, orders=300)
+    env.process(listen(market.next_order, orders))
+    env.process(listen(market.next_transaction, trades))
+    env.run()
+    assert orders == [(time, time + 1) for time in range(300)]
+    assert trades == [(step, step) for step in market.result().trades["step"].to_pylist()]
+
+
+def test_two_markets_share_an_environment():
+    env = simpy.Environment()
+    first = mfsim.Market(env, orders=3000, seed=1)
+    env.run(100)
+    second = mfsim.Market(env, orders=500, stock="blt")
+    env.run(400)
+    assert (first.step, second.step) == (400, 300)
+    env.run()
+    assert first.result().trades == mfsim.simulate(orders=3000, seed=1).trades
+    assert second.result().trades == mfsim.simulate(orders=500, stock="blt").trades
+
+
+def test_a_market_with_no_end_agrees_in_distribution():
+    env = simpy.Environment()
+    market = mfsim.Market(env)
+    env.run(1_000_000)
+    found, expected = market.result().summary, mfsim.simulate().summary
+    for key, tolerance in {"mean_abs_return": 0.04, "mean_spread": 0.02, "hurst_sign": 0.04}.items():
+        assert found["stats"][key]["value"] == pytest.approx(expected["stats"][key]["value"], rel=tolerance)
+
+
+@pytest.mark.parametrize("shock", [{"cancel": {"A": 4}}, {"stock": {"sigma": 0.01}}, {"placement.sigma": 0.01}])
+def test_a_shock_changes_only_what_follows(shock):
+    env = simpy.Environment()
+    market = mfsim.Market(env, orders=40_000)
+    env.run(20_000)
+    before = market.result().trades
+    market.shock(**shock)
+    env.run()
+    run, calm = market.result(), mfsim.simulate(orders=40_000).trades
+    assert run.trades[: len(before)] == before == calm[: len(before)]
+    assert run.trades["spread"][len(before) :].to_numpy().mean() > 1.3 * calm["spread"].to_numpy().mean()
+    assert run.summary["shocks"][0]["step"] == 20_000 and run.summary["command"] is None
+
+
+@pytest.mark.parametrize(
+    ("act", "message"),
+    [
+        (lambda market: market.trader().limit_order("bid", 0), "Unknown side 'bid'"),
+        (lambda market: market.trader().limit_order("buy", 0.5), "whole number of ticks"),
+        (lambda market: market.trader().market_order("buy", 0), "size must be"),
+        (lambda market: market.shock(stock={"tick": 0.001}), "cannot change stock.tick"),
+        (lambda market: market.shock(seed=2), "cannot change 'seed'"),
+        (lambda market: market.shock(cancel={"rate": -1}), "cancel.rate must be"),
+    ],
+)
+def test_bad_requests(act, message):
+    with pytest.raises(mfsim.MfsimError, match=message):
+        act(start()[1])

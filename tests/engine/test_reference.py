@@ -1,0 +1,66 @@
+"""The engine against the plain model, on the same signs and draws."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from numba import njit
+from scipy import stats
+
+import mfsim
+from mfsim.engine.chance import cancel_exponential
+from mfsim.engine.state import SCALARS
+from tests.reference import reference_run
+from tests.scenario import Script
+
+ORDERS, WARMUP = 100_000, 2000
+
+
+def papers_rule(y, n_imb, n_tot, age, distance):
+    return 1.12 * (1 - math.exp(-y)) * (n_imb + 0.2) / n_tot
+
+
+@dataclass
+class ByAgeAndDistance:
+    def probability(self, y, n_imb, n_tot, age, distance):
+        return (0.3 if distance > 3 else 0.1) / math.sqrt(age + 1)
+
+    def bound(self, n_imb, n_tot):
+        return 0.3
+
+
+class WithAgeBound(ByAgeAndDistance):
+    def age_bound(self, ages):
+        return 0.3 / np.sqrt(ages + 1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "rule", "penetration", "floor"),
+    [
+        ({}, papers_rule, 0.45, 2),
+        ({"execution": "single"}, papers_rule, None, 2),
+        ({"cancel": {"name": "poisson", "rate": 0.2}}, lambda *_: 0.2, 0.45, 4),
+        ({"cancel": ByAgeAndDistance()}, ByAgeAndDistance().probability, 0.45, 3),
+        ({"cancel": WithAgeBound()}, ByAgeAndDistance().probability, 0.45, 3),
+    ],
+)
+def test_agrees_in_distribution(keys, rule, penetration, floor):
+    rng = np.random.default_rng(1)
+    signs, draws = rng.choice([-1, 1], ORDERS + WARMUP).tolist(), (0.0024 * rng.standard_t(2, ORDERS + WARMUP)).tolist()
+    expected = reference_run(signs, draws, rule, penetration, min_orders=floor, warmup=WARMUP)
+    keys = keys | {"sign": Script(signs, 1), "placement": Script(draws, 0), "book": {"min_orders": floor}}
+    summary = mfsim.simulate(orders=ORDERS, warmup=WARMUP, **keys).summary
+    found = summary["flow"] | {key: cell["value"] for key, cell in summary["stats"].items()}
+    # Between seeds, these vary by up to 1.3%.
+    assert {key: found[key] for key in expected} == pytest.approx(expected, rel=0.04)
+
+
+def test_the_ziggurat_is_exponential():
+    @njit
+    def draw(scalars, count):
+        return np.array([cancel_exponential(scalars[0]) for _ in range(count)])
+
+    values = draw(np.zeros(1, SCALARS), 2_000_000)
+    assert stats.kstest(values, "expon").pvalue > 0.01
+    assert np.sum(values > 8.5) == pytest.approx(2e6 * math.exp(-8.5), rel=0.15)  # three standard deviations

@@ -1,0 +1,71 @@
+"""Tiny hand-built markets, and the book's invariant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfsim.engine import book as books
+from mfsim.engine.flow import Flow
+from mfsim.run.records import Records
+from mfsim.run.setup import resolve
+
+TICK = 3e-4
+BUY, SELL, MARKET = 1, -1, np.inf
+NEVER = {"name": "poisson", "rate": 0}
+
+
+@dataclass
+class Script:
+    values: tuple
+    rest: float
+
+    def draws(self, rng, length):
+        yield np.array([*self.values, self.rest])
+        while True:
+            yield np.full(1000, self.rest)
+
+
+def scripted(orders, **keys):
+    """The keys of a market whose orders are these pairs of sign and q. Buys far behind the best follow them."""
+    signs, ticks = zip(*orders, strict=True) if orders else ((), ())
+    placement = Script(tuple(TICK * q for q in ticks), -1000 * TICK)
+    return {"sign": Script(signs, BUY), "placement": placement, "cancel": NEVER, "warmup": 0} | keys
+
+
+def play(bids, asks, orders, seed=0, **keys):
+    """The log after the opening book, whose ids count from 0, and the trades in ticks."""
+    opening = tuple((0, price) for price in bids) + tuple((1, price) for price in asks)
+    flow, records = Flow(resolve(scripted(orders, **keys)).model, seed, 0, len(orders), opening), Records(TICK, True)
+    flow.begin(records, True)
+    for _ in orders:
+        flow.advance(1)
+        check_book(flow.state.book)
+    flow.flush()
+    tables = records.tables()
+    trades = [
+        (t["step"], t["sign"], round(t["spread"] / TICK), round(t["mid"] / TICK, 1))
+        for t in tables["trades"].to_pylist()
+    ]
+    return log_of(tables["events"]), trades, flow
+
+
+def log_of(events):
+    rows = (row for row in events.to_pylist() if row["time"] >= 0)
+    return [(r["time"], r["event"], r["order_id"], r["side"], round(r["price"] / TICK), r["size"]) for r in rows]
+
+
+def check_book(book, min_orders=1):
+    slots = []
+    for heap in range(4):
+        entries = book.heaps[heap, : book.counts[heap]]
+        orders = book.orders[entries["slot"]]
+        assert (orders["key"] == entries["key"]).all() and (orders["id"] == entries["id"]).all()
+        assert (orders["heap"] == heap).all() and (orders["position"] == np.arange(len(entries))).all()
+        ranks = list(zip(entries["key"].tolist(), entries["id"].tolist(), strict=True))
+        assert all(ranks[(i - 1) // books.WIDTH] < ranks[i] for i in range(1, len(ranks)))
+        assert len(entries) or book.heaps[heap, 0]["key"] == books.NO_KEY
+        slots += entries["slot"].tolist()
+    assert sorted(slots) == np.flatnonzero(book.orders["size"] > 0).tolist()
+    assert min(book.counts[:2]) >= min_orders
+    tops = book.heaps["key"][:, 0].tolist()
+    assert min(tops[0::2]) + min(tops[1::2]) > 0, "the book is crossed"
