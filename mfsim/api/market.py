@@ -6,7 +6,7 @@ from typing import Any
 
 import simpy
 
-from mfsim.api.run import Run, setup_of
+from mfsim.api.run import Run
 from mfsim.engine.market import Venue
 from mfsim.errors import MfsimError, MfsimWarning
 from mfsim.registry import COMPONENT_GROUPS
@@ -26,7 +26,7 @@ class Market(Venue):
     def __init__(self, env: simpy.Environment, *, orders: float | None = None, **keys: Any) -> None:
         if not isinstance(env, simpy.Environment):
             raise MfsimError(f"Market needs a simpy.Environment first, not {env!r}.")
-        self._setup = self._current = setup_of(keys | {"orders": orders})
+        self._setup = self._current = resolve(keys | {"orders": orders})
         self._shocks: list[dict[str, Any]] = []
         settings = self._setup.settings
         self._records = Records(self._setup.model.tick, settings.record == "events")

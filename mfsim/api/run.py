@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +14,7 @@ from mfsim.report import page, runs, tables
 from mfsim.report.document import Document
 from mfsim.run import simulation
 from mfsim.run.result import Result
-from mfsim.run.setup import Setup, resolve
+from mfsim.run.setup import resolve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,7 +92,7 @@ def simulate(
     raises a KeyboardInterrupt whose `run` holds what was computed.
     """
     groups = {"stock": stock, "sign": sign, "placement": placement, "cancel": cancel, "execution": execution}
-    setup = setup_of(groups | {"calibration": calibration, "orders": orders, "seed": seed} | keys)
+    setup = resolve(groups | {"calibration": calibration, "orders": orders, "seed": seed} | keys)
     if setup.settings.orders is None:
         raise MfsimError("orders must be a whole number, at least 1. For a run with no set end, use Market.")
     with simulation.deferred_interrupt() as stop:
@@ -110,12 +109,6 @@ def simulate(
 def load(folder: str | os.PathLike[str]) -> Run:
     """Open a saved run. It needs none of the plugins that made it."""
     return Run(Result.load(Path(folder).expanduser()))
-
-
-def setup_of(keys: Mapping[str, Any]) -> Setup:
-    given = dict(keys)
-    given["calibration"] = getattr(given.get("calibration"), "summary", given.get("calibration"))
-    return resolve(given)
 
 
 def figures_of(document: Document) -> dict[str, "Figure"]:

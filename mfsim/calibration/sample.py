@@ -58,7 +58,7 @@ class Sample:
         return int(self._used.sum())
 
     def column(self, name: str) -> np.ndarray:
-        """Of the effective orders. See replay.STEP."""
+        """Of the effective orders. See replay_state.STEP."""
         return self.flow.steps[name][self.start : self.stop][self._used]
 
     @cached_property

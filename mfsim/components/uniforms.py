@@ -1,4 +1,4 @@
-"""Uniform numbers in bulk. The generator gives a key, and SplitMix64 expands it: that vectorises, and NumPy's do not."""
+"""Bulk uniforms. The generator gives a key, and SplitMix64 expands it: unlike NumPy's, that vectorises."""
 
 import numpy as np
 

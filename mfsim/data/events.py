@@ -35,6 +35,7 @@ class Events:
     symbol: str | None = None
     zone: tzinfo | None = None  # of the clock, if the format says
     quotes: np.ndarray | None = None  # the true bid and ask after each row
+    levels: int | None = None  # of the book, if the file lists only the events within them
     log_tick: float | None = None  # a run's own: its prices are logarithms, and its times are steps
     min_orders: int | None = None
     notes: list[str] = field(default_factory=list)

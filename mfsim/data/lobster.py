@@ -66,6 +66,7 @@ class Lobster:
             events = _read(layout, named or (books[0] if len(books) == len(messages) == 1 else None))
             events.symbol = symbols.chosen
             if levels:
+                events.levels = min(int(levels), 10**6)
                 events.notes.append(
                     f"LOBSTER lists events within {levels} levels only, which thins the tail of placement."
                 )

@@ -8,12 +8,14 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from mfsim.data import lattice, replay
+from mfsim.data import lattice
+from mfsim.data import replay_state as layout
 from mfsim.data.events import IGNORE, RESIZE, Events
 from mfsim.data.identity import identify
 from mfsim.data.ladder import empty_ladder
 from mfsim.data.lattice import Lattice
 from mfsim.data.options import DAY, SECOND, Options
+from mfsim.data.replay import replay
 from mfsim.data.times import converted
 from mfsim.errors import MfsimError
 from mfsim.schema import ADD, FILL, NO_ID
@@ -23,8 +25,8 @@ LONG_PAUSE = 3600 * SECOND  # such as lunch, or a night
 
 @dataclass
 class OrderFlow:
-    steps: np.ndarray  # replay.STEP
-    orders: np.ndarray  # replay.ORDER
+    steps: np.ndarray  # replay_state.STEP
+    orders: np.ndarray  # replay_state.ORDER
     counts: Counter[str]
     tick: float | None  # in currency
     symbol: str | None = None
@@ -58,8 +60,8 @@ def replayed(events: Events, options: Options, with_quotes: bool = False) -> Ord
     grid = _to_ticks(events, options, adds)
     order, known = identify(columns["order_id"], adds, event == RESIZE)
     quotes = np.empty((0, 2)) if events.quotes is None else np.rint(events.quotes / grid.tick) * [-1, 1]
-    rows = replay.Rows(
-        **{key: columns.pop(key) for key in replay.Rows._fields[:7]},
+    rows = layout.Rows(
+        **{key: columns.pop(key) for key in layout.Rows._fields[:7]},
         flags=flags,
         order=order,
         known=known,
@@ -67,25 +69,31 @@ def replayed(events: Events, options: Options, with_quotes: bool = False) -> Ord
     )
 
     places = int(adds.sum() + np.sum(event == RESIZE))
-    book = replay.Replay(
-        status=np.zeros(1, replay.STATUS),
+    book = layout.Replay(
+        status=np.zeros(1, layout.STATUS),
         ladder=empty_ladder(places),
-        orders=np.zeros(len(known), replay.ORDER),
-        levels=np.zeros(places + 1, replay.LEVEL),
-        steps=np.zeros(int(adds.sum() + np.sum(event == FILL)) + 1, replay.STEP),
+        orders=np.zeros(len(known), layout.ORDER),
+        levels=np.zeros(places + 1, layout.LEVEL),
+        steps=np.zeros(int(adds.sum() + np.sum(event == FILL)) + 1, layout.STEP),
         quotes=np.empty((len(event) * with_quotes, 2)),
     )
+    book.orders["delta"] = np.nan
     status: Any = book.status[0]
     status["best"], status["step"], status["aggressor_row"], status["settled"] = np.inf, -1, -1, True
+    status["reach"] = events.levels or 0
     status["log_tick"] = grid.tick * grid.logarithmic
-    replay.replay(rows, book)
+    replay(rows, book)
 
-    counts.update(dict(zip(replay.COUNTS, status["counts"].tolist(), strict=True)))
+    counts.update(dict(zip(layout.COUNTS, status["counts"].tolist(), strict=True)))
     steps = book.steps[: status["step"] + 1]
     shift = np.array([-1, 1]) * (grid.origin if grid.logarithmic else np.log(grid.tick))
     steps["best"] += shift
     book.orders["key"] += shift[book.orders["side"]]
     tick = None if grid.logarithmic else grid.tick
+    if events.quotes is None and counts["stale_orders"] > 0.01 * len(steps):
+        events.notes.append(
+            "Many orders vanish without a row, so the quotes are uncertain. With LOBSTER, add the book file."
+        )
     flow = OrderFlow(steps, book.orders, counts, tick, events.symbol, events.min_orders, events.notes)
     flow.quotes = book.quotes * [-grid.tick, grid.tick] if with_quotes else None
     return flow
@@ -93,7 +101,7 @@ def replayed(events: Events, options: Options, with_quotes: bool = False) -> Ord
 
 def _flags(events: Events, options: Options) -> np.ndarray:
     time, quiet = events.columns["time"], events.columns.pop("quiet")
-    flags = quiet * np.uint8(replay.QUIET)
+    flags = quiet * np.uint8(layout.QUIET)
     events.counts["not_continuous"] += int(np.sum(quiet & (events.columns["event"] != IGNORE)))
     if events.log_tick:
         if options.start or options.end:
@@ -108,7 +116,7 @@ def _flags(events: Events, options: Options) -> np.ndarray:
     gaps, day = np.diff(time[live], prepend=time[live][:1]), time[live] // DAY
     new_day = (np.diff(day, prepend=day[:1]) != 0) | (gaps <= -LONG_PAUSE)
     pause = np.abs(gaps) >= LONG_PAUSE
-    flags[live] |= (new_day | pause) * np.uint8(replay.BREAK) | (new_day & pause) * np.uint8(replay.NEW_DAY)
+    flags[live] |= (new_day | pause) * np.uint8(layout.BREAK) | (new_day & pause) * np.uint8(layout.NEW_DAY)
     events.counts["times_out_of_order"] += int(np.sum((gaps < 0) & ~pause))
     if np.sum(gaps < 0) > max(0.2 * np.count_nonzero(gaps), 10):
         raise MfsimError(f"The rows of {events.name} are not in order of time. Use the order in which they happened.")
@@ -118,7 +126,7 @@ def _flags(events: Events, options: Options) -> np.ndarray:
     if options.start or options.end:
         (start, end), clock = options.window(), time % DAY
         inside = (clock >= start) & (clock < end) if start < end else (clock >= start) | (clock < end)
-        flags |= ~inside * np.uint8(replay.OUTSIDE | replay.BREAK)
+        flags |= ~inside * np.uint8(layout.OUTSIDE | layout.BREAK)
         events.counts["outside_window"] += int(np.sum(~inside))
     return flags
 

@@ -113,7 +113,7 @@ def _check(flow: OrderFlow, name: object) -> None:
         )
         raise MfsimError(f"{name} has {transactions} transactions, and a fit needs {FEWEST_TRANSACTIONS}. {advice}")
     placed = steps["x"][steps["used"] & ~steps["transaction"]]
-    if (placed < 0).sum() < 0.005 * max(len(placed), 1) or counts["stale_orders"] > 0.1 * len(placed):
+    if (placed < 0).sum() < 0.005 * max(len(placed), 1) or counts["stale_orders"] > 0.25 * len(placed):
         raise MfsimError(
             f"{name} seems to hold level 1 only: it misses what happens behind the best prices, so placement and "
             "cancellation cannot be fitted. Use a file with more levels."

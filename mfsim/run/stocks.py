@@ -43,7 +43,8 @@ def stock_of(given: Mapping[str, Any], calibration: Any) -> tuple[Stock, Mapping
     if calibration is not None:
         if name is not None:
             raise MfsimError(f"calibration takes the place of stock={name}. Give only one of them.")
-        fit = calibration if isinstance(calibration, Mapping) else read_calibration(calibration)
+        fit = getattr(calibration, "summary", calibration)  # of a Calibration
+        fit = fit if isinstance(fit, Mapping) and "parameters" in fit else read_calibration(calibration)
         base = {"name": "calibrated", **{key: fit["parameters"].get(key) for key in PARAMETERS}}
         tables = fit.get("empirical")
     elif name not in options("stock") and "tick" in changes and "execution" in changes:

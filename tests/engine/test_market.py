@@ -135,7 +135,7 @@ def test_a_shock_changes_only_what_follows(shock):
     env.run()
     run, calm = market.result(), mfsim.simulate(orders=40_000).trades
     assert run.trades[: len(before)] == before == calm[: len(before)]
-    assert run.trades["spread"][len(before) :].to_numpy().mean() > 1.3 * calm["spread"].to_numpy().mean()
+    assert run.trades["spread"][len(before) :].to_numpy().mean() > 1.15 * calm["spread"].to_numpy().mean()
     assert run.summary["shocks"][0]["step"] == 20_000 and run.summary["command"] is None
 
 

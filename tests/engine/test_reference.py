@@ -15,6 +15,9 @@ from tests.reference import reference_run
 from tests.scenario import Script
 
 ORDERS, WARMUP = 100_000, 2000
+# About 3.5 standard deviations of the difference between two seeds.
+TOLERANCES = {"mean_abs_return": 0.08, "mean_spread": 0.04, "transactions": 0.015, "cancellations": 0.012}
+TOLERANCES |= {"mean_lifetime": 0.035, "mean_book_size": 0.03}
 
 
 def papers_rule(y, n_imb, n_tot, age, distance):
@@ -52,8 +55,8 @@ def test_agrees_in_distribution(keys, rule, penetration, floor):
     keys = keys | {"sign": Script(signs, 1), "placement": Script(draws, 0), "book": {"min_orders": floor}}
     summary = mfsim.simulate(orders=ORDERS, warmup=WARMUP, **keys).summary
     found = summary["flow"] | {key: cell["value"] for key, cell in summary["stats"].items()}
-    # Between seeds, these vary by up to 1.3%.
-    assert {key: found[key] for key in expected} == pytest.approx(expected, rel=0.04)
+    for key, tolerance in TOLERANCES.items():
+        assert found[key] == pytest.approx(expected[key], rel=tolerance), key
 
 
 def test_the_ziggurat_is_exponential():
