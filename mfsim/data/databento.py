@@ -99,6 +99,7 @@ def _read(source: Source, name: str, symbols: Symbols) -> Events:
 
     counts = Counter[str]()
     records = joined(layout.read(convert, counts))
+    symbols.check(final=False)
     if records:
         price = records["price"]
         price[np.abs(price) > 9e18] = np.nan  # the undefined price

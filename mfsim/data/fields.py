@@ -14,6 +14,7 @@ from mfsim.schema import NO_ID
 
 _MISSING = r"(?i)^(|na|n/a|#n/a|nan|null|none|<na>|-|\\n)$"
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+_GROUPING = r"[,. \x{a0}\x{202f}'’]"
 _EXCEL_TEXT = r'^="?|"$'  # ="123" keeps a number as text
 
 
@@ -106,6 +107,8 @@ class Batch:
     def _text_ids(self, key: str, problem: str) -> np.ndarray:
         text = pc.replace_substring_regex(self.text(key), _EXCEL_TEXT, "")
         self.refuse(pc.match_substring_regex(text, r"^\d([.,]\d+[eE]\+?|[eE]\+)\d+$"), key, problem)
+        grouped = pc.match_substring_regex(text, rf"^\d{{1,3}}({_GROUPING}\d{{3}})+$")
+        text = pc.if_else(grouped, pc.replace_substring_regex(text, _GROUPING, ""), text)
         text = pc.replace_substring_regex(text, r"^(-?\d+)[.,]0{1,2}$", r"\1")
         text = pc.replace_substring_regex(text, _MISSING.replace("|-|", "|-|-1|"), "").cast(pa.large_string())
         offsets = np.frombuffer(text.buffers()[1], np.int64)[text.offset : text.offset + len(text) + 1]

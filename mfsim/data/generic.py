@@ -46,6 +46,16 @@ def from_table(table: pa.Table, name: str, options: Options, symbols: Symbols) -
     return _from_batches(table.schema, table.to_batches(BATCH_ROWS), name, options, symbols)
 
 
+def resembles(path: Path) -> bool:
+    """Whether it has most of the columns, so that reading it will name the one that it lacks."""
+
+    def most(cells: list[str]) -> dict[str, int] | None:
+        found = text.match_names(cells, {}, {key: [key] for key in REQUIRED}) or {}
+        return found if len(found) >= 4 else None
+
+    return any(text.find_layout(source, most, header=True) for source in sources(path))
+
+
 def _is_parquet(source: Source) -> bool:
     return source.head.startswith(b"PAR1")
 
@@ -74,6 +84,7 @@ def _from_text(source: Source, options: Options, symbols: Symbols) -> Events:
     events, counts = Events(str(source), {}), Counter[str]()
     events.columns = joined(layout.read(lambda batch: _convert(batch, options, symbols, events), counts))
     events.counts += counts
+    symbols.check(final=False)
     return events
 
 
@@ -107,6 +118,7 @@ def _from_batches(schema: pa.Schema, batches: Any, name: str, options: Options, 
             row += len(batch)
 
     events.columns = joined(pieces())
+    symbols.check(final=False)
     return events
 
 

@@ -80,9 +80,18 @@ def _from_name(source: Source, pattern: str) -> str:
 
 def _messages(source: Source) -> text.Layout | None:
     def row(cells: list[str]) -> dict[str, int] | None:
-        fits = len(cells) >= 6 and not any(cells[7:]) and all(map(_NUMERIC.fullmatch, cells[:6]))
-        fits = fits and code_of(cells[1]) in _TYPES and code_of(cells[5]) in _SIDES
-        return {key: index for index, key in enumerate(_NAMES)} if fits else None
+        # One bad value does not make a row a title, or it would be skipped without a word.
+        filled = [index for index, cell in enumerate(cells) if cell]
+        places = filled[:6] if len(filled) >= 6 else list(range(6))
+        if len(cells) < 6 or len(filled) > 7:
+            return None
+        values = [cells[index] for index in places]
+        fits = code_of(values[1]) in _TYPES and code_of(values[5]) in _SIDES
+        return (
+            dict(zip(_NAMES, places, strict=True))
+            if fits and sum(map(bool, map(_NUMERIC.fullmatch, values))) >= 5
+            else None
+        )
 
     named = text.named_layout(source, _NAMES, {})
     if named and (numbers := text.find_layout(source, lambda cells: _typed(cells, named), header=False)):

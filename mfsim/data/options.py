@@ -90,10 +90,10 @@ class Symbols:
     def chosen(self) -> str | None:
         return next((symbol for symbol, matches in self._seen.items() if matches), None)
 
-    def check(self) -> None:
+    def check(self, final: bool = True) -> None:
         names = sorted(self._seen)
         listed = ", ".join(names[:40]) + (f" and {len(names) - 40:,} more" if len(names) > 40 else "")
         if sum(self._seen.values()) > 1:
             raise MfsimError(f"The files hold several symbols. Choose one with data.symbol: {listed}.")
-        if names and not self.chosen:
+        if final and names and not self.chosen:
             raise MfsimError(f"The files do not hold data.symbol={self._wanted}. They hold: {listed}.")

@@ -69,7 +69,7 @@ def _recognized(path: Path, strict: bool = True) -> str | None:
 def _format_of(files: list[Path], options: Options) -> str:
     if any(dataclasses.astuple(options.columns)):
         return "events"
-    formats = {_recognized(file): file for file in files}
+    formats = {_recognized(file) or ("events" if generic.resembles(file) else None): file for file in files}
     if None in formats:
         known = ", ".join(registry.catalog(registry.READERS).options)
         raise MfsimError(

@@ -1,6 +1,5 @@
 """The real book during a replay: orders that rest and leave, and those that left without a word."""
 
-
 from mfsim.data import ladder as ladders
 from mfsim.data.replay_state import OVERNIGHT, QUIET, STALE, UNKNOWN, Replay, Rows
 from mfsim.jit import inline

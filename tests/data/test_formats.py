@@ -65,7 +65,9 @@ def test_without_the_book_file_an_order_deleted_out_of_reach_is_dropped(tmp_path
         f"{i},1,{i},5,{price},{side}\n"
         for i, (price, side) in enumerate([(100500, -1), (99700, 1), (99800, 1), (99900, 1)], 1)
     )
-    (path := tmp_path / "X_message_2.csv").write_text(adds + "5,3,77,5,90000,1\n5,3,3,5,99800,1\n6,3,4,5,99900,1\n7,1,7,5,99600,1\n")
+    (path := tmp_path / "X_message_2.csv").write_text(
+        adds + "5,3,77,5,90000,1\n5,3,3,5,99800,1\n6,3,4,5,99900,1\n7,1,7,5,99600,1\n"
+    )
     flow = flow_from(Lobster, path)
     assert odd(flow) == {"stale_orders": 1, "unknown_ids": 1} and flow.quotes[-1] == pytest.approx([9.96, 10.05])
 

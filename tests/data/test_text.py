@@ -56,6 +56,7 @@ EDITS = {
     "no last line end": lambda s: s.rstrip("\n"),
     "ids as floats": lambda s: re.sub(r"(add|cancel),(\d+)", r"\1,\2.0", s),
     "ids as text": lambda s: re.sub(r"(add|cancel|fill),(\d+)", r"\1,ord-\2", s),
+    "ids in thousands": lambda s: re.sub(r"(add|cancel),(\d+)(\d{3})", r"\1,\2 \3", s),
     "short rows": lambda s: s.replace(",\n", "\n"),
     "index column": lambda s: "".join(f"{i or ''},{line}\n" for i, line in enumerate(s.splitlines())),
 }
@@ -144,7 +145,7 @@ def test_an_error_names_the_file_and_the_line(clean, read, row, message):
         (lambda s: "", "is empty"),
         (lambda s: s.splitlines()[0], "holds no events"),
         (lambda s: s[:20_000], "a fit needs 500"),
-        (lambda s: s.replace("order_id", "ref"), "data.columns"),
+        (lambda s: s.replace("order_id", "ref"), "no column 'order_id'.*data.columns.order_id"),
         (lambda s: gzip.compress(s.encode())[:-500], "cut short"),
         (lambda s: "\n".join([s.splitlines()[0], *s.splitlines()[:0:-1]]), "not in order of time"),
         (lambda s: s.replace("buy", "x").replace("sell", "buy").replace("x", "sell"), "crossed|not in the book"),
