@@ -27,6 +27,7 @@ def fit_cancellation(sample: Sample, min_orders: int) -> dict[str, Estimate]:
         reason = f"It takes {FEWEST} cancellations, and there are {len(cancelled.y)}."
         return dict.fromkeys("AB", undetermined(reason))
     survived = at_risk.where(~at_risk.cancelled)
+    del at_risk  # it may be a large copy
     # The rule is linear in A and AB.
     (slope, offset), influence = _fit(sample, cancelled, survived, min_orders, with_imbalance=True)
     slope_error = error_from(influence[0])
@@ -57,8 +58,8 @@ def _fit(
     """Fisher scoring. Returns the coefficients, and each step's influence on them."""
     steps = sample.stop - sample.start
     cases, others = _terms(cancelled, with_imbalance), _terms(survived, with_imbalance)
-    sides = [2 * (rows.step - sample.start).astype(np.int64) + rows.side for rows in (cancelled, survived)]
-    lost = np.bincount(sides[0], minlength=2 * steps)[sides[1]]
+    sides = (2 * (rows.step - sample.start).astype(np.int64) + rows.side for rows in (cancelled, survived))
+    lost = np.bincount(next(sides), minlength=2 * steps)[next(sides)]  # in the same step, on the same side
     at_floor = np.flatnonzero((survived.n_own - lost == min_orders) & (lost > 0))
     theta = np.array([0.0, 1.0] if with_imbalance else [1.0])
     theta *= len(cancelled.y) / (np.sum(theta @ others * survived.weight) + np.sum(theta @ cases))
@@ -76,11 +77,11 @@ def _fit(
         theta = theta + change
         if np.abs(change).max() < 3e-5 * np.abs(theta).max():
             break
-    scores = [
-        np.bincount(sides[0] // 2, case * gain, steps) - np.bincount(sides[1] // 2, other * loss, steps)
-        for case, other in zip(cases, others, strict=True)
-    ]
-    return theta, inverse @ np.array(scores)
+    influence = np.empty((len(theta), steps), np.float32)
+    for index, row in enumerate(inverse):
+        influence[index] = np.bincount(cancelled.step - sample.start, row @ cases * gain, steps)
+        influence[index] -= np.bincount(survived.step - sample.start, row @ others * loss, steps)
+    return theta, influence
 
 
 def _spared(p: np.ndarray, rows: Exposures, lost: np.ndarray, survivors: int) -> np.ndarray:

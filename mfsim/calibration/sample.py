@@ -31,6 +31,8 @@ class Exposures(NamedTuple):
     delta: np.ndarray
 
     def where(self, keep: np.ndarray) -> "Exposures":
+        if keep.dtype == bool and keep.all():
+            return self
         return Exposures(*(column[keep] for column in self))
 
 
@@ -101,20 +103,20 @@ class Sample:
     @cached_property
     def at_risk(self) -> Exposures:
         """Every order at every step would be quadratic, so each octave of age is sampled evenly."""
-        rng, placed = np.random.default_rng(0), self.placed["placed"].astype(np.int64)
+        rng, placed = np.random.default_rng(0), self.placed["placed"]
         youngest, ends = np.maximum(self.start - placed, 0), np.minimum(self.placed["last"], self.stop - 1) - placed + 1
         which, low, parts = np.arange(len(placed)), 0, [self.exposures(np.arange(0), np.arange(0), 1.0)]
         per_octave = SAMPLED_ROWS // (int(ends.max(initial=1)).bit_length() + 1)
         while len(which := which[ends[which] > low]):
-            high = max(2 * low, 1)
+            high = min(max(2 * low, 1), 2**31 - 1)
             first = np.maximum(youngest[which], low)
             spans = np.maximum(np.minimum(ends[which], high) - first, 0)
-            totals = np.cumsum(spans)
+            totals = np.cumsum(spans, dtype=np.int64)
             if count := min(int(totals[-1]), per_octave):
                 weight = totals[-1] / count
                 picks = np.minimum(((np.arange(count) + rng.random(count)) * weight).astype(np.int64), totals[-1] - 1)
                 owner = np.searchsorted(totals, picks, side="right")
-                steps = placed[which[owner]] + first[owner] + picks - (totals - spans)[owner]
+                steps = placed[which[owner]] + first[owner] + picks - totals[owner] + spans[owner]
                 parts.append(self.exposures(which[owner], steps, weight))
             low = high
         return Exposures(*map(np.concatenate, zip(*parts, strict=True)))

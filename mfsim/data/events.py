@@ -12,22 +12,16 @@ RESIZE = 3  # the order now has this size, and 0 removes it
 CLEAR = 4  # the book is emptied
 IGNORE = 5
 
-NO_SIDE = -1
-COLUMNS = {
-    "time": np.int64,  # nanoseconds on the file's own clock
-    "event": np.int8,
-    "order_id": np.int64,
-    "side": np.int8,
-    "price": np.float64,
-    "size": np.float64,  # infinite for all that remains
-    "aggressor_id": np.int64,
-    "quiet": np.bool_,  # it builds the book and is not order flow: a snapshot, an auction or a halt
-}
 
 
 @dataclass
 class Events:
-    """One file, or one day of it, in the order of the exchange."""
+    """One file, or one day of it, in the order of the exchange.
+
+    The columns are time (nanoseconds on the file's own clock), event, order_id, side (−1 if unknown), price, size
+    (infinite for all that remains), aggressor_id and quiet. A quiet row builds the book and is not order flow: it is
+    part of a snapshot, an auction or a halt.
+    """
 
     name: str
     columns: dict[str, np.ndarray]
@@ -42,9 +36,16 @@ class Events:
 
 
 def joined(pieces: Iterable[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    """Columns from batches. Each column's pieces are let go as it is joined, which halves the peak memory."""
-    lists: dict[str, list[np.ndarray]] = {}
-    for piece in pieces:
+    """Columns from batches. They grow in place: a list of batches would double the memory, and leave it in scraps."""
+    columns: dict[str, np.ndarray] = {}
+    rows = 0
+    for piece in filter(None, pieces):
         for name, values in piece.items():
-            lists.setdefault(name, []).append(values)
-    return {name: np.concatenate(lists.pop(name)) for name in list(lists)}
+            column = columns.setdefault(name, np.empty((0, *values.shape[1:]), values.dtype))
+            if len(column) < rows + len(values):
+                column.resize(((rows + len(values)) * 9 // 8, *values.shape[1:]), refcheck=False)
+            column[rows : rows + len(values)] = values
+        rows += len(values)
+    for column in columns.values():
+        column.resize((rows, *column.shape[1:]), refcheck=False)
+    return columns

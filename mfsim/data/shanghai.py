@@ -56,7 +56,8 @@ class Shanghai:
         for day in sorted(dates["order"]):
             rows = np.flatnonzero(columns["time"] // DAY == day)
             rows = rows[np.argsort(columns["sequence"][rows], kind="stable")]
-            today = {name: values[rows] for name, values in columns.items() if name != "sequence"}
+            take = columns.pop if day == max(dates["order"]) else columns.__getitem__  # frees memory for the replay
+            today = {name: take(name)[rows] for name in list(columns) if name != "sequence"}
             clock = today["time"] % DAY
             today["quiet"] |= ~np.any([(start <= clock) & (clock < end) for start, end in CONTINUOUS], axis=0)
             name = " and ".join(str(layouts[kind][0].source) for kind in _TABLES)
