@@ -13,7 +13,6 @@ CLEAR = 4  # the book is emptied
 IGNORE = 5
 
 
-
 @dataclass
 class Events:
     """One file, or one day of it, in the order of the exchange.

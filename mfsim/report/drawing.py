@@ -76,7 +76,7 @@ def figure(chart: Chart) -> Figure:
                 axes.xaxis.set_label_coords(0.5, -0.52)
         labelled = [(handle, _short(line.label, 48)) for line, handle in shown if line.label]
         if 0 < len(labelled) <= LONGEST_LEGEND:
-            axes.legend(*zip(*labelled, strict=True), loc="best", labelspacing=0.25)
+            _legend(axes, labelled, above=any(line.error is not None for line in chart.lines))
         return drawn
 
 
@@ -116,6 +116,15 @@ def _plot(axes: Any, line: Line, log: str) -> Any:
         error = numbers(line.error)[used]
         axes.vlines(x[used], y[used] - error, y[used] + error, color=colour, linewidth=1.2)
     return axes.plot(x[used], y[used], **options)[0]
+
+
+def _legend(axes: Any, entries: list[tuple[Any, str]], above: bool) -> None:
+    """Estimates with error bars fill their axes, so their legend gets room of its own."""
+    columns = 2 if above and max(len(label) for _, label in entries) <= 22 else 1
+    if above:
+        (low, high), share = axes.get_ylim(), 0.04 + 0.056 * -(-len(entries) // columns)
+        axes.set_ylim(low, low + (high - low) / (1 - share))
+    axes.legend(*zip(*entries, strict=True), loc="upper left" if above else "best", ncols=columns, labelspacing=0.25)
 
 
 def _ticks(axis: Any, log: bool) -> None:

@@ -21,7 +21,7 @@ pre { background: #f4f4f4; padding: .7rem; white-space: pre-wrap }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .92rem; overflow-wrap: normal }
 th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e5e5e5; white-space: nowrap;
   vertical-align: top }
-th { border-bottom-color: #888 }
+th { border-bottom-color: #888; white-space: normal; vertical-align: bottom }
 .text { text-align: left }
 .long { white-space: normal; min-width: 14rem }
 .figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)); gap: 1.5rem }

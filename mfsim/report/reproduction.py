@@ -58,7 +58,7 @@ def document(result: Mapping[str, Any]) -> Document:
         for stock in STOCKS
     ]
     signs = {"Long-memory signs": "azn", "IID signs": IID}
-    ablation = [_bands(result, curve, "signs", signs) for curve in ("abs_return", "spread", "acf_return")]
+    ablation = [_bands(result, curve, "ablation", signs) for curve in ("abs_return", "spread", "acf_return")]
     sections += [Section("Distributions", distributions), Section("Long-memory against IID signs, on AZN", ablation)]
     return Document(
         "Mike and Farmer (2005), reproduced", [*sections, Section("To repeat it", [Command(result["command"])])]

@@ -1,5 +1,6 @@
 """The report of a sweep: each statistic against what was swept, with seeds pooled."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from mfsim.errors import MfsimError
@@ -20,8 +21,9 @@ _SHORT = {
 }
 
 
-def table(sweep: Sweep, whole: bool = False) -> Table:
-    columns = {key: tables.heading(key) for key in PLOTTED} if whole else _SHORT
+def table(sweep: Sweep, keys: Sequence[str] = ()) -> Table:
+    """With no keys, a few that fit a terminal."""
+    columns = {key: tables.heading(key) for key in keys} or _SHORT
     rows = [
         [
             *map(str, point.setting.values()),
@@ -46,7 +48,8 @@ def document(sweep: Sweep) -> Document:
     points = sweep.points()
     overview: list[Any] = [
         *map(Warn, failures(sweep)),
-        table(sweep, whole=True),
+        table(sweep, PLOTTED[:6]),
+        table(sweep, PLOTTED[6:]),
         f"{tables.UNITS} Each value is the mean over the seeds that finished, and its error is their standard "
         "deviation. A lone run keeps its own error bar. sweep.csv has a row for each job.",
     ]

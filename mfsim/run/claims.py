@@ -64,7 +64,9 @@ def floor_matters(usual: Replicates, higher: Replicates, floor: int) -> dict[str
     if not (std and tail):
         return _verdict(claim, test, None, TOO_LITTLE)
     change = std[1] / std[0] - 1
-    evidence = f"A floor of {floor + 1} moves it by {change:+.0%}, and the tail from {tail[0]:.2f} to {tail[1]:.2f}."
+    evidence = (
+        f"A floor of {floor + 1} moves the std of |r| by {change:+.0%}, its tail from {tail[0]:.2f} to {tail[1]:.2f}."
+    )
     clear = abs(std[1] - std[0]) > 2 * std[2]
     return _verdict(claim, test, abs(change) > 0.05 if clear or 2 * std[2] < 0.05 * std[0] else None, evidence)
 

@@ -21,7 +21,7 @@ from mfsim.run.result import Result
 from mfsim.run.setup import Setup
 
 # Bytes for each order, by `record`, with a margin over what the presets take.
-ON_DISK = {"trades": 2.5, "events": 20}
+ON_DISK = {"trades": 2.5, "events": 12}
 IN_MEMORY = {"trades": 13, "events": 100}
 
 

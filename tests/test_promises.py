@@ -1,0 +1,92 @@
+"""What users' programs and saved files rely on. Add to this file, and take nothing out."""
+
+import inspect
+import shutil
+from pathlib import Path
+
+import pytest
+import simpy
+
+import mfsim
+import mfsim.testing
+from mfsim import registry
+from mfsim.engine.parts import ARGUMENTS
+from mfsim.parameters import settable
+
+FORMAT_1 = Path(__file__).parent / "fixtures" / "format1"
+
+
+def names(thing):
+    """Public attributes, with the arguments of those that are functions."""
+    found = set()
+    for name in getattr(thing, "__all__", None) or dir(thing):
+        if not name.startswith("_") and not hasattr(tuple, name):
+            value = getattr(thing, name)
+            found.add(f"{name}({','.join(inspect.signature(value).parameters)})" if inspect.isroutine(value) else name)
+    return found
+
+
+def test_the_public_names():
+    market = mfsim.Market(simpy.Environment(), warmup=0)
+    trader = market.trader()
+    order = trader.market_order("buy")
+    promised = [
+        (mfsim, "Calibration Market MfsimError MfsimWarning Run hookimpl calibrate(files,keys) fgn(hurst,rng,length)"),
+        (mfsim, "load(folder) parameter(default,stock,above,at_least,below,at_most)"),
+        (mfsim, "simulate(stock,sign,placement,cancel,execution,calibration,orders,seed,keys)"),
+        (mfsim.testing, "check_component(group,component,keys)"),
+        (market.result(), "trades events summary diagnostics returns(transactions) figures() save(folder,report)"),
+        (
+            mfsim.Calibration.load(FORMAT_1 / "calibration"),
+            "summary diagnostics parameters figures() load(folder) save(folder,report)",
+        ),
+        (market, "env done step tick bid ask mid spread depth(side,levels) trader() next_order() next_transaction()"),
+        (market, "shock(changes) result()"),
+        (trader, "position cash wealth fills orders limit_order(side,price,size) market_order(side,size) next_fill()"),
+        (order, "id side price size filled remaining cancelled fills done cancel()"),
+        (order.fills[0], "time order_id side price size passive position cash"),
+    ]
+    for thing, _ in promised:
+        assert names(thing) == {name for other, text in promised if other is thing for name in text.split()}
+
+
+def test_the_options_and_what_components_are_given():
+    promised = {
+        "sign": {"fgn": "hurst", "splitting": "beta hidden_orders hurst prefactor", "iid": ""},
+        "placement": {
+            "student": "alpha sigma",
+            "gaussian": "sigma",
+            "uniform": "market_share width sigma",
+            "empirical": "",
+        },
+        "cancel": {"mike_farmer": "A B use_y use_n_imb use_n_tot n_tot", "poisson": "rate", "empirical": "scale"},
+        "data.format": dict.fromkeys(["lobster", "databento", "shanghai", "events"], ""),
+    }
+    for group, options in promised.items():
+        for name, fields in options.items():
+            assert set(settable(registry.find(group, name).cls)) >= set(fields.split())
+    assert {name: " ".join(arguments) for name, arguments in ARGUMENTS.items()} == {
+        "place": "draw spread tick trend",
+        "probability": "y n_imb n_tot age distance",
+        "bound": "n_imb n_tot",
+    }
+
+
+def test_a_run_of_format_1_opens_whole(cli):
+    run = mfsim.load(shutil.copytree(FORMAT_1 / "run", "run"))
+    assert run.trades.column_names == ["step", "sign", "spread", "mid", "size", "book_size", "trader"]
+    assert run.events.column_names == ["time", "event", "order_id", "side", "price", "size", "aggressor_id"]
+    assert len(run.trades) == run.summary["flow"]["transactions"] and run.summary["flow"]["orders"] == 3000
+    assert run.trades["spread"].to_numpy().mean() == pytest.approx(run.summary["stats"]["mean_spread"]["value"])
+    for verb in (["report", "run"], ["export", "run"], ["calibrate", "run", "orders=1e3", "report=false"]):
+        assert cli(*verb).code == 0
+
+
+@pytest.mark.parametrize("family", ["mike_farmer", "empirical"])
+def test_a_calibration_of_format_1_still_predicts_what_it_did(family):
+    fit = mfsim.Calibration.load(FORMAT_1 / "calibration")
+    keys = {"placement": "empirical", "cancel": "empirical"} if family == "empirical" else {}
+    stats = mfsim.simulate(calibration=FORMAT_1 / "calibration", **keys).summary["stats"]
+    for key in ("mean_abs_return", "mean_spread"):
+        assert stats[key]["value"] == pytest.approx(fit.summary["predicted"][family][key]["value"], rel=0.04)
+    assert len(fit.figures()) == 16
