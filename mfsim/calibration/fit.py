@@ -5,6 +5,7 @@ import threading
 from dataclasses import dataclass
 from typing import Any
 
+from mfsim.calibration.balance import balanced
 from mfsim.calibration.cancellation import fit_cancellation
 from mfsim.calibration.estimate import Estimate
 from mfsim.calibration.placement import fit_penetration, fit_placement
@@ -30,6 +31,9 @@ class Fit:
         estimates = fit_signs(sample.signs) | fit_placement(sample) | fit_penetration(sample, min_orders)
         estimates |= fit_cancellation(sample, min_orders) | {"tick": Estimate(sample.tick)}
         return cls(estimates, plain(fit_tables(sample, min_orders)))
+
+    def balanced(self, min_orders: int) -> "Fit":
+        return Fit(self.estimates, balanced(self.tables, self.parameters(), min_orders))
 
     def parameters(self) -> dict[str, float | None]:
         return {name: _rounded(estimate.value, 6) for name, estimate in self.estimates.items()}

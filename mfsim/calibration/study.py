@@ -78,7 +78,7 @@ def study(
     floor = flow.min_orders or request.book.min_orders
     keys = request.sampling() | {"book.min_orders": floor}
     sample = Sample.of(flow)
-    fit = Fit.of(sample, floor)
+    fit = Fit.of(sample, floor).balanced(floor)
     progress(2)
     with deferring() as stop:
         diagnostics = _diagnostics(sample, fit, request.tail_fraction)
@@ -151,6 +151,6 @@ def _holdout(first: Sample, second: Sample, floor: int, keys: dict[str, Any], st
         return {"reason": "Interrupted."}
     if min(len(first.trades), len(second.trades)) < FEWEST_TRANSACTIONS // 5:
         return {"reason": f"One half of the orders has fewer than {FEWEST_TRANSACTIONS // 5} transactions."}
-    fit = Fit.of(first, floor)
+    fit = Fit.of(first, floor).balanced(floor)
     counts = {"fitted_orders": first.orders, "held_out_orders": second.orders, "reason": None}
     return counts | {"parameters": fit.parameters()} | _compared(fit, second, keys, stop)[0]

@@ -59,7 +59,7 @@ def _compile_notice() -> Any:
         def on_start(self, started: Any) -> None:
             if not self.given and started.data["dispatcher"].py_func.__module__.startswith("mfsim."):
                 self.given = True
-                warn("Compiling. This happens once, and takes about 20 seconds.")
+                warn("Compiling. This happens once, and takes 15 to 30 seconds.")
 
         def on_end(self, ended: Any) -> None:
             pass

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mfsim
+from mfsim.calibration import balance
 from mfsim.calibration.fit import Fit
 from mfsim.calibration.sample import Sample
 from mfsim.data.options import Options
@@ -75,6 +76,12 @@ def test_the_papers_hypotheses_hold_on_its_own_model_and_the_empirical_family_le
                 )
     blocks = fit.diagnostics["curves"]["cancellations_by_block"]
     assert blocks["y"] == pytest.approx(blocks["x"], rel=0.15)
+
+
+def test_a_table_that_clears_too_seldom_is_brought_to_the_observed_rate(calibration):
+    tables, parameters = calibration.summary["empirical"], calibration.parameters
+    mended = balance.balanced(balance._shifted(tables, -0.6), parameters, 2)
+    assert mended["execution"]["log_odds_shift"] == pytest.approx(0.6, abs=0.05)
 
 
 def test_a_prediction_that_runs_away_does_not_fail_the_calibration(recorded):

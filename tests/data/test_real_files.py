@@ -37,7 +37,7 @@ def test_arl_replays_to_its_reference_rows(real_data):
     [
         (AAPL, None, (47_542, 0.069, 0.78, 0.81, 1.33e-4, 0.66, 0.50, 2.31, 0.61, 1.35), 0.15),
         ("sse/SHorders.csv.gz", "600761", (37_815, 0.409, 0.84, 0.47, 2.54e-4, 0.16, 0.87, 7.72, 1.93, 4.77), 0.15),
-        ("sse/SHtrans.csv.gz", "600536", (54_046, 0.349, 0.87, 0.42, 2.56e-4, 0.25, 0.75, 3.62, 1.61, 3.29), 0.3),
+        ("sse/SHtrans.csv.gz", "600536", (54_046, 0.349, 0.87, 0.42, 2.56e-4, 0.25, 0.75, 3.62, 1.61, 3.29), 0.2),
     ],
 )
 def test_fits_and_predictions(real_data, file, symbol, expected, within):
