@@ -22,7 +22,7 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> MfsimError:
 
 def missing_extra(feature: str, extra: str) -> MfsimError:
     """An error for an optional dependency that is not installed."""
-    return MfsimError(f'{feature} needs the {extra} extra. In mfsim\'s folder, run: pip install ".[{extra}]"')
+    return MfsimError(f'{feature} needs the {extra} extra. In a checkout of mfsim, run: pip install ".[{extra}]"')
 
 
 def one_line(error: BaseException) -> str:

@@ -102,5 +102,5 @@ def _convert(kind: type, value: Any) -> Any:
         return None
     if kind is int and isinstance(value, Integral):
         return int(value)
-    number: Any = value
+    number: Any = value if isinstance(value, Integral) else float(value)
     return kind(number) if abs(number) < 1e308 and (kind is float or number % 1 == 0) else None

@@ -70,6 +70,8 @@ def catalog(group: str) -> Catalog:
         try:
             manager.register(plugin)
             manager.check_pending()
+            if not manager.get_hookcallers(plugin):
+                found.problems.append(f"The plugin {package} has no hooks. Mark each with @mfsim.hookimpl.")
             offers = getattr(manager.hook, hook)()
         except (Exception, SystemExit) as error:
             found.problems.append(f"The plugin {package} failed ({one_line(error)}). Repair or uninstall it.")

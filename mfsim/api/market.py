@@ -32,7 +32,7 @@ class Market(Venue):
         self._records = Records(self._setup.model.tick, settings.record == "events")
         flow = simulation.new_flow(self._setup)
         super().__init__(env, flow, settings.orders, self._records, settings.record == "events")
-        self.done.callbacks.append(self._warn_of_runaway)
+        self.done.callbacks.append(self._warn_of_early_end)
 
     def shock(self, **changes: Any) -> None:
         """Change the model from the next order on, as in `shock(cancel={"A": 3})`."""
@@ -45,7 +45,7 @@ class Market(Venue):
         kept = {
             group: getattr(old.model, group)
             for group in COMPONENT_GROUPS
-            if new.config[group] == old.config[group] and new.choice(group) is old.choice(group)
+            if new.config[group] == old.config[group] and not any(key.partition(".")[0] == group for key in changes)
         }
         new = dataclasses.replace(new, model=dataclasses.replace(new.model, **kept))
         self._flow.adopt(new.model)
@@ -56,11 +56,7 @@ class Market(Venue):
     def result(self) -> Run:
         """Everything so far. The market can go on afterwards."""
         self._flow.flush()
-        status, reason = "ok", None
-        if self._runaway:
-            status, reason = "runaway", summary.runaway_reason(self._flow)
-        elif self._setup.settings.orders not in (None, self.step):
-            status, reason = "interrupted", f"Taken after {self.step:,} orders, before the end."
+        status, reason = self._outcome()
         head = summary.outline(self._setup, status, reason, self._flow)
         if self._shocks:
             head["shocks"] = list(self._shocks)
@@ -68,9 +64,18 @@ class Market(Venue):
             head["command"] = None
         return Run(Result(head, self._records.tables(), simulation.measures(self._setup, self._flow, self._records)))
 
-    def _warn_of_runaway(self, _: simpy.Event) -> None:
+    def _outcome(self) -> tuple[str, str | None]:
+        if self._abandoned:
+            return self._abandoned
         if self._runaway:
-            warnings.warn(summary.runaway_reason(self._flow), MfsimWarning, stacklevel=2)
+            return "runaway", summary.runaway_reason(self._flow)
+        if self._setup.settings.orders not in (None, self.step):
+            return "interrupted", f"Taken after {self.step:,} orders, before the end."
+        return "ok", None
+
+    def _warn_of_early_end(self, _: simpy.Event) -> None:
+        if reason := self._outcome()[1]:
+            warnings.warn(reason, MfsimWarning, stacklevel=2)
 
     def __repr__(self) -> str:
         return f"<Market after {self.step:,} orders: bid {self.bid}, ask {self.ask}>"

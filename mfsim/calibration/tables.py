@@ -75,7 +75,7 @@ def _hazard(sample: Sample, min_orders: int) -> np.ndarray:
         distance, age = (
             np.minimum(np.frexp(v)[1], OCTAVES - 1) for v in (np.rint(rows.distance / sample.tick), rows.age)
         )
-        return np.bincount(distance * OCTAVES + age, rows.weight, OCTAVES**2).reshape(OCTAVES, OCTAVES)
+        return np.bincount(distance * OCTAVES + age, rows.weight, OCTAVES**2).reshape(OCTAVES, OCTAVES).astype(float)
 
     cancelled, exposed = map(counts, above_floor(sample, min_orders))
     # A simulation has no closing bell. Unless expiry counts as cancellation, its book outgrows the real one.

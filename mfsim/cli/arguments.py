@@ -108,6 +108,8 @@ def _protected(override: str) -> str:
     key, value = key_of(override), override.partition("=")[2]
     if key in ("experiment", "execution", "calibration"):
         override = override.lstrip("+")  # a habit from Hydra applications that do not list these
+    if key == "hydra.launcher":
+        raise MfsimError(f"A launcher is chosen with a slash: hydra/launcher={value}.")
     if key == "hydra.run.dir" and not value:
         raise MfsimError("hydra.run.dir needs a folder.")
     if not _TEXT_KEYS.fullmatch(key) or value in ("null", "") or value[0] + value[-1] in ("''", '""', "[]"):

@@ -84,6 +84,10 @@ def _culprit(name: str, overrides: Sequence[str], error: Exception) -> MfsimErro
     known = [one for one in known if one.startswith("hydra") == key.startswith("hydra") and not one.endswith(".name")]
     if nested := [one for one in known if one.lower().endswith(f".{key.lower()}")]:
         return MfsimError(f"Unknown key {key!r}. Did you mean {' or '.join(nested)}?")
+    group, _, field = key.partition(".")
+    options = registry.catalog(group).options if group in registry.COMPONENT_GROUPS else {}
+    if owners := [f"{group}={name}" for name, option in options.items() if field in settable(option.cls)]:
+        return MfsimError(f"{key} is not a key of the chosen {group}. It goes with {' or '.join(owners)}.")
     siblings = [one for one in known if one.rpartition(".")[0] == key.rpartition(".")[0]]
     if not siblings and key.partition(".")[0] in known:
         return MfsimError(f"Unknown key {key!r}. The chosen {key.partition('.')[0]} has no parameters.")
@@ -104,6 +108,8 @@ def explained(error: Exception) -> MfsimError:
         if group in registry.COMPONENT_GROUPS:
             registry.find(group, option)
         return unknown(group, option, error.options or ())
+    if found := re.match(r"Could not (?:override|append to config. An item is already at) '([^']+)'", str(error)):
+        return MfsimError(f"Every job must have the key {found[1]}, with no plus sign. Sweep each option on its own.")
     lines = [line for line in str(error).splitlines() if line.strip()] or [type(error).__name__]
     cause = f": {str(error.__cause__).splitlines()[0]}" if str(error.__cause__ or "") else ""
     return MfsimError(f"{lines[0].rstrip('.')}{cause}. See --help.")

@@ -62,4 +62,6 @@ def run(config: DictConfig) -> None:
 def _shown(key: str, value: Any) -> Any:
     if key in ("orders", "warmup") and isinstance(value, float) and value.is_integer():
         return int(value)
+    if isinstance(value, float):
+        return float(f"{value:.14g}")  # range(1.1, 1.4, 0.1) gives 1.2000000000000002
     return getattr(value, "text", value)  # of a quoted string

@@ -38,7 +38,8 @@ def first_job(overrides: Sequence[str]) -> list[str]:
 def run(config: DictConfig, arguments: Arguments) -> int:
     folder = composition.folder_of(config, arguments, "sweep")
     report = composition.take_flag({"report": config.report}, "report")
-    claim(folder, _bytes_needed(config, arguments.overrides))
+    jobs, needed_bytes = _size(config, arguments.overrides)
+    claim(folder, needed_bytes)
     if any(folder.glob("*/summary.json")):
         raise MfsimError(f"{folder} already holds runs. Choose another folder, or delete it.")
     write_json(folder / "sweep.json", {"format": FORMAT, "command": arguments.command()})
@@ -58,6 +59,9 @@ def run(config: DictConfig, arguments: Arguments) -> int:
         terminal.warn(problem)
         code = terminal.FAILED
     sweep = gather(folder)
+    if not code and len(sweep.jobs) < jobs:
+        terminal.warn(f"Only {len(sweep.jobs)} of the {jobs} jobs left results. Each needs its own hydra.sweep.subdir.")
+        code = terminal.FAILED
     if report and sweep.jobs:
         page.write(sweep_report.document(sweep), folder / "report.html")
         print(f"Report:  {folder / 'report.html'}")
@@ -74,7 +78,8 @@ def gather(folder: Path) -> Sweep:
     return sweep
 
 
-def _bytes_needed(config: DictConfig, overrides: Sequence[str]) -> float:
+def _size(config: DictConfig, overrides: Sequence[str]) -> tuple[int, float]:
+    """The count of jobs, at least, and the bytes that they write."""
     planned = [f"{key}={value}" for key, value in (config.hydra.sweeper.get("params") or {}).items()]
     swept: dict[str, list[Any]] = {}
     for override in composition.parsed([*planned, *overrides]):
@@ -86,4 +91,4 @@ def _bytes_needed(config: DictConfig, overrides: Sequence[str]) -> float:
         raise MfsimError(f"This sweep has over {MOST_JOBS:,} jobs. Split it.")
     # A job whose length is nonsense fails alone, and writes nothing.
     lengths = [n if isinstance(n, Real) and 0 < float(n) < 1e12 else 0 for n in swept.get("orders", [config.orders])]
-    return jobs * simulation.bytes_on_disk(sum(map(float, lengths)) / len(lengths), config.record)
+    return jobs, jobs * simulation.bytes_on_disk(sum(map(float, lengths)) / len(lengths), config.record)

@@ -121,8 +121,10 @@ class Batch:
         column = self.columns[key]
         if not pa.types.is_dictionary(column.type) or column.null_count:
             column = self.text(key).dictionary_encode()
-        table = np.array([meaning(str(value).strip()) for value in column.dictionary.to_pylist()], kind)
-        return table[column.indices.to_numpy()]
+        values, indices = column.dictionary.to_pylist(), column.indices.to_numpy()
+        table, used = np.zeros(len(values), kind), np.flatnonzero(np.bincount(indices))
+        table[used] = [meaning(str(values[index]).strip()) for index in used]
+        return table[indices]
 
     def codes(self, key: str, codes: Mapping[str, int], advice: str = "", needed: Any = True) -> np.ndarray:
         """Codes are matched in any letter case. −1 where it is unknown and not `needed`."""

@@ -56,6 +56,10 @@ def replayed(events: Events, options: Options, with_quotes: bool = False) -> Ord
     columns, counts = events.columns, events.counts
     event, adds = columns["event"], columns["event"] == ADD
     counts["events"] = len(event)
+    named = columns["aggressor_id"][event == FILL]
+    if len(named) > 20 and named[0] != NO_ID and np.all(named == named[0]):
+        columns["aggressor_id"][:] = NO_ID
+        events.notes.append("aggressor_id is the same on every fill, so it is not used.")
     flags = _flags(events, options)
     grid = _to_ticks(events, options, adds)
     order, known = identify(columns["order_id"], adds, event == RESIZE)
@@ -111,6 +115,10 @@ def _flags(events: Events, options: Options) -> np.ndarray:
         time = converted(time, events.zone, ZoneInfo(options.timezone))
     elif options.timezone:
         events.notes.append(f"The file names no time zone, so its clock is taken to be {options.timezone} already.")
+    if options.symbol and not events.symbol:
+        events.notes.append("The file names no symbols, so data.symbol is not used.")
+    if 2 * DAY <= time.max() < 3650 * DAY:
+        events.notes.append(f"Times are read as seconds, which makes {np.ptp(time) / DAY:,.1f} days.")
     # A snapshot's stamps say when its orders were placed, so only the flow's own stamps count.
     live = np.flatnonzero(~quiet) if quiet.any() else np.s_[:]
     gaps, day = np.diff(time[live], prepend=time[live][:1]), time[live] // DAY

@@ -106,7 +106,9 @@ def _check(flow: OrderFlow, name: object) -> None:
             f"and {counts['reused_ids']:,} ids that are added twice. Its ids may have lost digits. Export it again."
         )
     if counts["while_crossed"] + counts["crossing_orders"] > max(0.25 * len(steps), 100):
-        raise MfsimError(f"{name} gives a book that is often crossed. Check its sides, and that it is of one venue.")
+        raise MfsimError(
+            f"{name} gives a book that is often crossed. Check its sides, data.tick, and that it is of one venue."
+        )
     if transactions < FEWEST_TRANSACTIONS:
         advice = (
             "Widen data.start and data.end, or set data.timezone." if counts["outside_window"] else "Give more data."

@@ -54,6 +54,7 @@ def replay(rows: Rows, book: Replay) -> None:
             if index >= 0 and is_resting(book, rows.known[index].namesake):
                 take_out(book, rows.known[index].namesake, status.step)
                 status.counts[REUSED] += 1
+                update_best(rows, book, row - 1)
             waiting_until, waiting_size = _fills_of(rows, status, row)
             waiting = row
             status.counts[FIRST] += waiting_until > row

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from mfsim.data.fields import Batch
 from mfsim.data.options import DAY, SECOND
+from mfsim.errors import MfsimError
 
 _OFFSET = r"\s*(Z|z|UTC|[-+]\d\d(:?\d\d)?)$"
 _STAMP = (
@@ -106,7 +107,10 @@ def _midnight(text: str) -> int:
 def _zone(name: str) -> tzinfo:
     if found := re.fullmatch(r"([-+])(\d\d):?(\d\d)?", name):
         return timezone(int(found[1] + "1") * timedelta(hours=int(found[2]) % 24, minutes=int(found[3] or 0) % 60))
-    return UTC if name.upper() in ("Z", "UTC") else ZoneInfo(name)
+    try:
+        return UTC if name.upper() in ("Z", "UTC") else ZoneInfo(name)
+    except (KeyError, ValueError) as error:
+        raise MfsimError(f"The file's time zone {name!r} is unknown. Save its times in UTC.") from error
 
 
 def _integers(column: Any) -> np.ndarray:

@@ -31,6 +31,9 @@ class Driven(Protocol):
     def _announce(self) -> None:
         """Trigger the events that the last order caused. The clock stands at that order's time."""
 
+    def _abandon(self, error: BaseException) -> None:
+        """End the flow, because of an error in it or in another market's."""
+
 
 def drive(env: simpy.Environment, market: Driven) -> None:
     markets: list[Driven] = vars(env).setdefault("_mfsim_markets", [])
@@ -40,6 +43,16 @@ def drive(env: simpy.Environment, market: Driven) -> None:
 
 
 def _arrivals(env: simpy.Environment, markets: list[Driven]) -> Generator[simpy.Event, None, None]:
+    try:
+        yield from _batches(env, markets)
+    except (Exception, KeyboardInterrupt) as error:
+        # A batch cut short cannot be resumed. Say so, and leave the environment fit for new markets.
+        while markets:
+            markets.pop()._abandon(error)
+        raise
+
+
+def _batches(env: simpy.Environment, markets: list[Driven]) -> Generator[simpy.Event, None, None]:
     time = math.ceil(env.now)
     while markets:
         yield _LastAt(env, time)
@@ -49,16 +62,17 @@ def _arrivals(env: simpy.Environment, markets: list[Driven]) -> Generator[simpy.
             count = 1  # either might wake a process that looks at the other
         elif watched:
             count = watched[0]._advance(count)
-        for market in markets:
-            if watched != [market]:
-                market._advance(count)
-        time += count
+        # A runaway book places fewer than it was asked to.
+        placed = {market: count if watched == [market] else market._advance(count) for market in markets}
         news = [market for market in markets if market._has_news()]
-        if news:
-            yield _LastAt(env, time - 1)
+        for last in sorted({placed[market] for market in news}):
+            yield _LastAt(env, time + last - 1)
             for market in news:
-                market._announce()
+                if placed[market] == last:
+                    market._announce()
+        if news:
             markets[:] = [market for market in markets if market._quota()]
+        time += max(placed.values())
 
 
 class _LastAt(simpy.Event):

@@ -111,6 +111,8 @@ class Flow:
             self.state = self.state._replace(age_bounds=model.cancel.age_bounds())
             self.state.memo["tag"] = 0
             self.scalars["by_age"] = len(self.state.age_bounds) > 1
+        if "placement" in new:
+            self.scalars["place"] = 0
         self.model = model
         self._feeds |= feeds
         self._methods |= methods

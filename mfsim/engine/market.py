@@ -45,7 +45,7 @@ class Venue:
         stopped: Callable[[], bool] = bool,
     ) -> None:
         self.env = env
-        #: Triggers when the order flow ends, with the status "ok" or "runaway".
+        #: Triggers when the order flow ends, with the run's status.
         self.done = env.event()
         self._flow = flow
         self._end = math.inf if orders is None else orders
@@ -54,6 +54,7 @@ class Venue:
         self._next_transaction: simpy.Event | None = None
         self._transactions_seen = 0
         self._runaway = False
+        self._abandoned: tuple[str, str] | None = None  # the status and the reason
         while flow.step < 0 and not (self._runaway or stopped()):
             self._advance(min(-flow.step, clock.BATCH))
         flow.begin(sink, recording)
@@ -146,5 +147,14 @@ class Venue:
             status = "runaway" if self._runaway else "ok"
             self.env.timeout(1).callbacks.append(lambda _: self._finish(status))
 
+    def _abandon(self, error: BaseException) -> None:
+        if isinstance(error, KeyboardInterrupt):
+            self._abandoned = "interrupted", f"Interrupted after {self.step:,} orders. The order flow has ended."
+        else:
+            self._abandoned = "failed", f"The order flow ended after {self.step:,} orders. {error}"
+        status = self._abandoned[0]
+        self.env.timeout(1).callbacks.append(lambda _: self._finish(status))
+
     def _finish(self, status: str) -> None:
-        self.done.succeed(status)
+        if not self.done.triggered:
+            self.done.succeed(status)

@@ -100,8 +100,9 @@ def _take_units(state: State, side: int, units: int, aggressor_id: int) -> int:
         slot = books.first_in_line(state.book, side)
         if at_floor(state, slot):
             break
-        fill(state, slot, 1, aggressor_id, False)
-        size += 1
+        taken = min(units - size, state.book.orders[slot].size)  # one row for each order, as `room` assumes
+        fill(state, slot, taken, aggressor_id, False)
+        size += taken
     return size
 
 

@@ -1,5 +1,6 @@
 """What the engine needs from components, and the checks on what they give it."""
 
+import inspect
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -33,6 +34,10 @@ class Part:
         return MfsimError(f"{self.label} failed: {problem}")
 
     def native(self, name: str) -> NativeMethod:
+        wanted, given = list(ARGUMENTS[name]), list(inspect.signature(getattr(self.component, name)).parameters)
+        # Arguments go by position, so the contract's own names in another order would be a silent mistake.
+        if any(one in wanted and one != other for one, other in zip(given, wanted, strict=False)):
+            raise self.fault(f"{name}() must take its arguments in the order {', '.join(wanted)}.")
         method = NativeMethod(getattr(self.component, name), tuple(ARGUMENTS[name].values()))
         if method.failure:
             message = f"{self.label}: numba cannot compile {name}(), so it runs in Python, more slowly."
@@ -109,7 +114,7 @@ class Feed:
 
     def _check(self, chunk: np.ndarray) -> np.ndarray:
         if chunk.ndim != 1 or not len(chunk) or chunk.dtype.kind not in "iuf":
-            raise MfsimError("draws() must yield one-dimensional arrays of numbers, none empty.")
+            raise MfsimError("draws() must yield one-dimensional arrays of numbers, none empty. Use yield, not return.")
         if self._group == "sign":
             if not (np.abs(chunk) == 1).all():
                 raise MfsimError("draws() gave a sign other than +1 or -1.")

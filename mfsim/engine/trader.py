@@ -59,7 +59,8 @@ class Order:
 
     def __repr__(self) -> str:
         price = "market" if self.price is None else self.price
-        return f"<Order {self.id}: {self.side} {self.size} at {price}, {self.filled} filled, {self.remaining} resting>"
+        state = f"{self.filled} filled, {self.remaining} resting, {self.cancelled} cancelled"
+        return f"<Order {self.id}: {self.side} {self.size} at {price}, {state}>"
 
 
 class Trader:

@@ -31,11 +31,6 @@ class Setup:
     overrides: dict[str, Any]  # what differs from the defaults
     repeatable: bool  # by a command, which cannot name an object
 
-    def choice(self, group: str) -> Any:
-        """The object that was given for a group, if one was."""
-        name = self.keys.get(group, {}).get("name")
-        return None if isinstance(name, str) else name
-
     @property
     def command(self) -> str | None:
         words = (f"{key}={_spelled(value)}" for key, value in self.overrides.items())

@@ -47,8 +47,10 @@ def stock_of(given: Mapping[str, Any], calibration: Any) -> tuple[Stock, Mapping
         fit = fit if isinstance(fit, Mapping) and "parameters" in fit else read_calibration(calibration)
         base = {"name": "calibrated", **{key: fit["parameters"].get(key) for key in PARAMETERS}}
         tables = fit.get("empirical")
-    elif name not in options("stock") and "tick" in changes and "execution" in changes:
-        base, changes = dict(preset(DEFAULT)), {"name": name or "custom", "note": None, **changes}  # a user's own file
+    elif name is not None and name not in options("stock") and changes.keys() >= {"hurst", "alpha", "sigma", "A"}:
+        # A user's own file. What it leaves out is not AZN's, but the repeat command starts from that preset.
+        base = dict(preset(DEFAULT))
+        changes = dict.fromkeys(("prefactor", "penetration", "B", "note")) | {"name": name} | changes
     else:
         base = dict(preset(DEFAULT if name is None else str(name)))
     stock = build(Stock, base | changes, "stock.")

@@ -118,3 +118,18 @@ def test_a_saved_calibration_moves_and_runs_like_any_stock(cli, recorded):
     assert (stock["alpha"], stock["A"]) == (1.31, fit["parameters"]["A"])
     assert mfsim.Calibration.load("007").summary == fit and cli("report", "007").code == 0
     assert "only one" in cli("calibration=007", "stock=blt").err
+
+
+@pytest.mark.parametrize(
+    ("keys", "undetermined"),
+    [
+        ({"stock.A": 0}, "A"),
+        ({"stock.penetration": 0}, "prefactor"),
+        ({"placement": "uniform", "execution": "single"}, "prefactor"),
+    ],
+)
+def test_odd_markets_still_calibrate(tmp_path, keys, undetermined):
+    mfsim.simulate(orders=10_000, sign="iid", record="events", **keys).save(tmp_path / "run")
+    fit = mfsim.calibrate(tmp_path / "run", orders=5000)
+    fit.save(tmp_path / "fit", report=True)
+    assert fit.parameters[undetermined] is None and undetermined in fit.summary["reasons"]

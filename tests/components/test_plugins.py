@@ -50,12 +50,13 @@ def install(tmp_path):
 
 def test_a_plugin_works_by_name_beside_broken_ones(install, python, tmp_path):
     install("good", PLUGIN.replace("NAMES", "'coin': Signs"))
+    install("forgetful", "def mfsim_signs(): ...")
     install("broken", "import no_such_module")
     install("thief", PLUGIN.replace("NAMES", "'iid': Signs, 'odd': 3"))
     done = python("-m", "mfsim", "sign=coin", "sign.value=-1", "orders=1000", "report=false", "hydra.run.dir=run")
     assert done.returncode == 0
     assert "broken failed to import" in done.stderr and "sign=iid from the plugin thief" in done.stderr
-    assert "sign=odd from the plugin thief" in done.stderr
+    assert "sign=odd from the plugin thief" in done.stderr and "forgetful has no hooks" in done.stderr
     assert mfsim.load(tmp_path / "run").summary["components"]["sign"] == {"package": "good", "version": "1.2"}
     assert "coin" in python("-m", "mfsim", "--help").stdout
     assert "sign=coin   (good 1.2)\n    sign.value = 1" in python("-m", "mfsim", "plugins").stdout
@@ -106,6 +107,11 @@ class Fickle(Rule):
         return self.rate * random.random()
 
 
+class Swapped(Rule):
+    def probability(self, age, distance, y, n_imb, n_tot):
+        return self.rate
+
+
 class Unseeded:
     def draws(self, rng, length):
         while True:
@@ -133,6 +139,7 @@ def test_code_that_numba_cannot_compile_still_runs():
         ({"cancel": Rule(rate=0.05)}, "above its bound of 0.04"),
         ({"cancel": Rule(rate=-1)}, "0 or more"),
         ({"cancel": Rule(limit=-1)}, r"bound\(.*gave -1"),
+        ({"cancel": Swapped()}, "in the order y, n_imb"),
         ({"cancel": Raising()}, "ZeroDivisionError"),
         ({"placement": Short()}, "ended before the run did"),
         ({"sign": Short()}, "other than"),

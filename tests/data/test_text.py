@@ -157,6 +157,11 @@ def test_refusals(clean, read, change, message):
         read(change(clean[0]))
 
 
+def test_a_placeholder_aggressor_id_is_not_used(events, clean, read):
+    flow = read(csv_text([[*row[:6], 0] for row in event_rows(events)]))
+    assert flow.steps.tobytes() == clean[1] and "aggressor_id" in flow.notes[0]
+
+
 def test_several_symbols(events, clean, read):
     both = csv_text([[*row, name] for row in event_rows(events) for name in ("Acme", "Bolt")], (*COLUMNS, "symbol"))
     assert read(both, symbol="bolt").steps.tobytes() == clean[1]

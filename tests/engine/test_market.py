@@ -153,3 +153,54 @@ def test_a_shock_changes_only_what_follows(shock):
 def test_bad_requests(act, message):
     with pytest.raises(mfsim.MfsimError, match=message):
         act(start()[1])
+
+
+def test_a_shock_to_a_placement_with_no_place_method_drops_the_old_one():
+    env = simpy.Environment()
+    market = mfsim.Market(env, placement="uniform", orders=5000, warmup=0)
+    market.shock(placement="student")
+    env.run()
+    assert market.result().trades == mfsim.simulate(orders=5000, warmup=0).trades
+
+
+class PlainRule:
+    rate = 0.0
+
+    def probability(self, y, n_imb, n_tot, age, distance):
+        return self.rate
+
+    def bound(self, n_imb, n_tot):
+        return 0.5
+
+
+def test_a_shock_rereads_an_object_and_a_fault_ends_the_flow_openly():
+    rule = PlainRule()
+    env, market, _ = start(cancel=rule)
+    env.run(10)
+    rule.rate = 0.9
+    market.shock(cancel=rule)
+    with pytest.raises(mfsim.MfsimError, match="above its bound"):
+        env.run()
+    later = mfsim.Market(env, orders=100)
+    with pytest.warns(mfsim.MfsimWarning, match="ended after 10 orders"):
+        env.run()
+    assert (market.done.value, market.result().summary["status"], later.step) == ("failed", "failed", 100)
+
+
+@pytest.mark.parametrize("company", [0, 1])
+def test_a_runaway_ends_at_its_own_time(company):
+    env, market, _ = start(book={"max_orders": 500})
+    for _ in range(company):
+        mfsim.Market(env)
+    with pytest.warns(mfsim.MfsimWarning, match="max_orders"):
+        assert env.run(market.done) == "runaway"
+    assert env.now == market.step == 481
+
+
+def test_several_units_of_one_order_make_one_fill(calibration):
+    tables = calibration.summary["empirical"] | {"execution": {"most_units": 24, "beyond": [[[1.0] * 24]]}}
+    fit = calibration.summary | {"empirical": tables}
+    env, _, trader = start([(BUY, MARKET)], calibration=fit, execution="empirical")
+    trader.limit_order("sell", 1, size=100)
+    env.run(1)
+    assert [fill.size for fill in trader.fills] == [24]

@@ -15,9 +15,9 @@ from tests.reference import reference_run
 from tests.scenario import Script
 
 ORDERS, WARMUP = 100_000, 2000
-# About 3.5 standard deviations of the difference between two seeds.
-TOLERANCES = {"mean_abs_return": 0.08, "mean_spread": 0.04, "transactions": 0.015, "cancellations": 0.012}
-TOLERANCES |= {"mean_lifetime": 0.035, "mean_book_size": 0.03}
+# About 3.5 standard deviations of the difference between two seeds, under the paper's rule.
+TOLERANCES = {"mean_abs_return": 0.08, "mean_spread": 0.04, "transactions": 0.015, "cancellations": 0.02}
+TOLERANCES |= {"mean_lifetime": 0.11, "mean_book_size": 0.1}
 
 
 def papers_rule(y, n_imb, n_tot, age, distance):

@@ -114,6 +114,7 @@ def test_load_says_what_is_wrong(recorded, tmp_path, damage, message):
         ({"oders": 5}, "Did you mean orders"),
         ({"stock": "azm"}, "Did you mean azn"),
         ({"stock": {"alfa": 1}}, "stock.alpha"),
+        ({"stock": {"name": "blt_208", "tick": 3e-4, "execution": "single"}}, "Did you mean blt_2008"),
         ({"seed": True}, "seed must be a whole number"),
         ({"orders": 1e14}, "memory"),
         ({"book": 3}, "book takes keys"),
