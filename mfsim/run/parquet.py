@@ -31,7 +31,7 @@ def _bits(flags: np.ndarray) -> pa.Buffer:
 def labelled(codes: np.ndarray, labels: Sequence[str]) -> pa.Array:
     offsets = np.cumsum([0, *map(len, labels)], dtype=np.int32)
     names = pa.StringArray.from_buffers(len(labels), pa.py_buffer(offsets), pa.py_buffer("".join(labels).encode()))
-    return pa.DictionaryArray.from_arrays(to_arrow(codes), names)
+    return pa.DictionaryArray.from_arrays(to_arrow(codes.astype(np.int32)), names)  # as Parquet gives back
 
 
 def to_numpy(array: pa.Array) -> np.ndarray:
