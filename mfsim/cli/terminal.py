@@ -1,6 +1,7 @@
 """Messages, progress bars and exit codes."""
 
 import io
+import shutil
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -43,10 +44,9 @@ def progress(total: int | None, unit: str) -> Iterator[Callable[[int], Any]]:
         return
     from tqdm import tqdm
 
-    with (
-        _compile_notice(),
-        tqdm(total=total, unit=f" {unit}", unit_scale=unit == "orders", delay=1.5, leave=False) as bar,
-    ):
+    columns, lines = shutil.get_terminal_size()  # tqdm hides its bar on a terminal that reports no size
+    style: dict[str, Any] = {"ncols": min(columns, 100) - 1, "nrows": lines, "delay": 1.5, "leave": False}
+    with _compile_notice(), tqdm(total=total, unit=f" {unit}", unit_scale=unit == "orders", **style) as bar:
         yield lambda done: bar.update(done - bar.n)
 
 
