@@ -63,10 +63,12 @@ def _fit(
     at_floor = np.flatnonzero((survived.n_own - lost == min_orders) & (lost > 0))
     theta = np.array([0.0, 1.0] if with_imbalance else [1.0])
     theta *= len(cancelled.y) / (np.sum(theta @ others * survived.weight) + np.sum(theta @ cases))
-    lowest = theta @ cases / 100, theta @ others / 100  # keeps a negative trial value from a division by zero
+    # These keep a negative trial value from a division by zero.
+    lowest = [(theta @ terms / 100).astype(np.float32) for terms in (cases, others)]
     for _ in range(200):
-        p_cases, p = np.maximum(theta @ cases, lowest[0]), np.maximum(theta @ others, lowest[1])
-        gain, weight = (p_cases < NEAR_CAP) / p_cases, (p < NEAR_CAP) * survived.weight
+        gain, p = np.maximum(theta @ cases, lowest[0]), np.maximum(theta @ others, lowest[1])
+        np.divide(gain < NEAR_CAP, gain, out=gain)
+        weight = (p < NEAR_CAP) * survived.weight
         p = np.minimum(p, 0.999)
         loss = weight / (1 - p)
         if len(at_floor):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mfsim.data.events import joined
 from mfsim.data.order_flow import OrderFlow
 from mfsim.engine import state as layout
 from mfsim.run.measures import Measures
@@ -13,6 +14,7 @@ from mfsim.statistics.bins import histogram
 from mfsim.statistics.series import Series
 
 SAMPLED_ROWS = 2_500_000
+SLICE = 2**18
 
 
 class Exposures(NamedTuple):
@@ -123,6 +125,11 @@ class Sample:
 
     def exposures(self, which: np.ndarray, steps: np.ndarray, weight: float) -> Exposures:
         """These rows of `placed` at these steps, less the steps that are not used."""
+        if len(which) > SLICE:  # the temporaries are several times the size of the result
+            parts = (
+                self.exposures(which[i : i + SLICE], steps[i : i + SLICE], weight) for i in range(0, len(which), SLICE)
+            )
+            return Exposures(**joined(part._asdict() for part in parts))
         table, side = self.flow.steps, self.placed["side"][which]
         same, opposite = table["best"][steps, side], table["best"][steps, 1 - side]
         keep = table["used"][steps] & np.isfinite(same) & np.isfinite(opposite)
