@@ -76,7 +76,7 @@ def figure(chart: Chart) -> Figure:
                 axes.xaxis.set_label_coords(0.5, -0.52)
         labelled = [(handle, _short(line.label, 48)) for line, handle in shown if line.label]
         if 0 < len(labelled) <= LONGEST_LEGEND:
-            _legend(axes, labelled, above=any(line.error is not None for line in chart.lines))
+            _legend(axes, labelled, crowded=any(line.error is not None for line in chart.lines))
         return drawn
 
 
@@ -118,13 +118,17 @@ def _plot(axes: Any, line: Line, log: str) -> Any:
     return axes.plot(x[used], y[used], **options)[0]
 
 
-def _legend(axes: Any, entries: list[tuple[Any, str]], above: bool) -> None:
-    """Estimates with error bars fill their axes, so their legend gets room of its own."""
-    columns = 2 if above and max(len(label) for _, label in entries) <= 22 else 1
-    if above:
-        (low, high), share = axes.get_ylim(), 0.04 + 0.056 * -(-len(entries) // columns)
-        axes.set_ylim(low, low + (high - low) / (1 - share))
-    axes.legend(*zip(*entries, strict=True), loc="upper left" if above else "best", ncols=columns, labelspacing=0.25)
+def _legend(axes: Any, entries: list[tuple[Any, str]], crowded: bool) -> None:
+    """A legend that would cover the data goes above it, and the figure grows to make room."""
+    longest, place = max(len(label) for _, label in entries), dict[str, Any](loc="best")
+    if crowded or longest > 32 or len(entries) > 5:
+        columns = 2 if longest <= 20 else 1
+        (width, height), box = axes.figure.get_size_inches(), axes.get_position()
+        taller = height + 0.16 * -(-len(entries) // columns) + 0.05
+        axes.figure.set_size_inches(width, taller)
+        axes.set_position((box.x0, box.y0 * height / taller, box.width, box.height * height / taller))
+        place = {"loc": "lower left", "bbox_to_anchor": (-0.05, 1), "ncols": columns, "borderaxespad": 0.2}
+    axes.legend(*zip(*entries, strict=True), labelspacing=0.25, **place)
 
 
 def _ticks(axis: Any, log: bool) -> None:

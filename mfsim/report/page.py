@@ -31,6 +31,7 @@ h3 { font-size: 1rem; margin: .5rem 0 0 }
 figcaption a { white-space: nowrap }
 figcaption, footer { font-size: .85rem; color: #555 }
 footer { margin-top: 2rem }
+@media (max-width: 40rem) { table { font-size: .8rem } th, td { padding: .25rem .4rem } .text { white-space: normal } }
 """
 
 
