@@ -49,6 +49,12 @@ def default_of(field: dataclasses.Field) -> Any:
     return None if field.default is dataclasses.MISSING else field.default
 
 
+def range_of(field: dataclasses.Field) -> str:
+    """In words, such as "above 0 and below 1". Empty if it has no limits."""
+    limits = field.metadata.get("limits", {})
+    return " and ".join(f"{name.replace('_', ' ')} {limit:g}" for name, limit in limits.items())
+
+
 def build(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:
     """An instance from checked values. A field that is itself a dataclass takes a mapping."""
     fields = settable(cls)
@@ -88,7 +94,7 @@ def checked(cls: type, field: dataclasses.Field, value: Any, key: str) -> Any:
         return value
     converted = _convert(kind, value)
     if converted is None or not all(_LIMITS[name](converted, limit) for name, limit in limits.items()):
-        wanted = " and ".join(f"{name.replace('_', ' ')} {limit:g}" for name, limit in limits.items())
+        wanted = range_of(field)
         raise MfsimError(f"{key} must be {_KINDS[kind]}{', ' if wanted else ''}{wanted}, not {value!r}.")
     return converted
 

@@ -2,7 +2,7 @@
 
 import importlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import entry_points
@@ -48,6 +48,11 @@ def find(group: str, name: object) -> Option:
     if isinstance(name, str) and name in found.refused:
         raise MfsimError(found.refused[name])
     raise MfsimError(" ".join([str(unknown(group, name, found.options)), *found.problems]))
+
+
+def problems(groups: Iterable[str]) -> list[str]:
+    """Each once, although a broken plugin shows in every group."""
+    return list(dict.fromkeys(problem for group in groups for problem in catalog(group).problems))
 
 
 def defect(group: str, cls: type) -> str | None:

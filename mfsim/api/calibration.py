@@ -12,7 +12,7 @@ from mfsim.files import claim, read_json
 from mfsim.report import calibration as calibration_report
 from mfsim.report import page
 from mfsim.report.document import Document
-from mfsim.run import simulation, stocks
+from mfsim.run import stocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,7 +79,7 @@ def calibrate(files: FilePath | Iterable[FilePath], **keys: Any) -> Calibration:
     if not given or not all(isinstance(file, str | os.PathLike) for file in given):
         raise MfsimError("calibrate takes a path, or a list of them. For a Run, save it and give its folder.")
     paths = [Path(file).expanduser() for file in given]
-    fit = Calibration(study(paths, Request.of(keys), simulation.deferred_interrupt, lambda _: None))
+    fit = Calibration(study(paths, Request.of(keys), lambda _: None))
     if fit.summary["status"] == "interrupted":
         interrupt = KeyboardInterrupt("The fit, without all its predictions, is in this exception's `calibration`.")
         vars(interrupt)["calibration"] = fit

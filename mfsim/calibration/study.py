@@ -16,8 +16,9 @@ from mfsim.data.options import Options
 from mfsim.data.reading import FEWEST_TRANSACTIONS, read_flow
 from mfsim.errors import MfsimError
 from mfsim.files import plain, write_json
-from mfsim.parameters import build, settable
-from mfsim.run import summary
+from mfsim.parameters import build
+from mfsim.run import simulation, summary
+from mfsim.run.measures import Measures
 from mfsim.run.schema import Sampling
 from mfsim.run.setup import resolve
 from mfsim.version import FORMAT
@@ -49,9 +50,6 @@ class Request(Sampling):
             branch[name] = value
         return build(cls, tree)
 
-    def sampling(self) -> dict[str, Any]:
-        return {key: value for key, value in dataclasses.asdict(self).items() if key in settable(Sampling)}
-
 
 def _leaves(keys: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
     nested = (_leaves(v, f"{prefix}{k}.") if isinstance(v, Mapping) else [(f"{prefix}{k}", v)] for k, v in keys.items())
@@ -69,10 +67,8 @@ class Study:
         write_json(folder / "calibration.json", self.summary)
 
 
-def study(
-    paths: Sequence[Path], request: Request, deferring: Callable[[], Any], progress: Callable[[int], None]
-) -> Study:
-    """Once there is a fit to keep, `deferring` turns Ctrl-C into an event that skips the predictions."""
+def study(paths: Sequence[Path], request: Request, progress: Callable[[int], None]) -> Study:
+    """Once there is a fit to keep, Ctrl-C only skips the predictions."""
     flow, file_format = read_flow(paths, request.data)
     progress(1)
     floor = flow.min_orders or request.book.min_orders
@@ -80,13 +76,17 @@ def study(
     sample = Sample.of(flow)
     fit = Fit.of(sample, floor).balanced(floor)
     progress(2)
-    with deferring() as stop:
-        diagnostics = _diagnostics(sample, fit, request.tail_fraction)
+    with simulation.deferred_interrupt() as stop:
+        measures = sample.measures(request.tail_fraction)
+        diagnostics = _diagnostics(sample, measures, fit)
         progress(3)
-        comparison, predicted_curves = _compared(fit, sample, keys, stop)
+        comparison, runs = _compared(fit, measures, keys, stop)
+        predicted_curves = {
+            family: {name: run.diagnostics["curves"][name] for name in PREDICTED_CURVES} for family, run in runs.items()
+        }
         data = _data(sample, paths, file_format)
         first, second = sample.halves()
-        del sample  # its caches are large
+        del sample, measures, runs  # they are large
         progress(5)
         holdout = _holdout(first, second, floor, keys, stop)
     result = {
@@ -122,27 +122,26 @@ def _data(sample: Sample, paths: Sequence[Path], file_format: str) -> dict[str, 
     }
 
 
-def _diagnostics(sample: Sample, fit: Fit, tail_fraction: float) -> dict[str, Any]:
+def _diagnostics(sample: Sample, measures: Measures, fit: Fit) -> dict[str, Any]:
     found = fit.parameters()
     figures, curves = check_placement(sample, found["alpha"], found["sigma"])
     if found["A"] is not None:
         more_figures, more_curves = check_cancellation(sample, found["A"], found["B"])
         figures, curves = figures | more_figures, curves | more_curves
-    return plain({"format": FORMAT, "figures": figures, "curves": sample.measures(tail_fraction).curves() | curves})
+    return plain({"format": FORMAT, "figures": figures, "curves": measures.curves() | curves})
 
 
-def _compared(fit: Fit, sample: Sample, keys: dict[str, Any], stop: threading.Event) -> tuple[dict, dict]:
-    """What the sample shows beside what each family predicts, and the predictions' curves."""
-    observed = sample.measures(keys["tail_fraction"]).stats()
-    predicted, curves, reasons = {}, {}, fit.reasons()
+def _compared(fit: Fit, measures: Measures, keys: dict[str, Any], stop: threading.Event) -> tuple[dict, dict]:
+    """What was measured beside what each family predicts, and the runs behind the predictions."""
+    observed = measures.stats()
+    predicted, runs, reasons = {}, {}, fit.reasons()
     for family in FAMILIES:
         result = fit.predict(family, keys, stop)
         if isinstance(result, str):
             predicted[family], reasons[family] = {key: {"value": None, "error": None} for key in observed}, result
         else:
-            predicted[family] = result.summary["stats"]
-            curves[family] = {name: result.diagnostics["curves"][name] for name in PREDICTED_CURVES}
-    return {"observed": observed, "predicted": predicted, "reasons": reasons}, curves
+            predicted[family], runs[family] = result.summary["stats"], result
+    return {"observed": observed, "predicted": predicted, "reasons": reasons}, runs
 
 
 def _holdout(first: Sample, second: Sample, floor: int, keys: dict[str, Any], stop: threading.Event) -> dict[str, Any]:
@@ -153,4 +152,8 @@ def _holdout(first: Sample, second: Sample, floor: int, keys: dict[str, Any], st
         return {"reason": f"One half of the orders has fewer than {FEWEST_TRANSACTIONS // 5} transactions."}
     fit = Fit.of(first, floor).balanced(floor)
     counts = {"fitted_orders": first.orders, "held_out_orders": second.orders, "reason": None}
-    return counts | {"parameters": fit.parameters()} | _compared(fit, second, keys, stop)[0]
+    return (
+        counts
+        | {"parameters": fit.parameters()}
+        | _compared(fit, second.measures(keys["tail_fraction"]), keys, stop)[0]
+    )

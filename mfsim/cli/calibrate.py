@@ -8,7 +8,6 @@ from mfsim.cli.arguments import Arguments
 from mfsim.files import check_free, claim
 from mfsim.report import calibration as calibration_report
 from mfsim.report import page, tables
-from mfsim.run import simulation
 
 
 def run(arguments: Arguments) -> int:
@@ -17,7 +16,7 @@ def run(arguments: Arguments) -> int:
     request = Request.of(keys)
     check_free(folder)
     with terminal.progress(STAGES, "stages") as progress:
-        result = study(arguments.paths, request, simulation.deferred_interrupt, progress)
+        result = study(arguments.paths, request, progress)
     claim(folder)
     result.save(folder)
     fit = result.summary
@@ -26,9 +25,9 @@ def run(arguments: Arguments) -> int:
         calibration_report.count_table,
         calibration_report.parameter_table,
         calibration_report.prediction_table,
+        calibration_report.ratio_table,
     ):
         print(f"{table(fit).as_text()}\n")
-    print(f"{calibration_report.ratio_table(fit).as_text()}\n")
     print("\n".join([tables.UNITS, *calibration_report.remarks(fit)]))
     print(f"\nResults: {folder}", flush=True)
     if report:

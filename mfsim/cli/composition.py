@@ -28,15 +28,12 @@ _LAUNCHERS = {"joblib": "joblib", "submitit_local": "submitit", "submitit_slurm"
 
 def register_components() -> None:
     """Make each option of each plugin a choice in its group."""
-    problems: list[str] = []
     for group in registry.COMPONENT_GROUPS:
-        catalog = registry.catalog(group)
-        problems += catalog.problems
-        for name, option in catalog.options.items():
+        for name, option in registry.catalog(group).options.items():
             defaults = {key: default_of(field) for key, field in settable(option.cls).items()}
             node = {key: value for key, value in defaults.items() if _is_plain(value)}
             ConfigStore.instance().store(name, {"name": name, **node}, group, provider=option.package)
-    for problem in dict.fromkeys(problems):
+    for problem in registry.problems(registry.COMPONENT_GROUPS):
         terminal.warn(problem)
 
 

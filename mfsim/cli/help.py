@@ -90,15 +90,14 @@ def run(arguments: Arguments) -> int:
     if arguments.verb in VERBS:
         print(VERBS[arguments.verb])
         return terminal.OK
-    catalogs = {group: registry.catalog(group) for group in registry.COMPONENT_GROUPS}
     groups = {"stock": sorted(stocks.options("stock"), key=lambda name: (name.endswith("_2008"), "_" in name))}
-    groups |= {group: list(catalog.options) for group, catalog in catalogs.items()}
+    groups |= {group: list(registry.catalog(group).options) for group in registry.COMPONENT_GROUPS}
     groups |= {"execution": list(EXECUTIONS), "experiment": ["null", *stocks.options("experiment")]}
     lines = (
         textwrap.fill(", ".join(names), 118, initial_indent=f"  {group:<12}", subsequent_indent=" " * 14)
         for group, names in groups.items()
     )
     print(GENERAL.format(groups="\n".join(lines)))
-    for problem in dict.fromkeys(problem for catalog in catalogs.values() for problem in catalog.problems):
+    for problem in registry.problems(registry.COMPONENT_GROUPS):
         terminal.warn(problem)
     return terminal.OK

@@ -35,8 +35,8 @@ def run(config: DictConfig) -> None:
     """A failure is written to the job's summary and not raised, so that the sweep goes on."""
     hydra = HydraConfig.get()
     folder, overrides = Path(hydra.runtime.output_dir), list(hydra.overrides.task)
-    values = {override.key_or_group: override.value() for override in composition.parsed(overrides)}
-    extra = {"job": {"number": hydra.job.num, "overrides": {k: _shown(k, v) for k, v in values.items()}}}
+    values = {one.key_or_group: _shown(one.key_or_group, one.value()) for one in composition.parsed(overrides)}
+    extra = {"job": {"number": hydra.job.num, "overrides": values}}
     try:
         claim(folder)
     except MfsimError as error:
@@ -54,7 +54,7 @@ def run(config: DictConfig) -> None:
         except Exception as error:
             status, reason = "failed", str(error) if isinstance(error, MfsimError) else one_line(error)
             write_json(folder / "summary.json", {"format": FORMAT, "status": status, "reason": reason, **extra})
-    terminal.warn(f"job {hydra.job.num} {status}: {' '.join(f'{k}={_shown(k, v)}' for k, v in values.items())}")
+    terminal.warn(f"job {hydra.job.num} {status}: {' '.join(f'{k}={v}' for k, v in values.items())}")
     if stop.is_set():
         raise KeyboardInterrupt
 

@@ -7,17 +7,15 @@ from mfsim import registry
 from mfsim.cli import terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.errors import MfsimError
-from mfsim.parameters import default_of, settable
+from mfsim.parameters import default_of, range_of, settable
 
 
 def run(arguments: Arguments) -> int:
     if arguments.overrides:
         raise MfsimError(f"plugins takes no settings, and was given {arguments.overrides[0]}.")
-    problems: list[str] = []
-    for group in (*registry.COMPONENT_GROUPS, registry.READERS):
-        catalog = registry.catalog(group)
-        problems += catalog.problems
-        for name, option in catalog.options.items():
+    groups = (*registry.COMPONENT_GROUPS, registry.READERS)
+    for group in groups:
+        for name, option in registry.catalog(group).options.items():
             print(f"{group}={name}   ({option.package} {option.version})")
             doc = inspect.getdoc(option.cls) or ""
             if doc and not doc.startswith(f"{option.cls.__name__}("):  # a dataclass without a docstring gets that
@@ -25,7 +23,7 @@ def run(arguments: Arguments) -> int:
             for key, field in settable(option.cls).items():
                 print(f"    {group}.{key} = {_default(field)}")
         print()
-    for problem in dict.fromkeys(problems):
+    for problem in registry.problems(groups):
         terminal.warn(problem)
     return terminal.OK
 
@@ -33,7 +31,5 @@ def run(arguments: Arguments) -> int:
 def _default(field: dataclasses.Field) -> str:
     source, value = field.metadata.get("stock"), default_of(field)
     text = f"stock.{source}" if source and value is None else "(not set)" if value is None else str(value)
-    limits = " and ".join(
-        f"{name.replace('_', ' ')} {limit:g}" for name, limit in field.metadata.get("limits", {}).items()
-    )
+    limits = range_of(field)
     return f"{text.lower() if isinstance(value, bool) else text}{f'   ({limits})' if limits else ''}"

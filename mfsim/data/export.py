@@ -40,9 +40,7 @@ class Export:
 
 
 def export(run: Path, folder: Path, levels: int, progress: Callable[[int], None]) -> Export:
-    summary = saved.read_run(run)[0]
-    if summary["config"]["record"] != "events":
-        raise MfsimError(f"The run in {run} kept only its trades. Run it again with record=events.")
+    summary = saved.read_recorded(run)
     name = f"MFSIM_2000-01-03_{OPEN * 1000}_{CLOSE * 1000}"
     paths = [folder / f"{name}_{kind}_{levels}.csv" for kind in ("message", "orderbook")]
     for path in filter(Path.exists, paths):

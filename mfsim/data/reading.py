@@ -22,7 +22,7 @@ MOST_EVENTS = 2**31 - 1  # in one file: rows are numbered in 32 bits
 
 def read_flow(paths: Sequence[Path], options: Options) -> tuple[OrderFlow, str]:
     """The order flow of all the files, and their format."""
-    files = list({file.resolve(): file for path in paths for file in _files(path, options)}.values())
+    files = list({file.resolve(): file for path in paths for file in _files(path)}.values())
     name = options.format or _format_of(files, options)
     days = []
     for events in _events(name, files, options):
@@ -37,7 +37,7 @@ def read_flow(paths: Sequence[Path], options: Options) -> tuple[OrderFlow, str]:
     return flow, name
 
 
-def _files(path: Path, options: Options) -> list[Path]:
+def _files(path: Path) -> list[Path]:
     if not path.exists():
         raise MfsimError(f"{path} does not exist.")
     if not path.is_dir():
@@ -45,9 +45,8 @@ def _files(path: Path, options: Options) -> list[Path]:
             raise MfsimError(f"{path} is empty.")
         return [path]
     if (path / "summary.json").exists():
-        if saved.read_run(path)[0]["config"]["record"] != "events":
-            raise MfsimError(f"The run in {path} kept only its trades. Run it again with record=events.")
-        return _files(path / "events.parquet", options)
+        saved.read_recorded(path)
+        return _files(path / "events.parquet")
     found = [file for file in sorted(path.iterdir()) if file.is_file() and _recognized(file, strict=False)]
     if not found:
         raise MfsimError(f"{path} holds neither a run nor an order file of a known format. Give the files by name.")

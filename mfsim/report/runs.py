@@ -147,7 +147,7 @@ def labelled(runs: Sequence[Shown]) -> list[Shown]:
     if len(runs) == 1:
         return [runs[0]._replace(label="This run")]
     flat = [_flat(run.summary["config"]) for run in runs]
-    differing = [key for key in flat[0] | flat[-1] if len({repr(keys.get(key)) for keys in flat}) > 1]
+    differing = [key for key in flat[0] | flat[-1] if _varies(key, flat)]
     given = [_given(run.summary) for run in runs]
     # A parameter that only follows from the stock or the option is not worth naming.
     keys = [key for key in differing if "." not in key or key.startswith("book.")]

@@ -36,8 +36,9 @@ def table(sweep: Sweep, keys: Sequence[str] = ()) -> Table:
 
 
 def failures(sweep: Sweep) -> list[str]:
+    varied = sweep.varied()
     return [
-        f"Job {job.number} ({' '.join(f'{key}={job.overrides.get(key)}' for key in sweep.varied())}): "
+        f"Job {job.number} ({' '.join(f'{key}={job.overrides.get(key)}' for key in varied)}): "
         f"{job.summary['status']}. {job.summary.get('reason')}"
         for job in sweep.jobs
         if job.summary["status"] != "ok"

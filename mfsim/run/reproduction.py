@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mfsim.files import plain
-from mfsim.parameters import parameter, settable
+from mfsim.parameters import parameter
 from mfsim.run import claims, simulation, stocks
 from mfsim.run.pooling import band, pooled
 from mfsim.run.schema import Sampling
@@ -41,7 +41,7 @@ class Plan(Sampling):
 
     def cases(self) -> dict[str, dict[str, Any]]:
         """The keys of each first replicate."""
-        shared = {key: value for key, value in dataclasses.asdict(self).items() if key in settable(Sampling)}
+        shared = self.sampling()
         cases = {}
         for name in self.presets():
             cases[name] = shared | {

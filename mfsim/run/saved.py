@@ -35,3 +35,11 @@ def read_run(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         if not isinstance(summary.get(key), dict):
             raise MfsimError(f"{folder / 'summary.json'} is damaged: it has no valid {key!r}.")
     return summary, read_json(folder / "diagnostics.json", ("curves",))
+
+
+def read_recorded(folder: Path) -> dict[str, Any]:
+    """The summary of a run that kept its events."""
+    summary = read_run(folder)[0]
+    if summary["config"]["record"] != "events":
+        raise MfsimError(f"The run in {folder} kept only its trades. Run it again with record=events.")
+    return summary

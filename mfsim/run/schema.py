@@ -1,9 +1,9 @@
 """The typed schema of the configuration, which the command line and the Python API share."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from mfsim.parameters import parameter
+from mfsim.parameters import parameter, settable
 
 EXECUTIONS = ("level", "single", "empirical")
 
@@ -40,6 +40,10 @@ class Sampling:
     seed: int = parameter(0, at_least=0)
     tail_fraction: float = parameter(0.01, above=0, at_most=0.5)
     book: BookLimits = field(default_factory=BookLimits)
+
+    def sampling(self) -> dict[str, Any]:
+        """These keys alone, without a subclass's, as `resolve` takes them."""
+        return {name: getattr(self, name) for name in settable(Sampling)} | {"book": asdict(self.book)}
 
 
 @dataclass

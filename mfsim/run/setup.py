@@ -1,6 +1,5 @@
 """From the keys that a user gives to a checked model, with a record of what it is."""
 
-import dataclasses
 import os
 import shlex
 from collections.abc import Mapping
@@ -15,7 +14,7 @@ from mfsim.files import plain
 from mfsim.parameters import build, default_of, settable
 from mfsim.run import stocks
 from mfsim.run.assembly import assemble, execution_rule
-from mfsim.run.schema import EXECUTIONS, BookLimits, Sampling, Settings
+from mfsim.run.schema import EXECUTIONS, BookLimits, Settings
 
 DEFAULTS = {"sign": "fgn", "placement": "student", "cancel": "mike_farmer"}
 GROUPS = ("stock", *DEFAULTS, "execution")
@@ -85,8 +84,8 @@ def resolve(keys: Mapping[str, Any]) -> Setup:
     config["execution"] = {"name": execution}
     if execution != (family or base.get("execution", "level")):
         overrides["execution"] = execution
-    sampling = {name: getattr(settings, name) for name in (*settable(Sampling), "record")}
-    config |= sampling | {"book": dataclasses.asdict(settings.book), "calibration": calibration}
+    sampling = settings.sampling() | {"record": settings.record}
+    config |= sampling | {"calibration": calibration}
     overrides |= _changed(settings, Settings, sampling.keys() - {"book"}, "") | {"seed": settings.seed}
     overrides |= _changed(settings.book, BookLimits, settable(BookLimits).keys(), "book.")
 
