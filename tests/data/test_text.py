@@ -37,7 +37,8 @@ def read(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def clean(events, read):
-    return csv_text(event_rows(events)), read(csv_text(event_rows(events))).steps.tobytes()
+    content = csv_text(event_rows(events))
+    return content, read(content).steps.tobytes()
 
 
 def zipped(data):

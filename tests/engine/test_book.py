@@ -27,7 +27,7 @@ def test_the_book_holds_after_every_event_and_follows_its_own_log(script, seed, 
     env, cancel = simpy.Environment(), {"name": "poisson", "rate": rate}
     keys = {"execution": execution, "book": {"min_orders": floor}, "cancel": cancel, "record": "events"}
     market = mfsim.Market(env, sign="iid", seed=seed, warmup=300, **keys)
-    trader, book = market.trader(), market._flow.state.book
+    trader = market.trader()
     for action, *values in script:
         for _ in range(values[0] if action == "wait" else 1):
             if action == "wait":
@@ -38,7 +38,7 @@ def test_the_book_holds_after_every_event_and_follows_its_own_log(script, seed, 
                 trader.market_order(*values)
             elif trader.orders:
                 trader.orders[values[0] % len(trader.orders)].cancel()
-            check_book(book := market._flow.state.book, floor)
+            check_book(market._flow.state.book, floor)
 
     resting = {}
     for row in market.result().events.to_pylist():
@@ -50,7 +50,7 @@ def test_the_book_holds_after_every_event_and_follows_its_own_log(script, seed, 
                 assert rank == min(other for side, other in resting if side == row["side"]), "price and time priority"
             resting[row["side"], rank] -= row["size"]
             resting = {key: size for key, size in resting.items() if size}
-    assert sum(resting.values()) == book.orders["size"].sum()
+    assert sum(resting.values()) == market._flow.state.book.orders["size"].sum()
     assert trader.position == sum(fill.size * (1 if fill.side == "buy" else -1) for fill in trader.fills)
 
 
