@@ -17,11 +17,11 @@ import simpy
 
 import mfsim
 from benchmarks.plain import plain_replay, plain_simpy
+from mfsim.config.resolution import resolve
 from mfsim.data.export import export
 from mfsim.data.options import Options
 from mfsim.data.reading import read_flow
 from mfsim.engine import step
-from mfsim.run.setup import resolve
 from mfsim.run.simulation import new_flow
 
 ORDERS = 2_000_000

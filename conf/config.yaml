@@ -1,4 +1,4 @@
-# python -m mfsim. The types and ranges are in mfsim/run/schema.py.
+# python -m mfsim. The types and ranges are in mfsim/config/keys.py.
 # The options of sign, placement and cancel come from plugins, the built-in ones too: see `python -m mfsim plugins`.
 defaults:
   - folders

@@ -23,7 +23,7 @@ _GROUPS = {
     "sign": ("mfsim_signs", "mfsim.components.signs", ("draws",)),
     "placement": ("mfsim_placements", "mfsim.components.placements", ("draws",)),
     "cancel": ("mfsim_cancellations", "mfsim.components.cancellations", ("probability", "bound")),
-    READERS: ("mfsim_readers", "mfsim.data.readers", ("recognizes", "read")),
+    READERS: ("mfsim_readers", "mfsim.data.formats.readers", ("recognizes", "read")),
 }
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mfsim.config.resolution import resolve
 from mfsim.engine.flow import Flow
 from mfsim.engine.parts import Feed, Part
 from mfsim.engine.state import RAN
@@ -13,7 +14,6 @@ from mfsim.engine.thinning import ROUNDING
 from mfsim.errors import MfsimError, MfsimWarning, one_line, unknown
 from mfsim.registry import COMPONENT_GROUPS
 from mfsim.run.records import Records
-from mfsim.run.setup import resolve
 
 __all__ = ["check_component"]
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfsim.config.resolution import resolve
 from mfsim.engine import book as books
 from mfsim.engine.flow import Flow
 from mfsim.run.records import Records
-from mfsim.run.setup import resolve
 
 TICK = 3e-4
 BUY, SELL, MARKET = 1, -1, np.inf

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from mfsim.api.run import figures_of
 from mfsim.calibration.study import Request, Study, study
+from mfsim.config import stocks
 from mfsim.errors import MfsimError
 from mfsim.files import claim, read_json
 from mfsim.report import calibration as calibration_report
 from mfsim.report import page
 from mfsim.report.document import Document
-from mfsim.run import stocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,13 +7,13 @@ from typing import Any
 import simpy
 
 from mfsim.api.run import Run
+from mfsim.config.resolution import GROUPS, nested, resolve
 from mfsim.engine.market import Venue
 from mfsim.errors import MfsimError, MfsimWarning
 from mfsim.registry import COMPONENT_GROUPS
 from mfsim.run import simulation, summary
 from mfsim.run.records import Records
-from mfsim.run.result import Result
-from mfsim.run.setup import GROUPS, nested, resolve
+from mfsim.run.run_data import RunData
 
 
 class Market(Venue):
@@ -62,7 +62,7 @@ class Market(Venue):
             head["shocks"] = list(self._shocks)
         if self._shocks or self._desk.used:
             head["command"] = None
-        return Run(Result(head, self._records.tables(), simulation.measures(self._setup, self._flow, self._records)))
+        return Run(RunData(head, self._records.tables(), simulation.measures(self._setup, self._flow, self._records)))
 
     def _outcome(self) -> tuple[str, str | None]:
         if self._abandoned:

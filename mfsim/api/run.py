@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from mfsim.config.resolution import resolve
 from mfsim.engine.trader import whole
 from mfsim.errors import MfsimError, MfsimWarning
 from mfsim.report import page, runs, tables
 from mfsim.report.document import Document
 from mfsim.run import simulation
-from mfsim.run.result import Result
-from mfsim.run.setup import resolve
+from mfsim.run.run_data import RunData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 class Run:
     """The results of `simulate`, `load` or `Market.result`."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: RunData) -> None:
         self._result = result
 
     @property
@@ -108,7 +108,7 @@ def simulate(
 
 def load(folder: str | os.PathLike[str]) -> Run:
     """Open a saved run. It needs none of the plugins that made it."""
-    return Run(Result.load(Path(folder).expanduser()))
+    return Run(RunData.load(Path(folder).expanduser()))
 
 
 def figures_of(document: Document) -> dict[str, "Figure"]:

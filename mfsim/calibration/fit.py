@@ -5,18 +5,18 @@ import threading
 from dataclasses import dataclass
 from typing import Any
 
-from mfsim.calibration.balance import balanced
-from mfsim.calibration.cancellation import fit_cancellation
-from mfsim.calibration.estimate import Estimate
-from mfsim.calibration.placement import fit_penetration, fit_placement
+from mfsim.calibration.empirical.balance import balanced
+from mfsim.calibration.empirical.tables import fit_tables
+from mfsim.calibration.mike_farmer.cancellation import fit_cancellation
+from mfsim.calibration.mike_farmer.estimate import Estimate
+from mfsim.calibration.mike_farmer.placement import fit_penetration, fit_placement
+from mfsim.calibration.mike_farmer.signs import fit_signs
 from mfsim.calibration.sample import Sample
-from mfsim.calibration.signs import fit_signs
-from mfsim.calibration.tables import fit_tables
+from mfsim.config.resolution import resolve
 from mfsim.errors import MfsimError
 from mfsim.files import plain
 from mfsim.run import simulation
-from mfsim.run.result import Result
-from mfsim.run.setup import resolve
+from mfsim.run.run_data import RunData
 
 FAMILIES = {"mike_farmer": {}, "empirical": {"placement": "empirical", "cancel": "empirical"}}
 
@@ -44,7 +44,7 @@ class Fit:
     def reasons(self) -> dict[str, str]:
         return {name: estimate.reason for name, estimate in self.estimates.items() if estimate.reason}
 
-    def predict(self, family: str, keys: dict[str, Any], stop: threading.Event) -> Result | str:
+    def predict(self, family: str, keys: dict[str, Any], stop: threading.Event) -> RunData | str:
         """The family's simulation, or the reason that there is none."""
         if stop.is_set():
             return "Interrupted."

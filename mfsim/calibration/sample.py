@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfsim.data.events import joined
-from mfsim.data.order_flow import OrderFlow
+from mfsim.data.replay.order_flow import OrderFlow
 from mfsim.engine import state as layout
 from mfsim.run.measures import Measures
 from mfsim.statistics.bins import histogram
@@ -62,7 +62,7 @@ class Sample:
         return int(self._used.sum())
 
     def column(self, name: str) -> np.ndarray:
-        """Of the effective orders. See replay_state.STEP."""
+        """Of the effective orders. See replay.state.STEP."""
         return self.flow.steps[name][self.start : self.stop][self._used]
 
     @cached_property

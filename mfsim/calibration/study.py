@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mfsim.calibration.cancellation_checks import check_cancellation
 from mfsim.calibration.fit import FAMILIES, Fit
-from mfsim.calibration.hypotheses import hypotheses
-from mfsim.calibration.placement_checks import check_placement
+from mfsim.calibration.mike_farmer.cancellation_checks import check_cancellation
+from mfsim.calibration.mike_farmer.hypotheses import hypotheses
+from mfsim.calibration.mike_farmer.placement_checks import check_placement
 from mfsim.calibration.sample import Sample
+from mfsim.config.keys import Sampling
+from mfsim.config.resolution import resolve
 from mfsim.data.options import Options
 from mfsim.data.reading import FEWEST_TRANSACTIONS, read_flow
 from mfsim.errors import MfsimError
@@ -19,8 +21,6 @@ from mfsim.files import plain, write_json
 from mfsim.parameters import build
 from mfsim.run import simulation, summary
 from mfsim.run.measures import Measures
-from mfsim.run.schema import Sampling
-from mfsim.run.setup import resolve
 from mfsim.version import FORMAT
 
 STAGES = 7

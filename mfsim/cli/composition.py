@@ -19,9 +19,9 @@ from omegaconf.errors import OmegaConfBaseException
 from mfsim import registry
 from mfsim.cli import terminal
 from mfsim.cli.arguments import Arguments, key_of
+from mfsim.config.stocks import CONF
 from mfsim.errors import MfsimError, missing_extra, unknown
 from mfsim.parameters import default_of, settable
-from mfsim.run.stocks import CONF
 
 _LAUNCHERS = {"joblib": "joblib", "submitit_local": "submitit", "submitit_slurm": "submitit"}  # and their extras
 

@@ -5,8 +5,8 @@ import textwrap
 from mfsim import registry
 from mfsim.cli import terminal
 from mfsim.cli.arguments import Arguments
-from mfsim.run import stocks
-from mfsim.run.schema import EXECUTIONS
+from mfsim.config import stocks
+from mfsim.config.keys import EXECUTIONS
 
 GENERAL = """\
 mfsim simulates price formation in a limit order book, after Mike and Farmer (2005). Three measured regularities of

@@ -10,10 +10,11 @@ from omegaconf import DictConfig
 
 from mfsim.cli import composition, terminal
 from mfsim.cli.arguments import key_of
+from mfsim.config import stocks
+from mfsim.config.resolution import Setup, resolve
 from mfsim.errors import MfsimError, one_line
 from mfsim.files import claim, write_json
-from mfsim.run import simulation, stocks
-from mfsim.run.setup import Setup, resolve
+from mfsim.run import simulation
 from mfsim.version import FORMAT
 
 

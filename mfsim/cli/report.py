@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from mfsim.cli import composition, sweep, terminal
+from mfsim.cli import composition, multirun, terminal
 from mfsim.cli.arguments import Arguments
+from mfsim.config import stocks
 from mfsim.errors import MfsimError, one_line, unknown
 from mfsim.files import claim, read_json
-from mfsim.report import page, reproduction, runs, tables
-from mfsim.report import sweep as sweep_report
+from mfsim.report import page, reproduction, runs, sweeps, tables
 from mfsim.report.document import Document
-from mfsim.run import saved, stocks
+from mfsim.run import saved
 
 SUFFIXES = ("pdf", "svg", "png")
 
@@ -43,7 +43,7 @@ def _of_folder(folder: Path) -> Document:
     if (folder / "reproduction.json").exists():
         return reproduction.document(read_json(folder / "reproduction.json", ("presets", "claims", "curves")))
     if (folder / "sweep.json").exists():
-        return sweep_report.document(sweep.gather(folder))
+        return sweeps.document(multirun.gather(folder))
     return _of_runs([folder])
 
 

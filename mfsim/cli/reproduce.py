@@ -6,7 +6,8 @@ from mfsim.files import claim, write_csv, write_json
 from mfsim.parameters import build
 from mfsim.report import page, tables
 from mfsim.report import reproduction as reproduction_report
-from mfsim.run import reproduction, simulation
+from mfsim.run import simulation
+from mfsim.studies import reproduction
 
 
 def run(arguments: Arguments) -> int:

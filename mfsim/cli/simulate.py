@@ -18,11 +18,11 @@ def run(arguments: Arguments) -> int:
         composition.settings("config", arguments)
     if not (arguments.multirun or "experiment" in arguments.keys() or "hydra.mode" in arguments.keys()):  # noqa: SIM118
         return _single(composition.compose("config", arguments.overrides), arguments)
-    from mfsim.cli import sweep
+    from mfsim.cli import multirun
 
-    config = composition.compose("config", sweep.first_job(arguments.overrides))
+    config = composition.compose("config", multirun.first_job(arguments.overrides))
     if arguments.multirun or config.hydra.mode == RunMode.MULTIRUN:
-        return sweep.run(config, arguments)
+        return multirun.run(config, arguments)
     return _single(composition.compose("config", arguments.overrides), arguments)
 
 

@@ -10,16 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from mfsim.data import ladder as ladders
-from mfsim.data import lobster
-from mfsim.data.fields import Batch
-from mfsim.data.ladder import Ladder
+from mfsim.codes import ADD, EVENT_NAMES, NO_ID, SIDE_NAMES
+from mfsim.data.formats import lobster
 from mfsim.data.options import SECOND
+from mfsim.data.replay import ladder as ladders
+from mfsim.data.replay.ladder import Ladder
+from mfsim.data.text.fields import Batch
 from mfsim.errors import MfsimError
 from mfsim.files import atomic, check_room
 from mfsim.jit import kernel
 from mfsim.run import parquet, saved
-from mfsim.schema import ADD, EVENT_NAMES, NO_ID, SIDE_NAMES
 
 OPEN, CLOSE = 34_200, 57_600  # seconds after midnight
 LOT = 100

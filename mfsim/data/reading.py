@@ -8,11 +8,11 @@ from typing import Any
 import pyarrow as pa
 
 from mfsim import registry
-from mfsim.data import generic
 from mfsim.data.events import Events
+from mfsim.data.formats import generic
 from mfsim.data.options import Options, Symbols
-from mfsim.data.order_flow import OrderFlow, replayed
-from mfsim.data.sources import sources
+from mfsim.data.replay.order_flow import OrderFlow, replayed
+from mfsim.data.text.sources import sources
 from mfsim.errors import MfsimError, one_line
 from mfsim.run import saved
 

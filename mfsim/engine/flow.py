@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from mfsim.codes import ADD, NO_ID
 from mfsim.engine import book as books
 from mfsim.engine import state as layout
 from mfsim.engine import step
@@ -12,7 +13,6 @@ from mfsim.engine.book import BUY, SELL, TRADERS
 from mfsim.engine.native import NativeMethod
 from mfsim.engine.parts import Feed, Part, group_seed
 from mfsim.engine.state import State, Trades
-from mfsim.schema import ADD, NO_ID
 
 BUFFER_ROWS = 2**17
 OPENING = ((BUY, -2),) * 10 + ((SELL, 2),) * 10

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from mfsim.codes import ADD, CANCEL, FILL, NO_ID
 from mfsim.engine import book as books
 from mfsim.engine.book import FARTHEST_KEY, TRADERS
 from mfsim.engine.chance import execution_uniform
 from mfsim.engine.state import LONGEST_QUEUE, QUEUE_BITS, State
 from mfsim.jit import inline
-from mfsim.schema import ADD, CANCEL, FILL, NO_ID
 from mfsim.statistics.bins import bin_of
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import simpy
 
+from mfsim.codes import SIDE_NAMES
 from mfsim.engine.book import FARTHEST_KEY, NO_KEY
 from mfsim.engine.flow import Flow
 from mfsim.errors import MfsimError, unknown
-from mfsim.schema import SIDE_NAMES
 
 LARGEST_ORDER = 10**9
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from mfsim.config.stocks import MOMENTS
 from mfsim.report import checks, runs, tables
 from mfsim.report.document import Chart, Command, Document, Section, Table
-from mfsim.run.stocks import MOMENTS
 
 FAMILIES = {"mike_farmer": "Paper's forms", "empirical": "Empirical"}
 PARAMETERS = {

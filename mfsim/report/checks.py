@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from mfsim.config.stocks import UNIT
 from mfsim.report import runs, tables
 from mfsim.report.document import Chart, Line, Table, numbers
-from mfsim.run.stocks import UNIT
 
 
 def of_placement(fit: Mapping[str, Any], diagnostics: Mapping[str, Any], shown: Sequence[runs.Shown]) -> list[Any]:

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from mfsim.config.stocks import TABLE
 from mfsim.report import runs, tables
 from mfsim.report.document import Chart, Command, Document, Section, Table, Warn
-from mfsim.run.claims import agrees
-from mfsim.run.reproduction import IID, STOCKS
-from mfsim.run.stocks import TABLE
+from mfsim.studies.claims import agrees
+from mfsim.studies.reproduction import IID, STOCKS
 
 
 def table(result: Mapping[str, Any], presets: list[str]) -> Table:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mfsim.config.stocks import UNIT
 from mfsim.report import tables
 from mfsim.report.document import Chart, Command, Document, Line, Section, Table, Warn, numbers
-from mfsim.run.stocks import UNIT
 
 BP = "(bp: 10⁻⁴ of log price)"
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from mfsim.config.stocks import MOMENTS, UNIT
 from mfsim.report.document import Table
-from mfsim.run.stocks import MOMENTS, UNIT
 
 STATISTICS = {
     "mean_abs_return": "Mean |return|",

@@ -1,1 +1,1 @@
-"""Configuration in, a run out. Saving and loading."""
+"""One run: driving it, its records, saving and loading."""

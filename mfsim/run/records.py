@@ -11,10 +11,10 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
+from mfsim.codes import EVENT_NAMES, NO_ID, SIDE_NAMES
 from mfsim.engine.state import EVENT, Trades
 from mfsim.files import atomic
 from mfsim.run import parquet
-from mfsim.schema import EVENT_NAMES, NO_ID, SIDE_NAMES
 from mfsim.statistics.series import Series
 
 SIGN_BLOCK = 2**18

@@ -10,6 +10,7 @@ from typing import Any
 
 import simpy
 
+from mfsim.config.resolution import Setup
 from mfsim.engine.flow import Flow
 from mfsim.engine.market import Venue
 from mfsim.errors import MfsimError
@@ -17,8 +18,7 @@ from mfsim.files import write_json, writing
 from mfsim.run import saved, summary
 from mfsim.run.measures import Measures
 from mfsim.run.records import DiskRecords, Records
-from mfsim.run.result import Result
-from mfsim.run.setup import Setup
+from mfsim.run.run_data import RunData
 
 # Bytes for each order, by `record`, with a margin over what the presets take.
 ON_DISK = {"trades": 2.5, "events": 12}
@@ -29,7 +29,7 @@ def bytes_on_disk(orders: float, record: str) -> float:
     return orders * ON_DISK["events" if record == "events" else "trades"]
 
 
-def in_memory(setup: Setup, stop: threading.Event) -> Result:
+def in_memory(setup: Setup, stop: threading.Event) -> RunData:
     settings = setup.settings
     with suppress(AttributeError, OSError):  # Windows does not say
         needed = IN_MEMORY[settings.record] * (settings.orders or 0)
@@ -40,7 +40,7 @@ def in_memory(setup: Setup, stop: threading.Event) -> Result:
             )
     flow, records = new_flow(setup), Records(setup.model.tick, settings.record == "events")
     head = summary.outline(setup, *_drive(setup, flow, records, stop, lambda _: None), flow)
-    return Result(head, records.tables(), measures(setup, flow, records))
+    return RunData(head, records.tables(), measures(setup, flow, records))
 
 
 def into_folder(

@@ -5,12 +5,12 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
+from mfsim.config import stocks
+from mfsim.config.resolution import Setup
 from mfsim.engine.flow import Flow
 from mfsim.engine.state import LIFETIME
 from mfsim.files import plain
-from mfsim.run import stocks
 from mfsim.run.measures import Measures
-from mfsim.run.setup import Setup
 from mfsim.version import FORMAT, __version__
 
 

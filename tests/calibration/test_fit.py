@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mfsim
-from mfsim.calibration import balance
+from mfsim.calibration.empirical import balance
 from mfsim.calibration.fit import Fit
 from mfsim.calibration.sample import Sample
 from mfsim.data.options import Options

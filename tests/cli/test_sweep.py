@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import mfsim
-from mfsim.run import stocks
-from mfsim.run.sweep import Sweep
+from mfsim.config import stocks
+from mfsim.studies.sweep import Sweep
 
 
 def rows(path):

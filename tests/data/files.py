@@ -3,9 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
-from mfsim.data import generic
+from mfsim.data.formats import generic
 from mfsim.data.options import Options, Symbols
-from mfsim.data.order_flow import replayed
+from mfsim.data.replay.order_flow import replayed
 
 COLUMNS = ("time", "event", "order_id", "side", "price", "size", "aggressor_id")
 BOOK = [

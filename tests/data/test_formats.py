@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import mfsim
-from mfsim.data import lattice
+from mfsim.data.formats.readers import Databento, Lobster, Shanghai
 from mfsim.data.options import Options
-from mfsim.data.order_flow import replayed
-from mfsim.data.readers import Databento, Lobster, Shanghai
+from mfsim.data.replay import lattice
+from mfsim.data.replay.order_flow import replayed
 from tests.data.files import odd, orders_of
 
 

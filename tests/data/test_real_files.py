@@ -5,10 +5,10 @@ import pytest
 from pyarrow import csv
 
 import mfsim
+from mfsim.config.stocks import MOMENTS
+from mfsim.data.formats.readers import Databento, Lobster
 from mfsim.data.options import Options
-from mfsim.data.order_flow import replayed
-from mfsim.data.readers import Databento, Lobster
-from mfsim.run.stocks import MOMENTS
+from mfsim.data.replay.order_flow import replayed
 
 AAPL = "lobster/AAPL_2012-06-21_34200000_37800000_message_50.csv.gz"
 

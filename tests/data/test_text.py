@@ -14,9 +14,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mfsim
-from mfsim.data import text
 from mfsim.data.options import Codes, Columns, Options
 from mfsim.data.reading import read_flow
+from mfsim.data.text import delimited
 from tests.data.files import COLUMNS, csv_text, event_rows
 
 
@@ -82,7 +82,7 @@ PACKERS = [
 @given(*map(st.sampled_from, (sorted(EDITS), DIALECTS, ["\n", "\r\n", "\r"], ENCODINGS, PACKERS, [2**22, 9973])))
 def test_any_way_of_saving_gives_the_same_flow(clean, read, edit, dialect, ending, encoding, pack, block):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(text, "BLOCK", block)
+        patch.setattr(delimited, "BLOCK", block)
         assert (
             read(pack(dialect(EDITS[edit](clean[0])).replace("\n", ending).encode(encoding))).steps.tobytes()
             == clean[1]

@@ -1,0 +1,1 @@
+"""The empirical family: tables counted from order flow."""

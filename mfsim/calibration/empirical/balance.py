@@ -1,0 +1,67 @@
+"""Makes the empirical family clear the best level as often as the data does.
+
+Its execution table depends on the queue, and simulated queues are not quite the real ones. Left alone, they tend to
+be longer, so too few transactions clear them. One factor on the odds of clearing puts that share right. It is matched
+to the penetration rate, a measure of order flow, and never looks at returns or spreads.
+"""
+
+import threading
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from mfsim.calibration.mike_farmer.placement import fit_penetration
+from mfsim.calibration.sample import Sample
+from mfsim.config.resolution import resolve
+from mfsim.data.formats import generic
+from mfsim.data.options import Options, Symbols
+from mfsim.data.replay.order_flow import replayed
+from mfsim.run import simulation
+
+ORDERS = 500_000
+TRIALS = 4
+LARGEST_SHIFT = 1.5  # of the log odds
+CLOSE_ENOUGH = 0.02
+
+
+def balanced(tables: dict[str, Any], parameters: dict[str, Any], min_orders: int) -> dict[str, Any]:
+    if not 0 < (parameters["penetration"] or 0) < 1 or parameters["hurst"] is None:
+        return tables
+    misses: dict[float, float] = {}  # by shift
+    shift = 0.0
+    for _ in range(TRIALS):
+        share = _simulated_share(_shifted(tables, shift), parameters, min_orders)
+        if share is None or not 0 < share < 1:
+            break
+        misses[shift] = logit(share) - logit(parameters["penetration"])
+        if abs(misses[shift]) < CLOSE_ENOUGH:
+            break
+        # More clearing shortens the queues, which brings more clearing still: the slope is above 1.
+        slope = (misses[shift] - misses[0]) / shift if shift else 2.0
+        shift = float(np.clip(shift - misses[shift] / max(slope, 1), -LARGEST_SHIFT, LARGEST_SHIFT))
+    return _shifted(tables, min(misses, key=lambda tried: abs(misses[tried]), default=0.0))
+
+
+def _shifted(tables: dict[str, Any], shift: float) -> dict[str, Any]:
+    """With this added to the log odds of clearing. Other outcomes keep their proportions."""
+    beyond, units = np.array(tables["execution"]["beyond"]), tables["execution"]["most_units"]
+    if not shift or beyond.shape[2] <= units:
+        return tables
+    old = beyond[..., units : units + 1]
+    new = expit(logit(old) + shift)
+    taking = 1 - (1 - beyond[..., :units]) * (1 - new) / np.maximum(1 - old, 1e-12)
+    clearing = beyond[..., units:] * new / np.maximum(old, 1e-12)
+    table = np.clip(np.round(np.concatenate([taking, clearing], axis=2), 4), 0, 1)
+    return tables | {"execution": {"most_units": units, "log_odds_shift": round(shift, 3), "beyond": table.tolist()}}
+
+
+def _simulated_share(tables: dict[str, Any], parameters: dict[str, Any], min_orders: int) -> float | None:
+    keys = {"placement": "empirical", "cancel": "empirical", "orders": ORDERS, "record": "events"}
+    keys |= {"book.min_orders": min_orders, "book.max_orders": 2 * min_orders + 50_000}
+    setup = resolve(keys | {"calibration": {"parameters": parameters, "empirical": tables}})
+    result = simulation.in_memory(setup, threading.Event())
+    if result.head["status"] != "ok":
+        return None
+    flow = replayed(generic.from_table(result.table("events"), "a trial", Options(), Symbols(None)), Options())
+    return fit_penetration(Sample.of(flow), min_orders)["penetration"].value

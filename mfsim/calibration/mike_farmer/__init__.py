@@ -1,0 +1,1 @@
+"""The paper's forms: their estimators, and the paper's checks on them."""

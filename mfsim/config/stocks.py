@@ -1,0 +1,92 @@
+"""Where a stock's parameters come from: a preset or a calibration. Also what the papers report for it."""
+
+import csv
+import os
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mfsim.config.keys import Stock
+from mfsim.errors import MfsimError, unknown
+from mfsim.files import read_json
+from mfsim.parameters import build
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"  # a wheel, or a checkout
+
+DEFAULT = "azn"
+PARAMETERS = ("hurst", "prefactor", "alpha", "sigma", "penetration", "A", "B", "tick")
+MOMENTS = ("mean_abs_return", "mean_spread", "std_abs_return", "std_spread")
+TABLE = (*MOMENTS, "tail_abs_return", "tail_spread")  # the columns of the papers' tables
+UNIT = 1e-4  # of the moments in those tables
+
+
+def options(group: str) -> list[str]:
+    return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+
+
+@cache
+def preset(name: str) -> Mapping[str, Any]:
+    if name not in options("stock"):
+        raise unknown("stock", name, options("stock"))
+    return yaml.safe_load((CONF / "stock" / f"{name}.yaml").read_text("utf-8"))
+
+
+def stock_of(given: Mapping[str, Any], calibration: Any) -> tuple[Stock, Mapping[str, Any]]:
+    """The stock, and the parameters of the preset or calibration that it starts from."""
+    changes = dict(given)
+    name = changes.pop("name", None)
+    tables = None
+    if calibration is not None:
+        if name is not None:
+            raise MfsimError(f"calibration takes the place of stock={name}. Give only one of them.")
+        fit = getattr(calibration, "summary", calibration)  # of a Calibration
+        fit = fit if isinstance(fit, Mapping) and "parameters" in fit else read_calibration(calibration)
+        base = {"name": "calibrated", **{key: fit["parameters"].get(key) for key in PARAMETERS}}
+        tables = fit.get("empirical")
+    elif name is not None and name not in options("stock") and changes.keys() >= {"hurst", "alpha", "sigma", "A"}:
+        # A user's own file. What it leaves out is not AZN's, but the repeat command starts from that preset.
+        base = dict(preset(DEFAULT))
+        changes = dict.fromkeys(("prefactor", "penetration", "B", "note")) | {"name": name} | changes
+    else:
+        base = dict(preset(DEFAULT if name is None else str(name)))
+    stock = build(Stock, base | changes, "stock.")
+    if isinstance(tables, dict) and isinstance(tables.get("trend_span"), int) and tables["trend_span"] >= 1:
+        stock.tables, stock.trend_span = tables, tables["trend_span"]
+    if base["A"] != stock.A and stock.note == base.get("note"):
+        stock.note = None  # the presets' notes are about their A
+    return stock, base
+
+
+def read_calibration(path: Any) -> dict[str, Any]:
+    if not isinstance(path, str | os.PathLike):
+        raise MfsimError(f"calibration must be a Calibration or the folder of a saved one, not {path!r}.")
+    path = Path(path).expanduser()
+    file = path if path.is_file() else path / "calibration.json"
+    if not file.is_file():
+        raise MfsimError(f"{path} holds no calibration.json. Give a folder that `mfsim calibrate` wrote.")
+    fit = read_json(file, ("data", "parameters", "errors", "observed", "predicted"))
+    if not isinstance(fit["parameters"], dict):
+        raise MfsimError(f"{file} is damaged: 'parameters' must map names to numbers.")
+    return fit
+
+
+@cache
+def published(name: str) -> dict[str, Any] | None:
+    """A preset's rows in Mike and Farmer (2005) or (2008): `real` and `predicted`, shaped like `stats`."""
+    sample, _, suffix = name.upper().partition("_")
+    edition = "2008" if suffix == "2008" else "2005"
+    with (_PACKAGE / "config" / "published.csv").open(encoding="utf-8") as file:
+        rows = [row for row in csv.DictReader(file) if (row["edition"], row["sample"]) == (edition, sample)]
+    if not rows or name not in options("stock"):
+        return None
+    return {"edition": int(edition)} | {row["kind"]: {key: _cell(row, key) for key in TABLE} for row in rows}
+
+
+def _cell(row: Mapping[str, str], key: str) -> dict[str, float | None]:
+    power = "e-4" if key in MOMENTS else ""
+    error = row[f"{key}_error"]
+    return {"value": float(row[key] + power), "error": float(error + power) if error else None}

@@ -1,0 +1,1 @@
+"""A reader for each vendor's format. Each turns files into events."""

@@ -1,0 +1,1 @@
+"""From events to order flow, by rebuilding the book."""

@@ -1,0 +1,95 @@
+"""The real book during a replay: orders that rest and leave, and those that left without a word."""
+
+from mfsim.data.replay import ladder as ladders
+from mfsim.data.replay.state import OVERNIGHT, QUIET, STALE, UNKNOWN, Replay, Rows
+from mfsim.jit import inline
+
+
+@inline
+def is_resting(book: Replay, index: int) -> bool:
+    return index >= 0 and book.orders[index].size > 0 and not book.levels[book.orders[index].level].dropped
+
+
+@inline
+def rest(rows: Rows, book: Replay, index: int, side: int, key: float, size: float) -> None:
+    status, order = book.status[0], book.orders[index]
+    order.side, order.key, order.size = side, key, size
+    order.level = ladders.change(book.ladder, side, key, 1, status.levels)
+    status.levels += order.level == status.levels
+    status.orders[side] += 1
+    book.levels[order.level].last_row = max(book.levels[order.level].last_row, rows.known[index].last_row)
+    if 0 < status.reach < book.ladder.lengths[side]:
+        book.levels[book.ladder.rungs[side, book.ladder.lengths[side] - 1 - status.reach].level].unseen = True
+
+
+@inline
+def take_out(book: Replay, index: int, last: int) -> None:
+    order = book.orders[index]
+    ladders.change(book.ladder, order.side, order.key, -1, 0)
+    book.status[0].orders[order.side] -= 1
+    order.size, order.last = 0.0, last
+
+
+@inline
+def only_stale(book: Replay, side: int, key: float, row: int) -> bool:
+    """Whether the levels up to this key hold only orders that the file never mentions again. Not the whole side."""
+    first = ladders.position_of(book.ladder, side, key)
+    for position in range(book.ladder.lengths[side] - 1, first - 1, -1):
+        if book.levels[book.ladder.rungs[side, position].level].last_row > row:
+            return False
+    return first > 0
+
+
+@inline
+def drop_levels(book: Replay, side: int, key: float) -> int:
+    """Forget the levels at this key or better, and return how many orders they held."""
+    status, dropped = book.status[0], 0
+    while book.ladder.lengths[side] and ladders.best_key(book.ladder, side) <= key:
+        book.ladder.lengths[side] -= 1
+        rung = book.ladder.rungs[side, book.ladder.lengths[side]]
+        book.levels[rung.level].dropped = status.step + 2
+        dropped += rung.amount
+    status.orders[side] -= dropped
+    return dropped
+
+
+@inline
+def update_best(rows: Rows, book: Replay, row: int) -> None:
+    status = book.status[0]
+    for side in range(2):
+        if len(rows.quotes):
+            status.best[side] = rows.quotes[row, side]
+            status.counts[STALE] += drop_levels(book, side, min(status.best[side] - 0.5, 1e300))
+        else:
+            # An unknown id shows that the file really does omit what is out of its reach.
+            while status.counts[UNKNOWN] and _vanished(book, side, row):
+                status.counts[STALE] += drop_levels(book, side, ladders.best_key(book.ladder, side))
+            status.best[side] = ladders.best_key(book.ladder, side)
+    if status.best[0] + status.best[1] <= 0 and not (rows.flags[row] & QUIET or len(rows.quotes)):
+        for side in range(2):
+            if only_stale(book, side, -status.best[1 - side], row):
+                status.counts[STALE] += drop_levels(book, side, -status.best[1 - side])
+                status.best[side] = ladders.best_key(book.ladder, side)
+
+
+@inline
+def sweep(rows: Rows, book: Replay, row: int) -> None:
+    """Most exchanges expire the day's orders without a row for each."""
+    status = book.status[0]
+    for earlier in range(status.swept, row):
+        index = rows.order[earlier]
+        if is_resting(book, index) and rows.known[index].last_row < row:
+            take_out(book, index, status.step)
+            status.counts[OVERNIGHT] += 1
+    status.swept = row
+    for side in range(2):
+        status.best[side] = ladders.best_key(book.ladder, side)
+
+
+@inline
+def _vanished(book: Replay, side: int, row: int) -> bool:
+    """Whether the best level was out of the file's reach once and is never named again: it was deleted unseen."""
+    if not book.ladder.lengths[side]:
+        return False
+    level = book.levels[book.ladder.rungs[side, book.ladder.lengths[side] - 1].level]
+    return level.unseen and level.last_row <= row

@@ -1,0 +1,214 @@
+"""Rebuilds a book from events, compiled, and lists its effective orders.
+
+The fills of one aggressor are one transaction, and each transaction or limit order is one step.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mfsim.codes import ADD, FILL, NO_ID
+from mfsim.data.events import CLEAR, IGNORE, RESIZE
+from mfsim.data.replay import ladder as ladders
+from mfsim.data.replay.book import drop_levels, is_resting, only_stale, rest, sweep, take_out, update_best
+from mfsim.data.replay.state import (
+    ABSURD,
+    BREAK,
+    CROSSED,
+    CROSSING,
+    FIRST,
+    GONE,
+    NEW_DAY,
+    ONE_SIDED,
+    OUTSIDE,
+    PARTIAL,
+    QUIET,
+    REUSED,
+    STALE,
+    UNKNOWN,
+    ZERO,
+    Replay,
+    Rows,
+)
+from mfsim.jit import inline, kernel
+
+
+@kernel
+def replay(rows: Rows, book: Replay) -> None:
+    status = book.status[0]
+    waiting, waiting_until, waiting_size = -1, -1, 0.0  # an aggressor that was listed before its fills
+    for row in range(len(rows.event)):
+        event, flags, index = rows.event[row], rows.flags[row], rows.order[row]
+        status.session += (flags & (BREAK | QUIET) > 0) | (event == CLEAR)
+        if flags & NEW_DAY:
+            sweep(rows, book, row)
+        if event == CLEAR:
+            drop_levels(book, 0, np.inf)
+            drop_levels(book, 1, np.inf)
+        elif event == IGNORE or (row <= waiting_until and index == rows.order[waiting]):
+            pass
+        elif event != RESIZE and rows.size[row] == 0 and (event != FILL or rows.order_id[row] != NO_ID):
+            status.counts[ZERO] += 1
+        elif event == ADD:
+            if index >= 0 and is_resting(book, rows.known[index].namesake):
+                take_out(book, rows.known[index].namesake, status.step)
+                status.counts[REUSED] += 1
+                update_best(rows, book, row - 1)
+            waiting_until, waiting_size = _fills_of(rows, status, row)
+            waiting = row
+            status.counts[FIRST] += waiting_until > row
+        elif event == RESIZE:
+            _resize(rows, book, row)
+        else:
+            _remove(rows, book, row)
+        if row == waiting_until and waiting_size > 0:
+            if waiting < row:
+                _settle(rows, book, row)
+            _add(rows, book, waiting, waiting_size, waiting < row)
+        _settle(rows, book, row)
+        if len(book.quotes):
+            book.quotes[row, 0], book.quotes[row, 1] = status.best[0], status.best[1]
+    for order in book.orders:
+        if order.size > 0:
+            order.last = book.levels[order.level].dropped - 2 if book.levels[order.level].dropped else status.step
+        order.key = _log(status, order.key)
+
+
+@inline
+def _log(status: Any, key: float) -> float:
+    return key * status.log_tick if status.log_tick else math.copysign(math.log(abs(key)), key)
+
+
+@inline
+def _key(rows: Rows, row: int) -> float:
+    return rows.price[row] * (2 * rows.side[row] - 1)
+
+
+@inline
+def _fills_of(rows: Rows, status: Any, row: int) -> tuple[int, float]:
+    """Some feeds add an aggressor and then fill it. Returns its last fill's row, and the size that is left."""
+    last, left = row, rows.size[row]
+    crosses = not _key(rows, row) + status.best[1 - rows.side[row]] > 0
+    while last + 1 < len(rows.event) and rows.event[last + 1] == FILL and not rows.flags[row] & QUIET:
+        fill = last + 1
+        own = rows.order[fill] == rows.order[row]
+        named = rows.aggressor_id[fill] == rows.order_id[row]
+        implied = crosses and rows.time[fill] == rows.time[row] and (own or rows.aggressor_id[fill] == NO_ID)
+        if not (named or implied or (own and last > row and rows.time[fill] == rows.time[last])):
+            break
+        last, left = fill, left - (0 if own else rows.size[fill])
+    return last, left if left > 1e-9 * rows.size[row] else 0.0
+
+
+@inline
+def _add(rows: Rows, book: Replay, row: int, size: float, traded: bool) -> None:
+    status, side, key, index = book.status[0], rows.side[row], _key(rows, row), rows.order[row]
+    crosses = key + status.best[1 - side] <= 0
+    if np.isnan(key) or side < 0 or index < 0 or (crosses and traded):
+        status.counts[ABSURD] += 1
+        return
+    if crosses and not rows.flags[row] & QUIET:
+        if only_stale(book, 1 - side, -key, row):
+            status.counts[STALE] += drop_levels(book, 1 - side, -key)
+            status.best[1 - side] = ladders.best_key(book.ladder, 1 - side)
+        else:
+            status.counts[CROSSING] += 1
+            if rows.known[index].last_row == row:  # nothing would ever uncross the book
+                return
+    order = book.orders[index]
+    if key + status.best[1 - side] > 0 and _open_step(rows, book, row, side, False):
+        step = book.steps[status.step]
+        step.x = _log(status, status.best[side]) - _log(status, key)
+        step.width = status.log_tick or 1 / abs(key)
+        if np.isfinite(step.spread):
+            order.delta = _log(status, key) + _log(status, status.best[1 - side])
+    order.placed = status.step
+    rest(rows, book, index, side, key, size)
+
+
+@inline
+def _open_step(rows: Rows, book: Replay, row: int, side: int, transaction: bool) -> bool:
+    status = book.status[0]
+    status.settled, status.aggressor_row = True, -1
+    if rows.flags[row] & QUIET:
+        return False
+    if status.best[0] + status.best[1] <= 0:
+        status.counts[CROSSED] += 1
+        status.session += 1
+        return False
+    status.step += 1
+    status.settled = False
+    step = book.steps[status.step]
+    step.side, step.transaction, step.session = side, transaction, status.session
+    step.spread = _log(status, status.best[0]) + _log(status, status.best[1])
+    step.used = np.isfinite(step.spread) and not rows.flags[row] & OUTSIDE
+    status.counts[ONE_SIDED] += not np.isfinite(step.spread)
+    return True
+
+
+@inline
+def _settle(rows: Rows, book: Replay, row: int) -> None:
+    """Record the book as the step's order left it. Further fills of the same aggressor do so again."""
+    status = book.status[0]
+    update_best(rows, book, row)
+    if status.settled:
+        return
+    step = book.steps[status.step]
+    for side in range(2):
+        step.best[side], step.orders[side] = _log(status, status.best[side]), status.orders[side]
+    if step.transaction:
+        step.cleared = min(max(status.emptied, 1), 999) if status.best[1 - step.side] > status.met else 0
+    status.settled = True
+
+
+@inline
+def _remove(rows: Rows, book: Replay, row: int) -> None:
+    """A cancellation or a fill."""
+    status, index, is_fill = book.status[0], rows.order[row], rows.event[row] == FILL
+    resting = is_resting(book, index)
+    side = book.orders[index].side if resting else rows.side[row]
+    if is_fill and side >= 0:
+        _transact(rows, book, row, side)
+    if not resting:
+        status.counts[UNKNOWN if index < 0 else GONE] += rows.size[row] > 0
+    elif book.orders[index].size > rows.size[row] * (1 + 1e-9):
+        book.orders[index].size -= rows.size[row]
+        status.counts[PARTIAL] += not is_fill
+    else:
+        levels = book.ladder.lengths[side]
+        take_out(book, index, status.step - (is_fill and not status.settled))
+        status.emptied += is_fill and book.ladder.lengths[side] < levels
+        book.orders[index].cancelled = not is_fill and not rows.flags[row] & (QUIET | OUTSIDE)
+
+
+@inline
+def _transact(rows: Rows, book: Replay, row: int, side: int) -> None:
+    status = book.status[0]
+    first, aggressor = status.aggressor_row, rows.aggressor_id[row]
+    same = first >= 0 and aggressor == rows.aggressor_id[first] and side != book.steps[status.step].side
+    if same and rows.time[row] - rows.time[first] <= (0 if aggressor == NO_ID else 10**8):
+        status.settled = False
+    elif _open_step(rows, book, row, 1 - side, True):
+        step, length = book.steps[status.step], book.ladder.lengths[side]
+        status.aggressor_row, status.met, status.emptied = row, status.best[side], 0
+        known = length and ladders.best_key(book.ladder, side) == status.met
+        step.queue = book.ladder.rungs[side, length - 1].amount if known else 0
+        step.behind = status.orders[side] - step.queue
+        step.x, step.width = step.spread, status.log_tick or 1 / abs(status.met)
+
+
+@inline
+def _resize(rows: Rows, book: Replay, row: int) -> None:
+    status, index, size = book.status[0], rows.order[row], rows.size[row]
+    if is_resting(book, index):
+        if size > 0:
+            book.orders[index].size = size
+        else:
+            take_out(book, index, status.step)
+    elif size > 0 and index >= 0 and rows.side[row] >= 0 and not np.isnan(rows.price[row]):
+        if book.orders[index].key != _key(rows, row):  # else it is an iceberg's next slice
+            book.orders[index].delta, book.orders[index].placed = np.nan, status.step
+        rest(rows, book, index, rows.side[row], _key(rows, row), size)
+    if status.aggressor_row >= 0 and rows.time[row] == rows.time[status.aggressor_row]:
+        status.settled = False

@@ -1,0 +1,36 @@
+"""Numbers the orders of a file from 0, in one pass. An id that is added again is a new order."""
+
+import numpy as np
+
+from mfsim.codes import NO_ID
+from mfsim.jit import kernel
+
+KNOWN = np.dtype([("last_row", "i4"), ("namesake", "i4")])  # the earlier order with its id, or −1
+_MIX = -7046029254386353131  # 2^64 over the golden ratio
+
+
+def identify(ids: np.ndarray, opens: np.ndarray, may_open: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's order, or −1, and a KNOWN for each order. A row that `may_open` does so if its id is unknown."""
+    most = int(opens.sum() + may_open.sum())
+    table = np.full(2 << most.bit_length(), -1, np.int32)
+    order, known = np.empty(len(ids), np.int32), np.empty(most, KNOWN)
+    return order, known[: _number(ids, opens, may_open, table, order, known)]
+
+
+@kernel
+def _number(
+    ids: np.ndarray, opens: np.ndarray, may_open: np.ndarray, table: np.ndarray, order: np.ndarray, known: np.ndarray
+) -> int:
+    count, mask = 0, len(table) - 1
+    for row in range(len(ids)):
+        slot = ((ids[row] * _MIX) >> 32) & mask
+        while table[slot] >= 0 and ids[known[table[slot]].last_row] != ids[row]:
+            slot = (slot + 1) & mask
+        if ids[row] != NO_ID and (opens[row] or (may_open[row] and table[slot] < 0)):
+            known[count].namesake = table[slot]
+            table[slot] = count
+            count += 1
+        order[row] = table[slot]
+        if table[slot] >= 0:
+            known[table[slot]].last_row = row
+    return count

@@ -1,0 +1,91 @@
+"""Everything that the replay reads and writes, laid out as arrays.
+
+Keys are in whole ticks while the book is built, and in log price in the results.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mfsim.data.replay.ladder import Ladder
+
+QUIET, OUTSIDE, BREAK, NEW_DAY = 1, 2, 4, 8  # flags of a row. OUTSIDE is of the window that the user chose
+
+COUNTS = (
+    "unknown_ids",
+    "already_gone",
+    "reused_ids",
+    "zero_sizes",
+    "absurd_prices",
+    "aggressors_listed_first",
+    "stale_orders",
+    "crossing_orders",
+    "while_crossed",
+    "while_one_sided",
+    "partial_cancellations",
+    "dropped_overnight",
+)
+UNKNOWN, GONE, REUSED, ZERO, ABSURD, FIRST, STALE, CROSSING, CROSSED, ONE_SIDED, PARTIAL, OVERNIGHT = range(len(COUNTS))
+
+STEP = np.dtype(
+    [
+        ("best", "f8", 2),  # each side's best key after the order, and before the step's cancellations
+        ("spread", "f8"),  # that the order met
+        ("x", "f4"),  # a transaction says only that x reached the spread
+        ("width", "f4"),  # of one tick at the order's price
+        ("orders", "i4", 2),  # on each side, at the same moment as `best`
+        ("session", "i4"),  # no return spans two
+        ("queue", "i4"),  # for a transaction: the orders at the opposite best, and behind it
+        ("behind", "i4"),
+        ("cleared", "i2"),  # levels
+        ("side", "i1"),
+        ("transaction", "?"),
+        ("used", "?"),  # inside the window, with quotes on both sides
+    ]
+)
+ORDER = np.dtype(
+    [
+        ("key", "f8"),
+        ("size", "f8"),  # 0 once it is gone
+        ("delta", "f4"),  # Δ(0). NaN for an order that was not placed in the flow
+        ("placed", "i4"),
+        ("last", "i4"),  # the last step at which it could have been cancelled
+        ("level", "i4"),
+        ("side", "i1"),
+        ("cancelled", "?"),
+    ]
+)
+LEVEL = np.dtype(
+    [
+        ("last_row", "i4"),  # that names any of its orders
+        ("dropped", "i4"),  # 2 + the step, once it is dropped
+        ("unseen", "?"),  # it has been deeper than the file reaches
+    ]
+)
+STATUS = np.dtype(
+    [("best", "f8", 2), ("orders", "i8", 2), ("log_tick", "f8"), ("met", "f8"), ("counts", "i8", len(COUNTS))]
+    + [(name, "i8") for name in ("step", "session", "levels", "swept", "reach", "aggressor_row", "settled", "emptied")]
+)
+
+
+class Rows(NamedTuple):
+    time: np.ndarray
+    event: np.ndarray
+    order_id: np.ndarray
+    side: np.ndarray
+    price: np.ndarray  # in ticks. NaN if absurd
+    size: np.ndarray
+    aggressor_id: np.ndarray
+    flags: np.ndarray
+    order: np.ndarray  # from `identify`
+    known: np.ndarray
+    quotes: np.ndarray  # the true best keys after each row, or no rows
+
+
+class Replay(NamedTuple):
+    status: np.ndarray  # one STATUS
+    ladder: Ladder
+    orders: np.ndarray
+    levels: np.ndarray
+    steps: np.ndarray
+    quotes: np.ndarray  # filled with the best keys after each row, if it has rows

@@ -1,0 +1,102 @@
+"""The report of a sweep: each statistic against what was swept, with seeds pooled."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from mfsim.errors import MfsimError
+from mfsim.report import runs, tables
+from mfsim.report.document import Chart, Command, Document, Line, Section, Table, Warn, numbers
+from mfsim.run import saved
+from mfsim.studies.sweep import Point, Sweep
+
+MOST_AXES = 3
+MOST_OVERLAID = 8
+PLOTTED = (*tables.STATISTICS, "mean_lifetime", "mean_book_size")
+_SHORT = {
+    "mean_abs_return": "Mean |r| (bp)",
+    "mean_spread": "Mean s (bp)",
+    "tail_abs_return": "Tail of |r|",
+    "tail_spread": "Tail of s",
+    "hurst_abs_return": "Hurst of |r|",
+}
+
+
+def table(sweep: Sweep, keys: Sequence[str] = ()) -> Table:
+    """With no keys, a few that fit a terminal."""
+    columns = {key: tables.heading(key) for key in keys} or _SHORT
+    rows = [
+        [
+            *map(str, point.setting.values()),
+            f"{len(point.finished)}/{len(point.jobs)}",
+            *(tables.estimate(point.pooled(key), tables.unit(key)) for key in columns),
+        ]
+        for point in sweep.points()
+    ]
+    return Table([*sweep.axes(), "Runs ok", *columns.values()], rows, len(sweep.axes()))
+
+
+def failures(sweep: Sweep) -> list[str]:
+    varied = sweep.varied()
+    return [
+        f"Job {job.number} ({' '.join(f'{key}={job.overrides.get(key)}' for key in varied)}): "
+        f"{job.summary['status']}. {job.summary.get('reason')}"
+        for job in sweep.jobs
+        if job.summary["status"] != "ok"
+    ]
+
+
+def document(sweep: Sweep) -> Document:
+    points = sweep.points()
+    overview: list[Any] = [
+        *map(Warn, failures(sweep)),
+        table(sweep, PLOTTED[:6]),
+        table(sweep, PLOTTED[6:]),
+        f"{tables.UNITS} Each value is the mean over the seeds that finished, and its error is their standard "
+        "deviation. A lone run keeps its own error bar. sweep.csv has a row for each job.",
+    ]
+    sections = [Section("Statistics", overview)]
+    for number, axis in enumerate(sweep.axes()[:MOST_AXES]):
+        charts = [_against(axis, key, points, f"_{number + 1}" if number else "") for key in PLOTTED]
+        sections.append(Section(f"Against {axis}", charts))
+    if shown := _examples(points):
+        which = "The first seed of each setting."
+        if len(points) > MOST_OVERLAID:
+            which = f"The first seed of {len(shown)} settings. `mfsim report` overlays any others."
+        names = [name for names in runs.SECTIONS.values() for name in names]
+        sections.append(Section("Distributions", [which, *(runs.chart(name, shown) for name in names)]))
+    if sweep.command:
+        sections.append(Section("To repeat it", [Command(sweep.command)]))
+    return Document(f"Sweep of {len(sweep.jobs)} jobs", sections)
+
+
+def _against(axis: str, key: str, points: list[Point], suffix: str) -> Chart:
+    points = [point for point in points if point.finished]
+    values = list(dict.fromkeys(point.setting[axis] for point in points))
+    numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+    families: dict[str, list[Point]] = {}
+    for point in sorted(points, key=lambda point: point.setting[axis] if numeric else 0):
+        others = " ".join(f"{name}={value}" for name, value in point.setting.items() if name != axis)
+        families.setdefault(others, []).append(point)
+    lines = []
+    for colour, (label, family) in enumerate(families.items()):
+        aside = 0.4 * ((colour + 0.5) / len(families) - 0.5)  # keeps error bars apart
+        x = [point.setting[axis] if numeric else values.index(point.setting[axis]) + aside for point in family]
+        y, error = (numbers([p.pooled(key)[part] for p in family]) / tables.unit(key) for part in ("value", "error"))
+        lines.append(Line(x, y, label or None, "both" if numeric else "points", colour, error))
+    caption = "Bars are one standard deviation."
+    log: Any = "x" if numeric and values and 0 < 50 * min(values) < max(values) else ""
+    names = [] if numeric else [str(value) for value in values]
+    return Chart(key + suffix + "_swept", tables.heading(key), caption, axis, tables.heading(key), lines, log, names)
+
+
+def _examples(points: list[Point]) -> list[runs.Shown]:
+    points = [point for point in points if point.finished]
+    shown = []
+    for point in points[:: -(-len(points) // MOST_OVERLAID) or 1]:
+        try:
+            summary, diagnostics = saved.read_run(point.finished[0].folder)
+        except MfsimError:
+            continue  # its row in the table stands without its curves
+        label = " ".join(f"{name}={value}" for name, value in point.setting.items())
+        shown.append(runs.Shown(label, summary, diagnostics["curves"]))
+    return shown

@@ -1,0 +1,131 @@
+"""Replicates of the papers' stocks, beside the papers' tables."""
+
+import dataclasses
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+from mfsim.config import stocks
+from mfsim.config.keys import Sampling
+from mfsim.config.resolution import resolve
+from mfsim.files import plain
+from mfsim.parameters import parameter
+from mfsim.run import simulation
+from mfsim.studies import claims
+from mfsim.studies.pooling import band, pooled
+from mfsim.version import FORMAT
+
+# Orders in the real data, from the event counts of the 2005 paper.
+STOCKS = {"azn": 2_750_000, "blt": 1_150_000, "lloy": 2_420_000}
+OTHER_LENGTH = 1_000_000
+# Measured on the real data, in the same paper.
+REAL_HURST = {
+    "hurst_abs_return": {"azn": 0.78, "blt": 0.74, "lloy": 0.78},
+    "hurst_spread": {"azn": 0.81, "blt": 0.86, "lloy": 0.79},
+}
+IID, HIGHER_FLOOR = "azn sign=iid", "azn, a higher floor"
+CURVES = ("abs_return", "spread", "acf_return")
+
+
+@dataclass
+class Plan(Sampling):
+    replicates: int = parameter(20, at_least=1, at_most=10_000)
+    all_2008: bool = False
+    workers: int | None = parameter(at_least=1)
+
+    def presets(self) -> list[str]:
+        names = [stock + suffix for suffix in ("", "_printed", "_2008") for stock in STOCKS]
+        others = [name for name in stocks.options("stock") if name.endswith("_2008") and name not in names]
+        return names + others * self.all_2008
+
+    def cases(self) -> dict[str, dict[str, Any]]:
+        """The keys of each first replicate."""
+        shared = self.sampling()
+        cases = {}
+        for name in self.presets():
+            cases[name] = shared | {
+                "stock": name,
+                "orders": self.orders or STOCKS.get(name.split("_")[0], OTHER_LENGTH),
+            }
+        cases[IID] = cases["azn"] | {"sign": "iid"}
+        cases[HIGHER_FLOOR] = cases["azn"] | {"book.min_orders": self.book.min_orders + 1}
+        return cases
+
+
+def reproduce(plan: Plan, stop: threading.Event, progress: Callable[[int], None]) -> dict[str, Any]:
+    """The contents of reproduction.json. If `stop` is set, it holds the replicates that had finished."""
+    finished: dict[str, list[dict[str, Any]]] = {case: [] for case in plan.cases()}
+    problems = {}
+    for count, (case, replicate) in enumerate(_replicates(plan, stop)):
+        progress(count + 1)
+        if replicate["status"] == "ok":
+            finished[case].append(replicate)
+        elif replicate["status"] == "runaway":
+            problems[case] = f"Runs of {case} are left out. {replicate['reason']}"
+    if stop.is_set():
+        problems["stop"] = "It was interrupted, so some figures have fewer replicates, or none."
+    stats = {case: _pooled_stats(replicates) for case, replicates in finished.items()}
+    curves = {
+        case: {name: band([replicate["curves"][name] for replicate in replicates]) for name in CURVES}
+        for case, replicates in finished.items()
+        if replicates
+    }
+    verdicts = [
+        claims.thinner_tails(finished["azn"], finished[IID]),
+        claims.return_memory(finished["azn"]),
+        claims.volatility_memory(stats["azn"]),
+        claims.floor_matters(finished["azn"], finished[HIGHER_FLOOR], plan.book.min_orders),
+        claims.runaway_at_large_ticks(plan.seed, stop),
+    ]
+    presets = {
+        name: _published(name) | {"simulated": stats[name], "runs": len(finished[name])} for name in plan.presets()
+    }
+    result = {"format": FORMAT, "status": "interrupted" if stop.is_set() else "ok", "problems": list(problems.values())}
+    return plain(
+        result | {"config": dataclasses.asdict(plan), "presets": presets, "claims": verdicts, "curves": curves}
+    )
+
+
+def rows(result: dict[str, Any]) -> list[dict[str, Any]]:
+    """Of reproduction.csv."""
+    table = []
+    for name, preset in result["presets"].items():
+        for key in preset["simulated"] or stocks.TABLE:
+            real, paper, ours = (preset[kind].get(key, {}) for kind in ("real", "paper", "simulated"))
+            cells = {"real": real.get("value"), "paper": paper.get("value")}
+            cells |= {"simulated": ours.get("value"), "error": ours.get("error")}
+            unit = stocks.UNIT if key in stocks.MOMENTS else 1
+            scaled = {column: value and float(f"{value / unit:.10g}") for column, value in cells.items()}
+            table.append({"preset": name, "statistic": key, **scaled, "replicates": preset["runs"]})
+    return table
+
+
+def _replicates(plan: Plan, stop: threading.Event) -> Iterator[tuple[str, dict[str, Any]]]:
+    """In threads: the compiled step and NumPy release the interpreter's lock, and nothing need be pickled."""
+    cases = plan.cases()
+    for keys in cases.values():
+        resolve(keys)
+
+    def run(job: tuple[str, int]) -> tuple[str, dict[str, Any]]:
+        if stop.is_set():
+            return job[0], {"status": "interrupted"}
+        result = simulation.in_memory(resolve(cases[job[0]] | {"seed": plan.seed + job[1]}), stop)
+        return job[0], result.summary | {"curves": {name: result.diagnostics["curves"][name] for name in CURVES}}
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with ThreadPoolExecutor(plan.workers or min(cores, 16)) as pool:
+        yield from pool.map(run, [(case, replicate) for case in cases for replicate in range(plan.replicates)])
+
+
+def _pooled_stats(replicates: list[dict[str, Any]]) -> dict[str, Any]:
+    return {key: pooled([one["stats"][key] for one in replicates]) for run in replicates[:1] for key in run["stats"]}
+
+
+def _published(name: str) -> dict[str, Any]:
+    paper = stocks.published(name) or {"real": {}, "predicted": {}}
+    stock = name.removesuffix("_printed")
+    hurst = {key: {"value": values[stock], "error": None} for key, values in REAL_HURST.items() if stock in values}
+    return {"real": paper["real"] | hurst, "paper": paper["predicted"]}

@@ -1,0 +1,88 @@
+"""A sweep, gathered from its jobs' folders."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mfsim.errors import MfsimError
+from mfsim.files import read_json
+from mfsim.run import saved
+from mfsim.studies.pooling import pooled
+
+
+@dataclass(frozen=True)
+class Job:
+    number: int
+    overrides: dict[str, Any]
+    summary: dict[str, Any]
+    folder: Path
+
+    def cell(self, key: str) -> dict[str, Any]:
+        return self.summary["stats"].get(key) or {"value": self.summary["flow"][key], "error": None}
+
+
+@dataclass(frozen=True)
+class Point:
+    """The jobs that differ only in their seed."""
+
+    setting: dict[str, Any]
+    jobs: list[Job]
+
+    @property
+    def finished(self) -> list[Job]:
+        return [job for job in self.jobs if job.summary["status"] == "ok"]
+
+    def pooled(self, key: str) -> dict[str, Any]:
+        return pooled([job.cell(key) for job in self.finished])
+
+
+@dataclass(frozen=True)
+class Sweep:
+    folder: Path
+    jobs: list[Job]
+    command: str | None
+
+    @classmethod
+    def gather(cls, folder: Path) -> "Sweep":
+        jobs = []
+        for number, path in enumerate(sorted(folder.rglob("summary.json"))):
+            try:
+                summary = saved.read_summary(path.parent)
+            except MfsimError as error:
+                summary = {"status": "unreadable", "reason": str(error)}
+            job = summary.get("job") or {"number": number, "overrides": summary.get("overrides", {})}
+            number = int(path.parent.name) if "job" not in summary and path.parent.name.isdecimal() else job["number"]
+            jobs.append(Job(number, job["overrides"], summary, path.parent))
+        command = read_json(folder / "sweep.json").get("command") if (folder / "sweep.json").exists() else None
+        return cls(folder, sorted(jobs, key=lambda job: job.number), command)
+
+    def keys(self) -> list[str]:
+        return list({key: None for job in self.jobs for key in job.overrides})
+
+    def varied(self) -> list[str]:
+        known = [job for job in self.jobs if job.summary["status"] != "unreadable"]
+        return [key for key in self.keys() if len({repr(job.overrides.get(key)) for job in known}) > 1]
+
+    def axes(self) -> list[str]:
+        """What was swept, besides the seed."""
+        return [key for key in self.varied() if key != "seed"]
+
+    def points(self) -> list[Point]:
+        axes, points = self.axes(), dict[str, Point]()
+        for job in self.jobs:
+            setting = {key: job.overrides.get(key) for key in axes}
+            points.setdefault(repr(setting), Point(setting, [])).jobs.append(job)
+        return list(points.values())
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Of sweep.csv."""
+        keys, rows = self.keys(), []
+        for job in self.jobs:
+            row = {"job": job.number} | {key: job.overrides.get(key) for key in keys}
+            row |= {"status": job.summary["status"], "reason": job.summary.get("reason")}
+            for key, cell in (job.summary.get("stats") or {}).items():
+                row |= {key: cell["value"], f"{key}_error": cell["error"]}
+            for key, value in (job.summary.get("flow") or {}).items():
+                row["orders_placed" if key == "orders" else key] = value  # `orders` may be an override
+            rows.append(row | {"folder": job.folder.relative_to(self.folder).as_posix()})
+        return rows
