@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
+
+from mfsim import codes
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,6 +21,10 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 def inline(function: F) -> F:
     """Compile a helper into the kernels that call it."""
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+for _shared in (codes.sign_of, codes.key_of, codes.price_of, codes.trend_bin):
+    register_jitable(forceinline=True, **_OPTIONS)(_shared)
 
 
 def kernel(function: F, **options: Any) -> F:

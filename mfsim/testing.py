@@ -8,7 +8,7 @@ import numpy as np
 
 from mfsim.config.resolution import resolve
 from mfsim.engine.flow import Flow
-from mfsim.engine.parts import Feed, Part
+from mfsim.engine.parts import Component, Feed
 from mfsim.engine.state import RAN
 from mfsim.engine.thinning import ROUNDING
 from mfsim.errors import MfsimError, MfsimWarning, one_line, unknown
@@ -43,7 +43,7 @@ def check_component(group: str, component: Any, **keys: Any) -> None:
         raise AssertionError(str(error)) from error
 
 
-def _check_draws(part: Part, group: str) -> None:
+def _check_draws(part: Component, group: str) -> None:
     for length in (ORDERS, 1, None):
         first, second = (_draws(Feed(part, group, 1, length), length or 10 * ORDERS) for _ in range(2))
         if not np.array_equal(first, second):
@@ -58,7 +58,7 @@ def _draws(feed: Feed, count: int) -> np.ndarray:
     return np.concatenate(chunks)[:count]
 
 
-def _check_rule(part: Part) -> None:
+def _check_rule(part: Component) -> None:
     """Over a grid far wider than a short run would visit."""
     by_age = part.age_bounds()["bound"]
     books = [(own / total, total) for total in (2, 4, 9, 16, 100, 10_000) for own in {1, total // 2, total - 1}]
@@ -70,8 +70,8 @@ def _check_rule(part: Part) -> None:
     for (n_imb, n_tot), y, age, distance in itertools.product(books, ys, ages, distances):
         asked = f"probability({y=}, n_imb={n_imb:.4g}, {n_tot=}, {age=}, {distance=})"
         try:
-            p = float(part.component.probability(y, n_imb, n_tot, age, distance))
-            bound = min(float(part.component.bound(n_imb, n_tot)), by_age[min(age, len(by_age) - 1)])
+            p = float(part.instance.probability(y, n_imb, n_tot, age, distance))
+            bound = min(float(part.instance.bound(n_imb, n_tot)), by_age[min(age, len(by_age) - 1)])
         except OverflowError:
             continue  # compiled code gives infinity here, which the run will judge
         except Exception as error:

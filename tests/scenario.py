@@ -69,3 +69,20 @@ def check_book(book, min_orders=1):
     assert min(book.counts[:2]) >= min_orders
     tops = book.heaps["key"][:, 0].tolist()
     assert min(tops[0::2]) + min(tops[1::2]) > 0, "the book is crossed"
+
+
+def with_book(events, tick=TICK):
+    """Each row of a log with its key, and the book that it met: for each side, the key and the size of each id."""
+    book = {"buy": {}, "sell": {}}
+    for row in events.to_pylist():
+        own, key = book[row["side"]], round(row["price"] / tick) * (1 if row["side"] == "sell" else -1)
+        yield row, key, book
+        if row["event"] == "add":
+            own[row["order_id"]] = key, row["size"]
+        elif row["size"]:
+            left = own.pop(row["order_id"])[1] - row["size"]
+            own |= {row["order_id"]: (key, left)} if left else {}
+
+
+def best_key(side):
+    return min(side.values())[0]

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mfsim.api.run import figures_of
-from mfsim.calibration.study import Request, Study, study
+from mfsim.calibration.study import Request, calibrated
 from mfsim.config import stocks
 from mfsim.errors import MfsimError
-from mfsim.files import claim, read_json
+from mfsim.files import claim, read_json, write_json
 from mfsim.report import calibration as calibration_report
 from mfsim.report import page
 from mfsim.report.document import Document
@@ -23,24 +23,24 @@ FilePath = str | os.PathLike[str]
 class Calibration:
     """A fitted market. Pass it, or its folder, as `calibration=` to `simulate` or `Market`."""
 
-    def __init__(self, result: Study) -> None:
-        self._study = result
+    def __init__(self, summary: dict[str, Any], diagnostics: dict[str, Any]) -> None:
+        self._summary, self._diagnostics = summary, diagnostics
 
     @classmethod
     def load(cls, folder: FilePath) -> "Calibration":
         path = Path(folder).expanduser()
         fit = stocks.read_calibration(path)
-        return cls(Study(fit, read_json((path.parent if path.is_file() else path) / "diagnostics.json", ("curves",))))
+        return cls(fit, read_json((path.parent if path.is_file() else path) / "diagnostics.json", ("curves",)))
 
     @property
     def summary(self) -> dict[str, Any]:
         """The contents of calibration.json."""
-        return self._study.summary
+        return self._summary
 
     @property
     def diagnostics(self) -> dict[str, Any]:
         """The contents of diagnostics.json: the figures and curves of the paper's checks."""
-        return self._study.diagnostics
+        return self._diagnostics
 
     @property
     def parameters(self) -> dict[str, float | None]:
@@ -55,7 +55,8 @@ class Calibration:
         """Write it to a folder that holds no results yet, with report.html on request."""
         path = Path(folder).expanduser()
         claim(path)
-        self._study.save(path)
+        write_json(path / "diagnostics.json", self.diagnostics)
+        write_json(path / "calibration.json", self.summary)
         if report:
             page.write(self._document(), path / "report.html")
 
@@ -79,7 +80,7 @@ def calibrate(files: FilePath | Iterable[FilePath], **keys: Any) -> Calibration:
     if not given or not all(isinstance(file, str | os.PathLike) for file in given):
         raise MfsimError("calibrate takes a path, or a list of them. For a Run, save it and give its folder.")
     paths = [Path(file).expanduser() for file in given]
-    fit = Calibration(study(paths, Request.of(keys), lambda _: None))
+    fit = Calibration(*calibrated(paths, Request.of(keys), lambda _: None))
     if fit.summary["status"] == "interrupted":
         interrupt = KeyboardInterrupt("The fit, without all its predictions, is in this exception's `calibration`.")
         vars(interrupt)["calibration"] = fit

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from mfsim.config.resolution import resolve
 from mfsim.engine.trader import whole
-from mfsim.errors import MfsimError, MfsimWarning
+from mfsim.errors import MfsimWarning
 from mfsim.report import page, runs, tables
 from mfsim.report.document import Document
 from mfsim.run import simulation
@@ -92,11 +92,10 @@ def simulate(
     raises a KeyboardInterrupt whose `run` holds what was computed.
     """
     groups = {"stock": stock, "sign": sign, "placement": placement, "cancel": cancel, "execution": execution}
-    setup = resolve(groups | {"calibration": calibration, "orders": orders, "seed": seed} | keys)
-    if setup.settings.orders is None:
-        raise MfsimError("orders must be a whole number, at least 1. For a run with no set end, use Market.")
+    config = resolve(groups | {"calibration": calibration, "orders": orders, "seed": seed} | keys)
+    config.keys.length()
     with simulation.deferred_interrupt() as stop:
-        run = Run(simulation.in_memory(setup, stop))
+        run = Run(simulation.in_memory(config, stop))
     if stop.is_set():
         interrupt = KeyboardInterrupt("The orders so far are in this exception's `run`.")
         vars(interrupt)["run"] = run

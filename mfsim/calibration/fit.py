@@ -49,12 +49,12 @@ class Fit:
         if stop.is_set():
             return "Interrupted."
         try:
-            setup = resolve(
+            config = resolve(
                 keys | FAMILIES[family] | {"calibration": {"parameters": self.parameters(), "empirical": self.tables}}
             )
         except MfsimError as error:
             return f"The data does not determine a parameter. {error}"
-        result = simulation.in_memory(setup, stop)
+        result = simulation.in_memory(config, stop)
         return result.head["reason"] or result
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mfsim.codes import sign_of
 from mfsim.data.events import joined
 from mfsim.data.replay.order_flow import OrderFlow
 from mfsim.engine import state as layout
@@ -73,7 +74,7 @@ class Sample:
 
     @cached_property
     def signs(self) -> np.ndarray:
-        return 1 - 2 * self.column("side")
+        return sign_of(self.column("side"))
 
     @cached_property
     def tick(self) -> float:

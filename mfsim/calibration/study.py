@@ -12,12 +12,12 @@ from mfsim.calibration.mike_farmer.cancellation_checks import check_cancellation
 from mfsim.calibration.mike_farmer.hypotheses import hypotheses
 from mfsim.calibration.mike_farmer.placement_checks import check_placement
 from mfsim.calibration.sample import Sample
+from mfsim.config.dotted import nested
 from mfsim.config.keys import Sampling
 from mfsim.config.resolution import resolve
 from mfsim.data.options import Options
 from mfsim.data.reading import FEWEST_TRANSACTIONS, read_flow
-from mfsim.errors import MfsimError
-from mfsim.files import plain, write_json
+from mfsim.files import plain
 from mfsim.parameters import build
 from mfsim.run import simulation, summary
 from mfsim.run.measures import Measures
@@ -32,43 +32,17 @@ class Request(Sampling):
     data: Options = field(default_factory=Options)
 
     def __post_init__(self) -> None:
-        if self.orders is None:
-            raise MfsimError("orders must be a whole number, at least 1, not null.")
+        self.length()
         resolve(self.sampling())
 
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> "Request":
         """From nested or dotted keys."""
-        tree: dict[str, Any] = {}
-        for dotted, value in _leaves(keys):
-            *parents, name = dotted.split(".")
-            branch = tree
-            for parent in parents:
-                branch = branch.setdefault(parent, {})
-                if not isinstance(branch, dict):
-                    raise MfsimError(f"{parent} is given both a value and keys. Give only the keys.")
-            branch[name] = value
-        return build(cls, tree)
+        return build(cls, nested(keys))
 
 
-def _leaves(keys: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
-    nested = (_leaves(v, f"{prefix}{k}.") if isinstance(v, Mapping) else [(f"{prefix}{k}", v)] for k, v in keys.items())
-    return [leaf for leaves in nested for leaf in leaves]
-
-
-@dataclass(frozen=True)
-class Study:
-    summary: dict[str, Any]  # calibration.json
-    diagnostics: dict[str, Any]
-
-    def save(self, folder: Path) -> None:
-        """Into a claimed folder."""
-        write_json(folder / "diagnostics.json", self.diagnostics)
-        write_json(folder / "calibration.json", self.summary)
-
-
-def study(paths: Sequence[Path], request: Request, progress: Callable[[int], None]) -> Study:
-    """Once there is a fit to keep, Ctrl-C only skips the predictions."""
+def calibrated(paths: Sequence[Path], request: Request, progress: Callable[[int], None]) -> tuple[dict, dict]:
+    """The contents of calibration.json and diagnostics.json. Once there is a fit, Ctrl-C only skips the predictions."""
     flow, file_format = read_flow(paths, request.data)
     progress(1)
     floor = flow.min_orders or request.book.min_orders
@@ -81,9 +55,7 @@ def study(paths: Sequence[Path], request: Request, progress: Callable[[int], Non
         diagnostics = _diagnostics(sample, measures, fit)
         progress(3)
         comparison, runs = _compared(fit, measures, keys, stop)
-        predicted_curves = {
-            family: {name: run.diagnostics["curves"][name] for name in PREDICTED_CURVES} for family, run in runs.items()
-        }
+        predicted_curves = {family: run.curves(PREDICTED_CURVES) for family, run in runs.items()}
         data = _data(sample, paths, file_format)
         first, second = sample.halves()
         del sample, measures, runs  # they are large
@@ -102,7 +74,7 @@ def study(paths: Sequence[Path], request: Request, progress: Callable[[int], Non
         "versions": summary.versions(),
         "empirical": fit.tables,
     }
-    return Study(plain(result), diagnostics | {"predicted": predicted_curves})
+    return plain(result), diagnostics | {"predicted": predicted_curves}
 
 
 def _data(sample: Sample, paths: Sequence[Path], file_format: str) -> dict[str, Any]:

@@ -2,12 +2,14 @@
 
 import shlex
 
-from mfsim.calibration.study import STAGES, Request, study
+from mfsim.api.calibration import Calibration
+from mfsim.calibration.study import STAGES, Request, calibrated
 from mfsim.cli import composition, terminal
 from mfsim.cli.arguments import Arguments
-from mfsim.files import check_free, claim
+from mfsim.cli.results import write_report
+from mfsim.files import check_free
 from mfsim.report import calibration as calibration_report
-from mfsim.report import page, tables
+from mfsim.report import tables
 
 
 def run(arguments: Arguments) -> int:
@@ -16,8 +18,7 @@ def run(arguments: Arguments) -> int:
     request = Request.of(keys)
     check_free(folder)
     with terminal.progress(STAGES, "stages") as progress:
-        result = study(arguments.paths, request, progress)
-    claim(folder)
+        result = Calibration(*calibrated(arguments.paths, request, progress))
     result.save(folder)
     fit = result.summary
     print(f"{calibration_report.describe(fit)}\n")
@@ -31,8 +32,7 @@ def run(arguments: Arguments) -> int:
     print("\n".join([tables.UNITS, *calibration_report.remarks(fit)]))
     print(f"\nResults: {folder}", flush=True)
     if report:
-        page.write(calibration_report.document(fit, result.diagnostics), folder / "report.html")
-        print(f"Report:  {folder / 'report.html'}")
+        write_report(calibration_report.document(fit, result.diagnostics), folder)
     command = shlex.join(["python", "-m", "mfsim", f"calibration={folder}"])
     print(f"\nTo simulate it, with the paper's forms or with the empirical family:\n  {command}")
     print(f"  {command} placement=empirical cancel=empirical")

@@ -11,16 +11,14 @@ from omegaconf import DictConfig
 from mfsim.cli import composition, terminal
 from mfsim.cli.arguments import key_of
 from mfsim.config import stocks
-from mfsim.config.resolution import Setup, resolve
+from mfsim.config.resolution import Config, resolve
 from mfsim.errors import MfsimError, one_line
 from mfsim.files import claim, write_json
 from mfsim.run import simulation
 from mfsim.version import FORMAT
 
 
-def setup_of(keys: dict[str, Any], overrides: Sequence[str]) -> Setup:
-    if keys.get("orders", 1) is None:
-        raise MfsimError("orders must be a whole number, at least 1, not null.")
+def config_of(keys: dict[str, Any], overrides: Sequence[str]) -> Config:
     given = set(map(key_of, overrides))
     if keys.get("calibration") is not None and "stock" not in given:
         # Hydra composed the default stock. Only what was changed in it applies to the calibration.
@@ -32,7 +30,7 @@ def setup_of(keys: dict[str, Any], overrides: Sequence[str]) -> Setup:
     return resolve(keys)
 
 
-def run(config: DictConfig) -> None:
+def run(composed: DictConfig) -> None:
     """A failure is written to the job's summary and not raised, so that the sweep goes on."""
     hydra = HydraConfig.get()
     folder, overrides = Path(hydra.runtime.output_dir), list(hydra.overrides.task)
@@ -45,13 +43,13 @@ def run(config: DictConfig) -> None:
         return
     with terminal.plain_output(), simulation.deferred_interrupt() as stop:
         try:
-            keys = composition.keys_of(config)
+            keys = composition.keys_of(composed)
             composition.take_flag(keys, "report")
             if isinstance(keys.get("calibration"), str):
                 keys["calibration"] = to_absolute_path(str(Path(keys["calibration"]).expanduser()))
-            setup = setup_of(keys, overrides)
-            claim(folder, simulation.bytes_on_disk(setup.settings.orders or 0, setup.settings.record))
-            status = simulation.into_folder(setup, folder, stop, lambda _: None, extra)[0]["status"]
+            config = config_of(keys, overrides)
+            claim(folder, simulation.bytes_on_disk(config.keys.length(), config.keys.record))
+            status = simulation.into_folder(config, folder, stop, lambda _: None, extra)[0]["status"]
         except Exception as error:
             status, reason = "failed", str(error) if isinstance(error, MfsimError) else one_line(error)
             write_json(folder / "summary.json", {"format": FORMAT, "status": status, "reason": reason, **extra})

@@ -10,9 +10,10 @@ from omegaconf import DictConfig
 
 from mfsim.cli import composition, job, terminal
 from mfsim.cli.arguments import Arguments, key_of, quoted
+from mfsim.cli.results import write_report
 from mfsim.errors import MfsimError, one_line
 from mfsim.files import claim, write_csv, write_json
-from mfsim.report import page, sweeps, tables
+from mfsim.report import sweeps, tables
 from mfsim.run import simulation
 from mfsim.studies.sweep import Sweep
 from mfsim.version import FORMAT
@@ -62,8 +63,7 @@ def run(config: DictConfig, arguments: Arguments) -> int:
         terminal.warn(f"Only {len(sweep.jobs)} of the {jobs} jobs left results. Each needs its own hydra.sweep.subdir.")
         code = terminal.FAILED
     if report and sweep.jobs:
-        page.write(sweeps.document(sweep), folder / "report.html")
-        print(f"Report:  {folder / 'report.html'}")
+        write_report(sweeps.document(sweep), folder)
     return code or (terminal.OK if all(one.summary["status"] == "ok" for one in sweep.jobs) else terminal.FAILED)
 
 

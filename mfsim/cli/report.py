@@ -4,6 +4,7 @@ from pathlib import Path
 
 from mfsim.cli import composition, multirun, terminal
 from mfsim.cli.arguments import Arguments
+from mfsim.cli.results import write_report
 from mfsim.config import stocks
 from mfsim.errors import MfsimError, one_line, unknown
 from mfsim.files import claim, read_json
@@ -26,9 +27,7 @@ def run(arguments: Arguments) -> int:
         folder = arguments.paths[0]  # a folder's own report is redrawn in place
     else:
         claim(folder)
-    redrawn = " (redrawn)" if (folder / "report.html").exists() else ""
-    page.write(document, folder / "report.html")
-    print(f"Report:  {folder / 'report.html'}{redrawn}")
+    write_report(document, folder)
     if keys["figures"]:
         page.write_figures(document, folder / "figures", keys["figures"])
         print(f"Figures: {folder / 'figures'}")

@@ -2,10 +2,11 @@
 
 from mfsim.cli import composition, terminal
 from mfsim.cli.arguments import Arguments
+from mfsim.cli.results import write_report
 from mfsim.files import claim, write_csv, write_json
 from mfsim.parameters import build
-from mfsim.report import page, tables
 from mfsim.report import reproduction as reproduction_report
+from mfsim.report import tables
 from mfsim.run import simulation
 from mfsim.studies import reproduction
 
@@ -27,6 +28,5 @@ def run(arguments: Arguments) -> int:
         terminal.warn(problem)
     print(f"\nResults: {folder / 'reproduction.csv'}, with the _printed and _2008 presets too", flush=True)
     if report:
-        page.write(reproduction_report.document(result), folder / "report.html")
-        print(f"Report:  {folder / 'report.html'}")
+        write_report(reproduction_report.document(result), folder)
     return terminal.exit_code(result["status"])

@@ -7,8 +7,9 @@ from omegaconf import DictConfig
 
 from mfsim.cli import composition, job, terminal
 from mfsim.cli.arguments import Arguments
+from mfsim.cli.results import write_report
 from mfsim.files import claim
-from mfsim.report import page, runs, tables
+from mfsim.report import runs, tables
 from mfsim.run import simulation
 
 
@@ -26,20 +27,19 @@ def run(arguments: Arguments) -> int:
     return _single(composition.compose("config", arguments.overrides), arguments)
 
 
-def _single(config: DictConfig, arguments: Arguments) -> int:
-    keys, folder = composition.keys_of(config), composition.folder_of(config, arguments)
+def _single(composed: DictConfig, arguments: Arguments) -> int:
+    keys, folder = composition.keys_of(composed), composition.folder_of(composed, arguments)
     report = composition.take_flag(keys, "report")
-    setup = job.setup_of(keys, arguments.overrides)
-    claim(folder, simulation.bytes_on_disk(setup.settings.orders or 0, setup.settings.record))
-    with simulation.deferred_interrupt() as stop, terminal.progress(setup.settings.orders, "orders") as progress:
-        summary, diagnostics = simulation.into_folder(setup, folder, stop, progress, {})
+    config = job.config_of(keys, arguments.overrides)
+    claim(folder, simulation.bytes_on_disk(config.keys.length(), config.keys.record))
+    with simulation.deferred_interrupt() as stop, terminal.progress(config.keys.orders, "orders") as progress:
+        summary, diagnostics = simulation.into_folder(config, folder, stop, progress, {})
     if summary["status"] != "failed":
         _print(summary, folder)
     if summary["reason"]:
         terminal.warn(f"{summary['reason']} What was computed is in {folder}")
     if report and not stop.is_set() and summary["status"] != "failed":
-        page.write(runs.document([runs.Shown("This run", summary, diagnostics["curves"])]), folder / "report.html")
-        print(f"Report:  {folder / 'report.html'}")
+        write_report(runs.document([runs.Shown("This run", summary, diagnostics["curves"])]), folder)
     return terminal.exit_code(summary["status"])
 
 

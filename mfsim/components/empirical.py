@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mfsim.codes import trend_bin
 from mfsim.errors import MfsimError
 from mfsim.parameters import parameter
 
@@ -42,7 +43,7 @@ class EmpiricalPlacement:
             yield rng.random(CHUNK)
 
     def place(self, draw: float, spread: float, tick: float, trend: float) -> float:
-        index, row = 0, min(int((1 + trend) * TREND_BINS / 2), TREND_BINS - 1)
+        index, row = 0, trend_bin(trend, TREND_BINS)
         for edge in range(1, SPREAD_BINS):
             index += spread >= self._edges[edge] * self._tick
         q = self._q[index, row, int(draw * QUANTILES)]

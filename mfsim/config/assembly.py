@@ -11,13 +11,13 @@ import numpy as np
 from mfsim import registry
 from mfsim.config.keys import Stock
 from mfsim.engine.flow import Execution
-from mfsim.engine.parts import Part
+from mfsim.engine.parts import Component
 from mfsim.errors import MfsimError, one_line, unknown
 from mfsim.parameters import checked, default_of, kinds_of, settable
 
 
 class Assembled(NamedTuple):
-    part: Part
+    part: Component
     config: dict[str, Any]
     source: dict[str, Any]
     changes: dict[str, Any]  # the parameters that are not at their defaults
@@ -51,7 +51,7 @@ def assemble(group: str, given: Mapping[str, Any], stock: Stock) -> Assembled:
         raise MfsimError(f"{label} could not be built: {one_line(error)}") from error
     config = {"name": name} | {key: getattr(component, key) for key in fields}
     source = {"package": option.package or None, "version": option.version}
-    return Assembled(Part(component, label), config, source, changes)
+    return Assembled(Component(component, label), config, source, changes)
 
 
 def _differs(value: Any, other: Any) -> bool:

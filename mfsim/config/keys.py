@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from mfsim.errors import MfsimError
 from mfsim.parameters import parameter, settable
 
 EXECUTIONS = ("level", "single", "empirical")
@@ -41,13 +42,19 @@ class Sampling:
     tail_fraction: float = parameter(0.01, above=0, at_most=0.5)
     book: BookLimits = field(default_factory=BookLimits)
 
+    def length(self) -> int:
+        """`orders`, for a caller that cannot run for ever."""
+        if self.orders is None:
+            raise MfsimError("orders must be a whole number, at least 1. For a run with no set end, use Market.")
+        return self.orders
+
     def sampling(self) -> dict[str, Any]:
         """These keys alone, without a subclass's, as `resolve` takes them."""
         return {name: getattr(self, name) for name in settable(Sampling)} | {"book": asdict(self.book)}
 
 
 @dataclass
-class Settings(Sampling):
+class Keys(Sampling):
     """Each group is a mapping of `name` and parameters. A component's `name` may be an object."""
 
     stock: Any = None

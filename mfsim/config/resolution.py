@@ -10,7 +10,8 @@ from typing import Any
 from mfsim import registry
 from mfsim.config import stocks
 from mfsim.config.assembly import assemble, execution_rule
-from mfsim.config.keys import EXECUTIONS, BookLimits, Settings
+from mfsim.config.dotted import nested
+from mfsim.config.keys import EXECUTIONS, BookLimits, Keys
 from mfsim.engine.flow import Model
 from mfsim.errors import MfsimError, unknown
 from mfsim.files import plain
@@ -21,11 +22,11 @@ GROUPS = ("stock", *DEFAULTS, "execution")
 
 
 @dataclass(frozen=True)
-class Setup:
-    keys: dict[str, Any]  # as given, nested
-    settings: Settings
+class Config:
+    given: dict[str, Any]  # the user's keys, nested
+    keys: Keys
     model: Model
-    config: dict[str, Any]  # resolved, as plain data
+    resolved: dict[str, Any]  # every setting, as plain data
     packages: dict[str, Any]  # where each component came from
     overrides: dict[str, Any]  # what differs from the defaults
     repeatable: bool  # by a command, which cannot name an object
@@ -36,28 +37,9 @@ class Setup:
         return shlex.join(["python", "-m", "mfsim", *words]) if self.repeatable else None
 
 
-def nested(keys: Mapping[str, Any], base: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """Names, objects, mappings and dotted keys, all as mappings. Choosing an option drops the base's parameters."""
-    result = {key: dict(value) if key in (*GROUPS, "book") else value for key, value in (base or {}).items()}
-    for dotted, value in sorted(keys.items(), key=lambda item: "." in item[0]):
-        key, _, inner = dotted.partition(".")
-        if inner and key not in (*GROUPS, "book"):
-            raise unknown("key", dotted, settable(Settings))
-        if inner:
-            value = {inner: value}
-        elif key in GROUPS and not isinstance(value, Mapping):
-            value = {} if value is None else {"name": value}
-        elif key == "book" and value is None:
-            value = {}
-        if key in (*GROUPS, "book") and isinstance(value, Mapping):
-            value = dict(value) if "name" in value and not inner else result.get(key, {}) | dict(value)
-        result[key] = value
-    return result
-
-
-def resolve(keys: Mapping[str, Any]) -> Setup:
-    given = nested(keys)
-    settings = build(Settings, given)
+def resolve(keys: Mapping[str, Any]) -> Config:
+    given = {key: value for key, value in nested(keys, GROUPS).items() if key != "book" or value is not None}
+    settings = build(Keys, given)
     stock, base = stocks.stock_of(settings.stock or {}, settings.calibration)
     if settings.book.max_orders <= 2 * settings.book.min_orders:
         raise MfsimError("book.max_orders must be more than twice book.min_orders.")
@@ -86,7 +68,7 @@ def resolve(keys: Mapping[str, Any]) -> Setup:
         overrides["execution"] = execution
     sampling = settings.sampling() | {"record": settings.record}
     config |= sampling | {"calibration": calibration}
-    overrides |= _changed(settings, Settings, sampling.keys() - {"book"}, "") | {"seed": settings.seed}
+    overrides |= _changed(settings, Keys, sampling.keys() - {"book"}, "") | {"seed": settings.seed}
     overrides |= _changed(settings.book, BookLimits, settable(BookLimits).keys(), "book.")
 
     model = Model(
@@ -101,7 +83,7 @@ def resolve(keys: Mapping[str, Any]) -> Setup:
     )
     named = all(source["package"] for source in packages.values())
     repeatable = named and calibration != "(in memory)" and settings.orders is not None
-    return Setup(given, settings, model, plain(config), packages, plain(overrides), repeatable)
+    return Config(given, settings, model, plain(config), packages, plain(overrides), repeatable)
 
 
 def _execution(given: Mapping[str, Any], default: str) -> str:

@@ -11,7 +11,7 @@ from mfsim.engine import state as layout
 from mfsim.engine import step
 from mfsim.engine.book import BUY, SELL, TRADERS
 from mfsim.engine.native import NativeMethod
-from mfsim.engine.parts import Feed, Part, group_seed
+from mfsim.engine.parts import Component, Feed, group_seed
 from mfsim.engine.state import State, Trades
 
 BUFFER_ROWS = 2**17
@@ -33,9 +33,9 @@ class Execution(NamedTuple):
 class Model:
     """The rules of a market."""
 
-    sign: Part
-    placement: Part
-    cancel: Part
+    sign: Component
+    placement: Component
+    cancel: Component
     execution: Execution
     trend_span: float  # in orders
     tick: float
@@ -75,7 +75,7 @@ class Flow:
             tallies=np.zeros(layout.TALLIES, np.int64),
             trades=Trades.empty(BUFFER_ROWS),
             events=np.empty(BUFFER_ROWS + capacity, layout.EVENT),
-            fills=np.empty(capacity, layout.FILL),
+            fills=np.empty(capacity, layout.TRADER_FILL),
         )
         self.scalars: Any = self.state.scalars[0]
         self.scalars["step"] = -warmup - 1
@@ -104,7 +104,7 @@ class Flow:
         done = self._warmup + self.step
         feeds = {g: Feed(part, g, self._seed, self._length, done) for g, part in new.items() if g != "cancel"}
         methods = {}
-        if "placement" in new and hasattr(model.placement.component, "place"):
+        if "placement" in new and hasattr(model.placement.instance, "place"):
             methods["place"] = model.placement.native("place")
         if "cancel" in new:
             methods |= {name: model.cancel.native(name) for name in ("probability", "bound")}
@@ -171,7 +171,7 @@ class Flow:
         return min(heaps.item(side, 0)[0], heaps.item(TRADERS + side, 0)[0])
 
     def take_fills(self) -> list[tuple[int, int, int, int]]:
-        """The fills that involve traders since the last call, as rows of FILL."""
+        """The fills that involve traders since the last call, as rows of TRADER_FILL."""
         fills = self.state.fills[: self.scalars["fills"]].tolist()
         self.scalars["fills"] = 0
         return fills

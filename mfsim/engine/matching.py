@@ -2,18 +2,13 @@
 
 from typing import Any
 
-from mfsim.codes import ADD, CANCEL, FILL, NO_ID
+from mfsim.codes import ADD, CANCEL, FILL, NO_ID, price_of, sign_of, trend_bin
 from mfsim.engine import book as books
 from mfsim.engine.book import FARTHEST_KEY, TRADERS
 from mfsim.engine.chance import execution_uniform
 from mfsim.engine.state import LONGEST_QUEUE, QUEUE_BITS, State
 from mfsim.jit import inline
 from mfsim.statistics.bins import bin_of
-
-
-@inline
-def price_of(side: int, key: int) -> int:
-    return key * (2 * side - 1)
 
 
 @inline
@@ -78,7 +73,7 @@ def transact(state: State, side: int, spread: int, order_id: int) -> None:
     trends, queues, outcomes = state.execution.shape
     trend = queue = 0
     if trends * queues > 1:
-        trend = min(int((1 + (1 - 2 * side) * scalars.mean_sign) * trends / 2), trends - 1)
+        trend = trend_bin(sign_of(side) * scalars.mean_sign, trends)
         queue = min(bin_of(books.queue_length(book, other, LONGEST_QUEUE, state.doomed), QUEUE_BITS), queues - 1)
     chance, outcome = execution_uniform(scalars), 0
     while outcome < outcomes and chance < state.execution[trend, queue, outcome]:

@@ -22,10 +22,10 @@ ARGUMENTS: dict[str, dict[str, type]] = {
 
 
 @dataclass(frozen=True)
-class Part:
-    """A component, and how to name it in a message."""
+class Component:
+    """The object behind one group's option, and how to name it in a message."""
 
-    component: Any
+    instance: Any
     label: str
 
     def fault(self, problem: str | BaseException) -> MfsimError:
@@ -34,11 +34,11 @@ class Part:
         return MfsimError(f"{self.label} failed: {problem}")
 
     def native(self, name: str) -> NativeMethod:
-        wanted, given = list(ARGUMENTS[name]), list(inspect.signature(getattr(self.component, name)).parameters)
+        wanted, given = list(ARGUMENTS[name]), list(inspect.signature(getattr(self.instance, name)).parameters)
         # Arguments go by position, so the contract's own names in another order would be a silent mistake.
         if any(one in wanted and one != other for one, other in zip(given, wanted, strict=False)):
             raise self.fault(f"{name}() must take its arguments in the order {', '.join(wanted)}.")
-        method = NativeMethod(getattr(self.component, name), tuple(ARGUMENTS[name].values()))
+        method = NativeMethod(getattr(self.instance, name), tuple(ARGUMENTS[name].values()))
         if method.failure:
             message = f"{self.label}: numba cannot compile {name}(), so it runs in Python, more slowly."
             warnings.warn(message, MfsimWarning, stacklevel=2)
@@ -53,7 +53,7 @@ class Part:
         asked = f"{name}({', '.join(f'{key}={value:.6g}' for key, value in arguments.items())})"
         try:
             with np.errstate(all="ignore"):
-                getattr(self.component, name)(*arguments.values())
+                getattr(self.instance, name)(*arguments.values())
         except Exception as error:
             return self.fault(f"{asked} raised {one_line(error)}")
         if answer > bound:
@@ -63,9 +63,9 @@ class Part:
     def age_bounds(self) -> np.ndarray:
         """The rule's bound for each age and all older ones. It is 1 for a rule that states none."""
         bounds = np.ones(1)
-        if hasattr(self.component, "age_bound"):
+        if hasattr(self.instance, "age_bound"):
             try:
-                bounds = np.broadcast_to(self.component.age_bound(np.arange(RECENT)), RECENT).astype(float)
+                bounds = np.broadcast_to(self.instance.age_bound(np.arange(RECENT)), RECENT).astype(float)
             except Exception as error:
                 raise self.fault(error) from error
             if not (np.all(bounds >= 0) and np.all(np.diff(bounds) <= 0)):
@@ -86,7 +86,7 @@ def group_seed(seed: int, group: str) -> np.random.SeedSequence:
 class Feed:
     """A component's draws. It yields them in chunks of its own choosing, so batching cannot affect them."""
 
-    def __init__(self, part: Part, group: str, seed: int, length: int | None, skip: int = 0) -> None:
+    def __init__(self, part: Component, group: str, seed: int, length: int | None, skip: int = 0) -> None:
         self._part, self._group = part, group
         self._chunks = self._checked(np.random.Generator(np.random.SFC64(group_seed(seed, group))), length)
         self._ready = np.empty(0)
@@ -106,7 +106,7 @@ class Feed:
 
     def _checked(self, rng: np.random.Generator, length: int | None) -> Iterator[np.ndarray]:
         try:
-            for chunk in self._part.component.draws(rng, length):
+            for chunk in self._part.instance.draws(rng, length):
                 yield self._check(np.asarray(chunk))
         except Exception as error:
             raise self._part.fault(error) from error

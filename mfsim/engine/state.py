@@ -70,7 +70,7 @@ EVENT = np.dtype(
     ],
     align=True,
 )
-FILL = np.dtype([("order_id", "i8"), ("price", "i8"), ("size", "i8"), ("aggressor_id", "i8")])
+TRADER_FILL = np.dtype([("order_id", "i8"), ("price", "i8"), ("size", "i8"), ("aggressor_id", "i8")])
 
 
 class Trades(NamedTuple):
@@ -100,4 +100,4 @@ class State(NamedTuple):
     tallies: np.ndarray
     trades: Trades
     events: np.ndarray  # EVENT
-    fills: np.ndarray  # FILL
+    fills: np.ndarray  # TRADER_FILL

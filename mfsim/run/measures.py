@@ -1,6 +1,7 @@
 """The statistics and the curves of a market, simulated or real."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -10,12 +11,12 @@ import numpy as np
 from mfsim.engine.state import AHEAD, BEHIND, BOOK_SIZE, LIFETIME, SPREAD_AT_LIMIT, SPREAD_AT_TRANSACTION
 from mfsim.statistics import curves
 from mfsim.statistics.bins import COARSE, bin_edges
+from mfsim.statistics.curves import Curve
 from mfsim.statistics.distribution import Distribution
 from mfsim.statistics.memory import autocorrelation, hurst
 from mfsim.statistics.series import Series
 
 LAGS = 1000
-AGGREGATIONS = (10, 100)
 PATH_POINTS = 1500
 _EDGES = bin_edges(COARSE)
 
@@ -60,19 +61,30 @@ class Measures:
         starts = {name: values.tail(self.tail_fraction)[1] for name, values in self._distributions.items()}
         return {"fraction": self.tail_fraction, **starts}
 
-    def curves(self) -> dict[str, dict[str, np.ndarray]]:
-        """Each is a bounded `x` and `y`."""
-        found = {name: values.survival() for name, values in self._distributions.items()}
-        for count in AGGREGATIONS:
-            found[f"abs_return_{count}"] = Distribution.of(self.returns.sums(count).abs(), self.tick / 2).survival()
-        for name, series in {"sign": self.signs, "return": self.returns, "abs_return": self.returns.abs()}.items():
-            found[f"acf_{name}"] = curves.by_log_lag(autocorrelation(series, min(LAGS, series.length // 4)))
-        found["path"] = self.steps.thinned(PATH_POINTS), self.mids.thinned(PATH_POINTS)
-        found["lifetime"] = curves.survival(self.tallies[LIFETIME], _EDGES)
-        found["book_size"] = curves.density(self.tallies[BOOK_SIZE], _EDGES)
-        found["placement"] = placement_density(self.tallies, self.tick)
-        found["transaction_share"] = transaction_share(self.tallies, self.tick)
-        return {name: curves.stored(*curve) for name, curve in found.items()}
+    def curves(self, names: Iterable[str] | None = None) -> dict[str, dict[str, np.ndarray]]:
+        """These curves, or all. Each is a bounded `x` and `y`."""
+        makers: dict[str, Callable[[], Curve]] = {
+            "abs_return": lambda: self._distributions["abs_return"].survival(),
+            "spread": lambda: self._distributions["spread"].survival(),
+            "abs_return_10": lambda: self._aggregated(10),
+            "abs_return_100": lambda: self._aggregated(100),
+            "acf_sign": lambda: _memory(self.signs),
+            "acf_return": lambda: _memory(self.returns),
+            "acf_abs_return": lambda: _memory(self.returns.abs()),
+            "path": lambda: (self.steps.thinned(PATH_POINTS), self.mids.thinned(PATH_POINTS)),
+            "lifetime": lambda: curves.survival(self.tallies[LIFETIME], _EDGES),
+            "book_size": lambda: curves.density(self.tallies[BOOK_SIZE], _EDGES),
+            "placement": lambda: placement_density(self.tallies, self.tick),
+            "transaction_share": lambda: transaction_share(self.tallies, self.tick),
+        }
+        return {name: curves.stored(*makers[name]()) for name in names or makers}
+
+    def _aggregated(self, transactions: int) -> Curve:
+        return Distribution.of(self.returns.sums(transactions).abs(), self.tick / 2).survival()
+
+
+def _memory(series: Series) -> Curve:
+    return curves.by_log_lag(autocorrelation(series, min(LAGS, series.length // 4)))
 
 
 def _tail(fraction: float, distribution: Distribution) -> float:

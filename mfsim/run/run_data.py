@@ -1,6 +1,7 @@
 """A run's results, in memory or in a folder."""
 
 import shutil
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from mfsim.errors import MfsimError
-from mfsim.files import atomic, claim, write_json
+from mfsim.files import atomic, claim, plain, write_json
 from mfsim.run import parquet, saved, summary
 from mfsim.run.measures import Measures
 
@@ -16,7 +17,7 @@ READ_AT_ONCE = 2**27  # bytes. A larger table stays on disk until it is used
 
 
 class RunData:
-    """With `measures`, the statistics and the diagnostics are still to be computed."""
+    """A run without its figures, which `mfsim.Run` adds. With `measures`, its statistics are still to be computed."""
 
     def __init__(self, head: dict[str, Any], tables: dict[str, Any], measures: Measures | None) -> None:
         self.head = head
@@ -45,6 +46,11 @@ class RunData:
     def diagnostics(self) -> dict[str, Any]:
         assert self._measures
         return summary.diagnostics(self._measures)
+
+    def curves(self, names: Iterable[str]) -> dict[str, Any]:
+        """Some of the diagnostics' curves, without the cost of the others."""
+        assert self._measures
+        return plain(self._measures.curves(names))
 
     def table(self, name: str) -> pa.Table | None:
         if isinstance(self._tables.get(name), Path):

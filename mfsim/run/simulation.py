@@ -1,4 +1,4 @@
-"""Runs a setup to its end, in memory or into a folder."""
+"""Runs a config to its end, in memory or into a folder."""
 
 import os
 import signal
@@ -10,7 +10,7 @@ from typing import Any
 
 import simpy
 
-from mfsim.config.resolution import Setup
+from mfsim.config.resolution import Config
 from mfsim.engine.flow import Flow
 from mfsim.engine.market import Venue
 from mfsim.errors import MfsimError
@@ -29,8 +29,8 @@ def bytes_on_disk(orders: float, record: str) -> float:
     return orders * ON_DISK["events" if record == "events" else "trades"]
 
 
-def in_memory(setup: Setup, stop: threading.Event) -> RunData:
-    settings = setup.settings
+def in_memory(config: Config, stop: threading.Event) -> RunData:
+    settings = config.keys
     with suppress(AttributeError, OSError):  # Windows does not say
         needed = IN_MEMORY[settings.record] * (settings.orders or 0)
         if needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
@@ -38,53 +38,53 @@ def in_memory(setup: Setup, stop: threading.Event) -> RunData:
                 f"{settings.orders:,} orders need about {needed / 1e9:,.0f} GB of memory. "
                 "Ask for fewer, or use the command line, which streams to disk."
             )
-    flow, records = new_flow(setup), Records(setup.model.tick, settings.record == "events")
-    head = summary.outline(setup, *_drive(setup, flow, records, stop, lambda _: None), flow)
-    return RunData(head, records.tables(), measures(setup, flow, records))
+    flow, records = new_flow(config), Records(config.model.tick, settings.record == "events")
+    head = summary.outline(config, *_drive(config, flow, records, stop, lambda _: None), flow)
+    return RunData(head, records.tables(), measures(config, flow, records))
 
 
 def into_folder(
-    setup: Setup, folder: Path, stop: threading.Event, progress: Callable[[int], None], extra: Mapping[str, Any]
+    config: Config, folder: Path, stop: threading.Event, progress: Callable[[int], None], extra: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Stream a run into a claimed folder, and return its summary and diagnostics. `extra` joins the summary."""
-    write_json(folder / "summary.json", summary.outline(setup, **saved.INCOMPLETE, flow=None) | dict(extra))
+    write_json(folder / "summary.json", summary.outline(config, **saved.INCOMPLETE, flow=None) | dict(extra))
     with writing(folder), ExitStack() as stack:
-        flow, records = new_flow(setup), DiskRecords(setup.model.tick, setup.settings.record == "events", folder, stack)
+        flow, records = new_flow(config), DiskRecords(config.model.tick, config.keys.record == "events", folder, stack)
         try:
-            status, reason = _drive(setup, flow, records, stop, progress)
+            status, reason = _drive(config, flow, records, stop, progress)
         except MfsimError as error:
             flow.close()
             status, reason = "failed", str(error)
         records.finish()
-        measured = measures(setup, flow, records)
-        whole = summary.completed(summary.outline(setup, status, reason, flow), measured) | dict(extra)
+        measured = measures(config, flow, records)
+        whole = summary.completed(summary.outline(config, status, reason, flow), measured) | dict(extra)
         diagnostics = summary.diagnostics(measured)
     saved.finish_run(folder, whole, diagnostics)
     return whole, diagnostics
 
 
-def new_flow(setup: Setup) -> Flow:
-    return Flow(setup.model, setup.settings.seed, setup.settings.warmup, setup.settings.orders)
+def new_flow(config: Config) -> Flow:
+    return Flow(config.model, config.keys.seed, config.keys.warmup, config.keys.orders)
 
 
-def measures(setup: Setup, flow: Flow, records: Records) -> Measures:
+def measures(config: Config, flow: Flow, records: Records) -> Measures:
     steps, mids, spreads = (records.column(name) for name in ("step", "mid", "spread"))
-    tallies, fraction = flow.state.tallies.copy(), setup.settings.tail_fraction
+    tallies, fraction = flow.state.tallies.copy(), config.keys.tail_fraction
     return Measures(records.sign_series(), steps, mids, spreads, mids.differences(), tallies, flow.model.tick, fraction)
 
 
 def _drive(
-    setup: Setup, flow: Flow, records: Records, stop: threading.Event, progress: Callable[[int], None]
+    config: Config, flow: Flow, records: Records, stop: threading.Event, progress: Callable[[int], None]
 ) -> tuple[str, str | None]:
     env = simpy.Environment()
-    venue = Venue(env, flow, setup.settings.orders, records, setup.settings.record == "events", stop.is_set)
+    venue = Venue(env, flow, config.keys.orders, records, config.keys.record == "events", stop.is_set)
     while not (venue.done.triggered or stop.is_set()):
         env.step()
         progress(venue.step)
     flow.flush()
     if venue.done.triggered and venue.done.value == "runaway":
         return "runaway", summary.runaway_reason(flow)
-    if venue.step == setup.settings.orders:
+    if venue.step == config.keys.orders:
         return "ok", None
     return "interrupted", f"Interrupted after {venue.step:,} orders."
 

@@ -6,7 +6,7 @@ from importlib import metadata
 from typing import Any
 
 from mfsim.config import stocks
-from mfsim.config.resolution import Setup
+from mfsim.config.resolution import Config
 from mfsim.engine.flow import Flow
 from mfsim.engine.state import LIFETIME
 from mfsim.files import plain
@@ -14,21 +14,21 @@ from mfsim.run.measures import Measures
 from mfsim.version import FORMAT, __version__
 
 
-def outline(setup: Setup, status: str, reason: str | None = None, flow: Flow | None = None) -> dict[str, Any]:
+def outline(config: Config, status: str, reason: str | None = None, flow: Flow | None = None) -> dict[str, Any]:
     """All that is known without the statistics."""
     return {
         "format": FORMAT,
         "status": status,
         "reason": reason,
-        "note": setup.config["stock"]["note"] if setup.config["cancel"]["name"] == "mike_farmer" else None,
+        "note": config.resolved["stock"]["note"] if config.resolved["cancel"]["name"] == "mike_farmer" else None,
         "stats": None,
         "tail_cutoffs": None,
         "flow": flow and plain(_flow(flow)),
-        "paper": plain(stocks.published(setup.config["stock"]["name"])),
-        "command": setup.command,
-        "overrides": setup.overrides,
-        "config": setup.config,
-        "components": setup.packages,
+        "paper": plain(stocks.published(config.resolved["stock"]["name"])),
+        "command": config.command,
+        "overrides": config.overrides,
+        "config": config.resolved,
+        "components": config.packages,
         "versions": None,
     }
 

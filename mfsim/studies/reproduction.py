@@ -113,7 +113,7 @@ def _replicates(plan: Plan, stop: threading.Event) -> Iterator[tuple[str, dict[s
         if stop.is_set():
             return job[0], {"status": "interrupted"}
         result = simulation.in_memory(resolve(cases[job[0]] | {"seed": plan.seed + job[1]}), stop)
-        return job[0], result.summary | {"curves": {name: result.diagnostics["curves"][name] for name in CURVES}}
+        return job[0], result.summary | {"curves": result.curves(CURVES)}
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with ThreadPoolExecutor(plan.workers or min(cores, 16)) as pool:

@@ -10,6 +10,7 @@ from mfsim.components.cancellations import MikeFarmer
 from mfsim.components.placements import Gaussian, Student
 from mfsim.testing import check_component
 from tests.components.test_signs import take
+from tests.scenario import best_key, with_book
 
 
 @pytest.mark.parametrize("alpha", [0.1, 0.5, 1.31, 4, 1e6])
@@ -26,15 +27,11 @@ def test_gaussian():
 
 def test_uniform_is_flat_from_one_tick_inside_the_opposite_best():
     run = mfsim.simulate(placement={"name": "uniform", "width": 5 * 3e-4}, orders=20_000, record="events")
-    book, distances = {"buy": {}, "sell": {}}, []
-    for row in run.events.to_pylist():
-        key = round(row["price"] / 3e-4) * (1 if row["side"] == "sell" else -1)
-        if row["event"] == "add":
-            book[row["side"]][row["order_id"]] = key
-            if row["time"] >= 0:
-                distances.append(key + min(book["buy" if row["side"] == "sell" else "sell"].values()))
-        else:
-            book[row["side"]].pop(row["order_id"], None)
+    distances = [
+        key + best_key(book["buy" if row["side"] == "sell" else "sell"])
+        for row, key, book in with_book(run.events)
+        if row["event"] == "add" and row["time"] >= 0
+    ]
     assert np.bincount(distances) / 20_000 == pytest.approx([0] + [0.15] * 5, abs=0.01)
 
 

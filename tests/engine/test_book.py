@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mfsim
-from tests.scenario import check_book
+from tests.scenario import check_book, with_book
 
 sides = st.sampled_from(["buy", "sell"])
 actions = st.one_of(
@@ -40,17 +40,12 @@ def test_the_book_holds_after_every_event_and_follows_its_own_log(script, seed, 
                 trader.orders[values[0] % len(trader.orders)].cancel()
             check_book(market._flow.state.book, floor)
 
-    resting = {}
-    for row in market.result().events.to_pylist():
-        rank = round(row["price"] / market.tick) * (1 if row["side"] == "sell" else -1), row["order_id"]
-        if row["event"] == "add":
-            resting[row["side"], rank] = row["size"]
-        elif row["size"]:
-            if row["event"] == "fill":
-                assert rank == min(other for side, other in resting if side == row["side"]), "price and time priority"
-            resting[row["side"], rank] -= row["size"]
-            resting = {key: size for key, size in resting.items() if size}
-    assert sum(resting.values()) == market._flow.state.book.orders["size"].sum()
+    for row, key, book in with_book(market.result().events):
+        if row["event"] == "fill" and row["size"]:
+            first = min((rank, order_id) for order_id, (rank, _) in book[row["side"]].items())
+            assert (key, row["order_id"]) == first, "price and time priority"
+    resting = sum(size for side in book.values() for _, size in side.values())
+    assert resting == market._flow.state.book.orders["size"].sum()
     assert trader.position == sum(fill.size * (1 if fill.side == "buy" else -1) for fill in trader.fills)
 
 

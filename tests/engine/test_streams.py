@@ -11,6 +11,7 @@ import simpy
 import mfsim
 from mfsim.components.signs import Fgn
 from mfsim.engine import clock, flow
+from tests.scenario import best_key, with_book
 
 KEYS = {"orders": 5000, "warmup": 100, "seed": 3, "record": "events"}
 
@@ -58,17 +59,12 @@ def test_threads_give_the_same_runs():
 
 def draws_behind(run):
     """Each step's side, and the q of each order that rests behind the best."""
-    sides, behind, book = {}, {}, {"buy": {}, "sell": {}}
-    for row in run.events.to_pylist():
-        own, key = book[row["side"]], round(row["price"] / 3e-4) * (1 if row["side"] == "sell" else -1)
+    sides, behind = {}, {}
+    for row, key, book in with_book(run.events):
         if row["event"] != "cancel" and row["time"] >= 0:
             sides[row["time"]] = (row["side"] == "buy") == (row["event"] == "add")
-        if row["event"] == "add":
-            if row["time"] >= 0 and key > min(own.values()):
-                behind[row["time"]] = min(own.values()) - key
-            own[row["order_id"]] = key
-        else:
-            own.pop(row["order_id"], None)
+            if row["event"] == "add" and key > best_key(book[row["side"]]):
+                behind[row["time"]] = best_key(book[row["side"]]) - key
     return sides, behind
 
 

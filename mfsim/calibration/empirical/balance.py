@@ -59,8 +59,8 @@ def _shifted(tables: dict[str, Any], shift: float) -> dict[str, Any]:
 def _simulated_share(tables: dict[str, Any], parameters: dict[str, Any], min_orders: int) -> float | None:
     keys = {"placement": "empirical", "cancel": "empirical", "orders": ORDERS, "record": "events"}
     keys |= {"book.min_orders": min_orders, "book.max_orders": 2 * min_orders + 50_000}
-    setup = resolve(keys | {"calibration": {"parameters": parameters, "empirical": tables}})
-    result = simulation.in_memory(setup, threading.Event())
+    config = resolve(keys | {"calibration": {"parameters": parameters, "empirical": tables}})
+    result = simulation.in_memory(config, threading.Event())
     if result.head["status"] != "ok":
         return None
     flow = replayed(generic.from_table(result.table("events"), "a trial", Options(), Symbols(None)), Options())

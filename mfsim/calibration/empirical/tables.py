@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 from mfsim.calibration.mike_farmer.cancellation import above_floor
 from mfsim.calibration.sample import Exposures, Sample
+from mfsim.codes import trend_bin
 from mfsim.components.empirical import OCTAVES, QUANTILES, SPREAD_BINS, TREND_BINS
 from mfsim.engine.state import LONGEST_QUEUE, QUEUE_BITS
 from mfsim.statistics.bins import bin_edges
@@ -37,7 +38,7 @@ def trend_bins(sample: Sample, span: int) -> np.ndarray:
     """For each order, the bin of its trend, as the engine would work it out."""
     signs = sample.signs.astype(float)
     trend = signs * lfilter([0, 1 / span], [1, 1 / span - 1], signs)
-    return np.minimum(((1 + trend) * TREND_BINS / 2).astype(int), TREND_BINS - 1)
+    return trend_bin(trend, TREND_BINS)
 
 
 def _by_trend(trend: np.ndarray, outcome: np.ndarray, outcomes: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mfsim.codes import ADD, FILL, NO_ID
+from mfsim.codes import ADD, FILL, NO_ID, key_of
 from mfsim.data.events import CLEAR, IGNORE, RESIZE
 from mfsim.data.replay import ladder as ladders
 from mfsim.data.replay.book import drop_levels, is_resting, only_stale, rest, sweep, take_out, update_best
@@ -82,7 +82,7 @@ def _log(status: Any, key: float) -> float:
 
 @inline
 def _key(rows: Rows, row: int) -> float:
-    return rows.price[row] * (2 * rows.side[row] - 1)
+    return key_of(rows.side[row], rows.price[row])
 
 
 @inline
