@@ -1,5 +1,5 @@
 # python -m mfsim. The types and ranges are in mfsim/config/keys.py.
-# The options of sign, placement and cancel come from plugins, the built-in ones too: see `python -m mfsim plugins`.
+# The options of the five components come from plugins, the built-in ones too: see `python -m mfsim plugins`.
 defaults:
   - folders
   - sampling
@@ -7,6 +7,8 @@ defaults:
   - stock: azn
   - sign: fgn
   - placement: student
+  - size: unit
+  - arrival: regular
   - cancel: mike_farmer
   - execution: null # the stock's own rule
   - experiment: null
@@ -14,3 +16,4 @@ defaults:
 calibration: null # the folder of a saved calibration, in place of the stock
 record: trades # or events
 report: true
+resume: false # with -m: run only the jobs that the sweep's folder lacks

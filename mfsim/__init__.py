@@ -15,16 +15,22 @@ if TYPE_CHECKING:
     from mfsim.api.market import Market
     from mfsim.api.run import Run, load, simulate
     from mfsim.components.noise import fgn
+    from mfsim.engine.record import MarketRecord
+    from mfsim.engine.trader import Fill, Order, Trader
     from mfsim.errors import MfsimError, MfsimWarning
     from mfsim.hooks import hookimpl
     from mfsim.parameters import parameter
 
 __all__ = [
     "Calibration",
+    "Fill",
     "Market",
+    "MarketRecord",
     "MfsimError",
     "MfsimWarning",
+    "Order",
     "Run",
+    "Trader",
     "calibrate",
     "fgn",
     "hookimpl",
@@ -39,6 +45,8 @@ _HOMES = {
     "api.market": ("Market",),
     "api.run": ("Run", "load", "simulate"),
     "components.noise": ("fgn",),
+    "engine.record": ("MarketRecord",),
+    "engine.trader": ("Fill", "Order", "Trader"),
     "errors": ("MfsimError", "MfsimWarning"),
     "hooks": ("hookimpl",),
     "parameters": ("parameter",),

@@ -104,7 +104,7 @@ def read_json(path: Path, keys: Sequence[str] = ()) -> dict[str, Any]:
     version = content.get("format") if isinstance(content, dict) else None
     if isinstance(version, int) and version > FORMAT:
         raise MfsimError(f"{path} has format {version}, and this mfsim knows formats up to {FORMAT}. Upgrade mfsim.")
-    missing = ["format"] if version != FORMAT else [key for key in keys if key not in content]
+    missing = ["format"] if version not in range(1, FORMAT + 1) else [key for key in keys if key not in content]
     if missing:
         raise MfsimError(f"{path} is damaged or not mfsim's: it has no valid {missing[0]!r}.")
     return content

@@ -11,12 +11,22 @@ hookimpl = pluggy.HookimplMarker("mfsim")
 class Hooks:
     @hookspec
     def mfsim_signs(self) -> Mapping[str, type]:
-        """Options for `sign`: dataclasses with `draws(rng, length)`."""
+        """Options for `sign`: dataclasses with `draws(rng, length)`, `choose(draw, market)` or both."""
         raise NotImplementedError
 
     @hookspec
     def mfsim_placements(self) -> Mapping[str, type]:
-        """Options for `placement`: dataclasses with `draws(rng, length)`, and perhaps `place`."""
+        """Options for `placement`: dataclasses with `draws(rng, length)`, `place` or both."""
+        raise NotImplementedError
+
+    @hookspec
+    def mfsim_sizes(self) -> Mapping[str, type]:
+        """Options for `size`: dataclasses with `draws(rng, length)`, `choose(draw, market)` or both."""
+        raise NotImplementedError
+
+    @hookspec
+    def mfsim_arrivals(self) -> Mapping[str, type]:
+        """Options for `arrival`: as for `size`, and they give the seconds until the next order."""
         raise NotImplementedError
 
     @hookspec

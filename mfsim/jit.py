@@ -1,5 +1,6 @@
 """How mfsim compiles with numba."""
 
+import types
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,16 +16,16 @@ from mfsim import codes
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Compiled code never allocates, so it can do without reference counts, which would cost as much as the step itself.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_CALLED_BY_KERNELS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+
+for _shared in (codes.sign_of, codes.key_of, codes.price_of, codes.trend_bin):
+    register_jitable(forceinline=True, **OPTIONS)(_shared)
 
 
 def inline(function: F) -> F:
-    """Compile a helper into the kernels that call it."""
-    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
-
-
-for _shared in (codes.sign_of, codes.key_of, codes.price_of, codes.trend_bin):
-    register_jitable(forceinline=True, **_OPTIONS)(_shared)
+    """Compile a helper into the kernels that call it. Python cannot call it."""
+    return cast(F, numba.njit(**_CALLED_BY_KERNELS, **OPTIONS)(function))
 
 
 def kernel(function: F, **options: Any) -> F:
@@ -33,15 +34,36 @@ def kernel(function: F, **options: Any) -> F:
     Call it with one set of argument types: numba's cache is safe between processes only for a single signature.
     """
     # numba notices edits to the kernel's own file only, and not to the helpers that it inlines.
-    function.__qualname__ += f"_{_source_digest()}"
-    compiled = numba.njit(**_OPTIONS, **options)(function)
-    keep_on_disk(compiled)
+    function.__qualname__ += f"_{source_digest(b'@inline')}"
+    compiled = numba.njit(no_cfunc_wrapper=True, **OPTIONS, **options)(function)
+    with suppress(RuntimeError, AttributeError):  # no folder is writable
+        compiled.enable_caching()
     return cast(F, compiled)
 
 
 def summing_kernel(function: F) -> F:
     """A kernel whose sums may be reordered, so that they vectorise."""
     return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def entry_point(function: F, *examples: Any) -> F:
+    """A kernel for arguments of these examples' types. It does not check them, which makes it quick to enter."""
+    return cast(F, _entry_point(function, tuple(map(numba.typeof, examples)))[1])
+
+
+@cache
+def _entry_point(function: Any, argument_types: tuple[Any, ...]) -> tuple[Any, Any]:
+    compiled: Any = kernel(renamed(function, argument_types))
+    return compiled, compiled.compile(argument_types)
+
+
+def renamed(function: Any, variant: object, namespace: dict[str, Any] | None = None) -> Any:
+    """A copy of a function, which has its own place in numba's cache."""
+    names = function.__globals__ if namespace is None else namespace
+    copy = types.FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
+    copy.__module__ = function.__module__
+    copy.__qualname__ = f"{function.__qualname__}_{zlib.crc32(str(variant).encode()):08x}"
+    return copy
 
 
 @intrinsic
@@ -56,13 +78,10 @@ def pick(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> An
     return if_true(numba.boolean, if_true, if_true), generate
 
 
-def keep_on_disk(dispatcher: Any) -> None:
-    """Cache a compiled function, if any folder is writable."""
-    with suppress(RuntimeError, AttributeError):
-        dispatcher.enable_caching()
-
-
 @cache
-def _source_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return f"{zlib.crc32(b''.join(source for source in sources if b'@inline' in source)):08x}"
+def source_digest(mark: bytes, folder: str = "") -> str:
+    """Of the package's files that hold this text, and of those that all compiled code depends on."""
+    package = Path(__file__).parent
+    sources = (path.read_bytes() for path in sorted((package / folder).rglob("*.py")))
+    shared = ((package / name).read_bytes() for name in ("codes.py", "engine/record.py", "engine/arrays.py"))
+    return f"{zlib.crc32(b''.join([*shared, *(source for source in sources if mark in source)])):08x}"

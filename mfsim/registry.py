@@ -1,6 +1,7 @@
 """Finds the options of each group through the hooks. A broken plugin costs only its own options."""
 
 import importlib
+import inspect
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -15,13 +16,15 @@ from mfsim.hooks import Hooks
 from mfsim.parameters import settable
 from mfsim.version import __version__
 
-COMPONENT_GROUPS = ("sign", "placement", "cancel")
+COMPONENT_GROUPS = ("sign", "placement", "size", "arrival", "cancel")
 READERS = "data.format"
 
 # Each group's hook, the module of its built-in options, and the methods that an option must have.
 _GROUPS = {
     "sign": ("mfsim_signs", "mfsim.components.signs", ("draws",)),
     "placement": ("mfsim_placements", "mfsim.components.placements", ("draws",)),
+    "size": ("mfsim_sizes", "mfsim.components.sizes", ("draws",)),
+    "arrival": ("mfsim_arrivals", "mfsim.components.arrivals", ("draws",)),
     "cancel": ("mfsim_cancellations", "mfsim.components.cancellations", ("probability", "bound")),
     READERS: ("mfsim_readers", "mfsim.data.formats.readers", ("recognizes", "read")),
 }
@@ -58,6 +61,10 @@ def problems(groups: Iterable[str]) -> list[str]:
 def defect(group: str, cls: type) -> str | None:
     """What keeps a class from serving in this group."""
     missing = [method for method in _GROUPS[group][2] if not callable(getattr(cls, method, None))]
+    # A method that decides from the market needs no draws of its own: it gets uniform ones.
+    decides = getattr(cls, "place" if group == "placement" else "choose", None)
+    if missing == ["draws"] and callable(decides) and "market" in inspect.signature(decides).parameters:
+        missing = []
     if missing:
         return f"it has no method {missing[0]}()"
     return "its field `name` clashes with the option's own name" if "name" in settable(cls) else None
@@ -96,9 +103,9 @@ def _admit(found: Catalog, group: str, name: Any, option: Option) -> None:
     elif not isinstance(option.cls, type):
         problem = "the hook must give a class"
     elif name in found.refused:
-        problem = "another package has that name"
+        problem = f"another package has that name. {_remedy(option.package)}"
     elif holder := found.options.get(name):
-        problem = f"{holder.package} has that name"
+        problem = f"{holder.package} has that name. {_remedy(option.package, holder.package)}"
         if holder.package != "mfsim":
             del found.options[name]  # either choice might be the wrong one
     else:
@@ -108,6 +115,11 @@ def _admit(found: Catalog, group: str, name: Any, option: Option) -> None:
         found.problems.append(found.refused[name])
     else:
         found.options[name] = option
+
+
+def _remedy(*packages: str) -> str:
+    commands = " or ".join(f"pip uninstall {package}" for package in packages if package != "mfsim")
+    return f"Rename the option in the plugin's hook, or run {commands}"
 
 
 @cache

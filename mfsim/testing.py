@@ -1,15 +1,18 @@
 """For plugin authors: one call that checks a component against the contract."""
 
 import itertools
+import math
 import warnings
 from typing import Any
 
 import numpy as np
 
 from mfsim.config.resolution import resolve
+from mfsim.engine.clock import warm_up
+from mfsim.engine.feeds import Feed
 from mfsim.engine.flow import Flow
-from mfsim.engine.parts import Component, Feed
-from mfsim.engine.state import RAN
+from mfsim.engine.parts import Component
+from mfsim.engine.state import ENDED
 from mfsim.engine.thinning import ROUNDING
 from mfsim.errors import MfsimError, MfsimWarning, one_line, unknown
 from mfsim.registry import COMPONENT_GROUPS
@@ -23,16 +26,30 @@ ORDERS = 20_000
 def check_component(group: str, component: Any, **keys: Any) -> None:
     """Raise an AssertionError that says how the component breaks the contract, if it does.
 
-    `group` is "sign", "placement" or "cancel". `component` and `keys` are as for `simulate`. The checks are: valid
-    values, a rule within its bounds, the same run from the same seed, and the same run for any batch size.
+    The checks are: valid values, a rule within its bounds, the same answers compiled as in Python, the same run from
+    the same seed, and the same run for any batch size.
+
+    Args:
+        group: "sign", "placement", "size", "arrival" or "cancel".
+        component: an option's name, a mapping or an object, as for `simulate`.
+        **keys: other arguments of `simulate`, for the market that it is tried in.
     """
     if group not in COMPONENT_GROUPS:
         raise unknown("group", group, COMPONENT_GROUPS)
     keys = keys | {group: component}
     try:
-        part = getattr(resolve(keys).model, group)
-        _check_rule(part) if group == "cancel" else _check_draws(part, group)
-        first = _run(keys, ORDERS)
+        # The engine has no need of unit sizes and regular arrivals.
+        part = resolve(keys).model.components.get(group)
+        if part is None:
+            return
+        _check_rule(part) if group == "cancel" else _check_draws(part)
+        with warnings.catch_warnings(record=True) as given:
+            warnings.simplefilter("always", MfsimWarning)
+            first = _run(keys, ORDERS)
+        for warning in given:
+            if "they differ" in str(warning.message):
+                raise AssertionError(str(warning.message))
+            warnings.warn(warning.message, stacklevel=2)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MfsimWarning)  # the first run gave them
             if _run(keys, ORDERS) != first:
@@ -43,24 +60,25 @@ def check_component(group: str, component: Any, **keys: Any) -> None:
         raise AssertionError(str(error)) from error
 
 
-def _check_draws(part: Component, group: str) -> None:
+def _check_draws(part: Component) -> None:
     for length in (ORDERS, 1, None):
-        first, second = (_draws(Feed(part, group, 1, length), length or 10 * ORDERS) for _ in range(2))
+        first, second = (_draws(Feed(part, 1, 0, length), length or 10 * ORDERS) for _ in range(2))
         if not np.array_equal(first, second):
             raise part.fault("draws() differ for one seed. Keep no state, and draw only from the given rng.")
 
 
 def _draws(feed: Feed, count: int) -> np.ndarray:
     chunks: list[np.ndarray] = []
-    while sum(map(len, chunks)) < count:
-        chunks.append(feed.peek().copy())
-        feed.drop(len(chunks[-1]))
+    while (drawn := sum(map(len, chunks))) < count:
+        chunks.append(feed.draws_from(drawn).copy())
     return np.concatenate(chunks)[:count]
 
 
 def _check_rule(part: Component) -> None:
-    """Over a grid far wider than a short run would visit."""
-    by_age = part.age_bounds()["bound"]
+    """Over a grid far wider than a short run would visit. A rule that reads the market is judged in the run."""
+    if part.reads_market("probability") or part.reads_market("bound"):
+        return
+    by_age = part.age_bounds().max(axis=1)
     books = [(own / total, total) for total in (2, 4, 9, 16, 100, 10_000) for own in {1, total // 2, total - 1}]
     ys, ages, distances = (
         (0.001, 0.5, 1.0, 2.0, 10.0, 1e6),
@@ -84,9 +102,9 @@ def _check_rule(part: Component) -> None:
 
 def _run(keys: dict[str, Any], batch: int) -> dict[str, Any]:
     model = resolve(keys).model
-    flow, records = Flow(model, seed=1, warmup=0, orders=ORDERS), Records(model.tick, with_events=True)
-    flow.begin(records, recording=True)
-    while flow.step < ORDERS and flow.advance(min(batch, ORDERS - flow.step)) == RAN:
+    flow, records = Flow(model, seed=1, warmup=0, orders=ORDERS, checked=True), Records(model, with_events=True)
+    warm_up(flow, records, recording=True)
+    while flow.advance(math.inf, batch) != ENDED:
         pass
     flow.flush()
     return records.tables()

@@ -1,12 +1,16 @@
 """Tiny hand-built markets, and the book's invariant."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
+import mfsim_template as template
 import numpy as np
 
 from mfsim.config.resolution import resolve
 from mfsim.engine import book as books
 from mfsim.engine.flow import Flow
+from mfsim.engine.model import OPENING
+from mfsim.engine.state import ENDED
 from mfsim.run.records import Records
 
 TICK = 3e-4
@@ -25,6 +29,36 @@ class Script:
             yield np.full(1000, self.rest)
 
 
+class Bursts:
+    """A third of the gaps are 0, and cancellations come at any time between two orders."""
+
+    def choose(self, draw, market):
+        return max(draw - 0.33, 0.0) * (1 + market.due)
+
+    def delay(self, draw, gap, market):
+        return draw * gap
+
+
+class Zoned:
+    def probability(self, y, n_imb, n_tot, age, distance, market):
+        return (0.1 if market.last else 0.05) / (1 + age) ** 0.25
+
+    def bound(self, n_imb, n_tot):
+        return 0.1
+
+    def age_bound(self, ages):
+        return 0.1 / (1 + ages) ** 0.25
+
+    def pressure(self, factors, market):
+        for side in range(2):
+            factors.best[side] = 2 * market.volume[side] / (market.volume[0] + market.volume[1])
+
+
+# Every group decides from the market.
+REACTING = {"sign": template.Imbalanced, "placement": template.Joining, "size": template.Fitting}
+REACTING |= {"arrival": Bursts, "cancel": Zoned, "execution": "size"}
+
+
 def scripted(orders, **keys):
     """The keys of a market whose orders are these pairs of sign and q. Buys far behind the best follow them."""
     signs, ticks = zip(*orders, strict=True) if orders else ((), ())
@@ -34,11 +68,11 @@ def scripted(orders, **keys):
 
 def play(bids, asks, orders, seed=0, **keys):
     """The log after the opening book, whose ids count from 0, and the trades in ticks."""
-    opening = tuple((0, price) for price in bids) + tuple((1, price) for price in asks)
-    flow, records = Flow(resolve(scripted(orders, **keys)).model, seed, 0, len(orders), opening), Records(TICK, True)
+    opening = np.array([(side, price, 1, 0) for side, prices in enumerate((bids, asks)) for price in prices], OPENING)
+    model = replace(resolve(scripted(orders, **keys)).model, opening=opening)
+    flow, records = Flow(model, seed, 0, len(orders)), Records(model, True)
     flow.begin(records, True)
-    for _ in orders:
-        flow.advance(1)
+    while flow.advance(math.inf, 1) != ENDED:
         check_book(flow.state.book)
     flow.flush()
     tables = records.tables()

@@ -16,6 +16,20 @@ from mfsim.parameters import settable
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format1"
 
 
+# Arguments that a function has gained since, or that `keys` used to carry unnamed.
+LATER_ARGUMENTS = {
+    "simulate": "size arrival warmup book record tail_fraction",
+    "calibrate": "data orders warmup seed book tail_fraction",
+}
+
+
+def as_in_format_1(name):
+    function, _, arguments = name.rstrip(")").partition("(")
+    later = LATER_ARGUMENTS.get(function, "").split()
+    assert set(later) <= set(arguments.split(",")) or not arguments
+    return f"{function}({','.join(one for one in arguments.split(',') if one not in later)})" if later else name
+
+
 def names(thing):
     """Public attributes, with the arguments of those that are functions."""
     found = set()
@@ -23,6 +37,7 @@ def names(thing):
         if not name.startswith("_") and not hasattr(tuple, name):
             value = getattr(thing, name)
             found.add(f"{name}({','.join(inspect.signature(value).parameters)})" if inspect.isroutine(value) else name)
+    found = {as_in_format_1(name) for name in found}
     return found
 
 
@@ -45,6 +60,7 @@ def test_the_public_names():
         (trader, "position cash wealth fills orders limit_order(side,price,size) market_order(side,size) next_fill()"),
         (order, "id side price size filled remaining cancelled fills done cancel()"),
         (order.fills[0], "time order_id side price size passive position cash"),
+        (mfsim, "Fill MarketRecord Order Trader"),
     ]
     for thing, _ in promised:
         assert names(thing) == {name for other, text in promised if other is thing for name in text.split()}

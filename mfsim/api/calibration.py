@@ -1,11 +1,11 @@
 """calibrate and Calibration."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mfsim.api.run import figures_of
+from mfsim.api.run import figures_of, given_keys
 from mfsim.calibration.study import Request, calibrated
 from mfsim.config import stocks
 from mfsim.errors import MfsimError
@@ -28,6 +28,7 @@ class Calibration:
 
     @classmethod
     def load(cls, folder: FilePath) -> "Calibration":
+        """Open the folder that the command line or `save` wrote."""
         path = Path(folder).expanduser()
         fit = stocks.read_calibration(path)
         return cls(fit, read_json((path.parent if path.is_file() else path) / "diagnostics.json", ("curves",)))
@@ -44,7 +45,7 @@ class Calibration:
 
     @property
     def parameters(self) -> dict[str, float | None]:
-        """None for one that the data does not determine."""
+        """The paper's parameters, by name. One that the data does not determine is None."""
         return self.summary["parameters"]
 
     def figures(self) -> dict[str, "Figure"]:
@@ -71,16 +72,40 @@ class Calibration:
         return page.fragment(repr(self)[1:-1], *tables)
 
 
-def calibrate(files: FilePath | Iterable[FilePath], **keys: Any) -> Calibration:
-    """Fit the model to order-by-order files, or to the folder of a run with record="events". It writes nothing.
+def calibrate(
+    files: FilePath | Iterable[FilePath],
+    *,
+    data: Mapping[str, Any] | None = None,
+    orders: float = 1_000_000,
+    warmup: float = 10_000,
+    seed: int = 0,
+    book: Mapping[str, int] | None = None,
+    tail_fraction: float = 0.01,
+    **keys: Any,
+) -> Calibration:
+    """Fit the model to order-by-order data, simulate it, and compare. It writes nothing.
 
-    The keys are those of the command line, as in `data={"symbol": "600761", "start": "10:00"}, orders=200_000`.
+    Args:
+        files: a file, a folder of them, a list of either, or the folder of a run with record="events".
+        data: how to read them, as in `{"symbol": "600761", "start": "10:00"}`. Its keys are `format`, `symbol`,
+            `start`, `end`, `timezone`, `tick`, `columns`, `codes` and `log_prices`. See docs/data-formats.md.
+        orders: the length of each simulation that is compared with the data.
+        warmup: the orders that each discards first.
+        seed: of those simulations.
+        book: `min_orders`, the floor that the fit allows for, and `max_orders`. The calibration remembers them.
+        tail_fraction: the share of the values, the largest, that tail exponents use.
+        **keys: dotted keys, as on the command line: `**{"data.symbol": "600761"}`.
+
+    Raises:
+        MfsimError: if the files cannot be read, or cannot support a fit.
+        KeyboardInterrupt: at Ctrl-C. Once there is a fit, its `calibration` holds it.
     """
+    request = Request.of(given_keys(locals()))
     given = list(files) if isinstance(files, Iterable) and not isinstance(files, str) else [files]
     if not given or not all(isinstance(file, str | os.PathLike) for file in given):
         raise MfsimError("calibrate takes a path, or a list of them. For a Run, save it and give its folder.")
     paths = [Path(file).expanduser() for file in given]
-    fit = Calibration(*calibrated(paths, Request.of(keys), lambda _: None))
+    fit = Calibration(*calibrated(paths, request, lambda _: None))
     if fit.summary["status"] == "interrupted":
         interrupt = KeyboardInterrupt("The fit, without all its predictions, is in this exception's `calibration`.")
         vars(interrupt)["calibration"] = fit

@@ -2,12 +2,14 @@
 
 import os
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
+from mfsim.config.dotted import leaves
 from mfsim.config.resolution import resolve
 from mfsim.engine.trader import whole
 from mfsim.errors import MfsimWarning
@@ -21,14 +23,17 @@ if TYPE_CHECKING:
 
 
 class Run:
-    """The results of `simulate`, `load` or `Market.result`."""
+    """The results of `simulate`, `load` or `Market.result`. A notebook shows it as a table of its statistics.
+
+    Returns and spreads are in log price, where 1e-4 is a basis point.
+    """
 
     def __init__(self, result: RunData) -> None:
         self._result = result
 
     @property
     def trades(self) -> pa.Table:
-        """One row for each transaction: step, sign, spread, mid, size, book_size and trader."""
+        """One row for each transaction: step, sign, spread, mid, size, book_size, trader, time and price."""
         return self._result.table("trades")
 
     @property
@@ -38,7 +43,7 @@ class Run:
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The contents of summary.json, computed on first use."""
+        """The contents of summary.json: `stats`, the counts in `flow`, the `status` and the whole `config`."""
         return self._result.summary
 
     @property
@@ -75,25 +80,53 @@ class Run:
 
 def simulate(
     *,
-    stock: Any = None,
+    stock: str | Mapping[str, Any] | None = None,
     sign: Any = None,
     placement: Any = None,
+    size: Any = None,
+    arrival: Any = None,
     cancel: Any = None,
     execution: str | None = None,
     calibration: Any = None,
-    orders: float = 1_000_000,
+    orders: float | None = None,
+    warmup: float | None = None,
     seed: int = 0,
+    book: Mapping[str, int] | None = None,
+    record: str = "trades",
+    tail_fraction: float = 0.01,
     **keys: Any,
 ) -> Run:
-    """Run the model, and write nothing. The keys are those of the command line.
+    """Run the model and return its `Run`. It writes nothing.
 
-    A group takes an option's name, a mapping such as `{"name": "poisson", "rate": 0.03}`, or a component object.
-    Dotted keys work too, as in `**{"stock.alpha": 1.5}`. A runaway book ends the run early, with a warning. Ctrl-C
-    raises a KeyboardInterrupt whose `run` holds what was computed.
+    >>> simulate(stock="blt", cancel={"name": "poisson", "rate": 0.03}, orders=10_000).summary["status"]
+    'ok'
+
+    Each of the five components takes an option's name, a mapping of `name` and parameters, or an object of your own.
+    `python -m mfsim plugins` lists the options and their parameters.
+
+    Args:
+        stock: a preset's name, by default "azn", or a mapping such as `{"name": "blt", "alpha": 1.5}`.
+        sign: which orders buy and which sell: "fgn" (the default), "splitting" or "iid".
+        placement: their prices: "student" (the default), "gaussian", "uniform" or "empirical".
+        size: their sizes: "unit" (the default) or "lognormal".
+        arrival: their times: "regular" (the default, one in each unit of time) or "poisson" (in seconds).
+        cancel: when they are withdrawn: "mike_farmer" (the default), "poisson" or "empirical".
+        execution: what a transaction removes: "level", "single", "size" or "empirical". By default the stock's rule.
+        calibration: a `Calibration`, or the folder of a saved one, in place of `stock`.
+        orders: how many orders to place after the warm-up. By default a million.
+        warmup: how many to place and discard first. By default 10,000.
+        seed: one seed gives one run.
+        book: `min_orders`, the floor on each side (2), and `max_orders`, the size that stops a runaway book (50,000).
+        record: "events" also keeps every placement, fill and cancellation.
+        tail_fraction: the share of the values, the largest, that tail exponents use.
+        **keys: dotted keys, as on the command line: `**{"stock.alpha": 1.5}`.
+
+    Raises:
+        MfsimError: for bad input, or a component's fault. A runaway book gives a warning and the run so far.
+        KeyboardInterrupt: at Ctrl-C. Its `run` holds the run so far.
     """
-    groups = {"stock": stock, "sign": sign, "placement": placement, "cancel": cancel, "execution": execution}
-    config = resolve(groups | {"calibration": calibration, "orders": orders, "seed": seed} | keys)
-    config.keys.length()
+    config = resolve(given_keys(locals()))
+    config.doubts.warn(leaves(config.given))
     with simulation.deferred_interrupt() as stop:
         run = Run(simulation.in_memory(config, stop))
     if stop.is_set():
@@ -106,8 +139,14 @@ def simulate(
 
 
 def load(folder: str | os.PathLike[str]) -> Run:
-    """Open a saved run. It needs none of the plugins that made it."""
+    """Open the folder that the command line or `Run.save` wrote. It needs none of the plugins that made the run."""
     return Run(RunData.load(Path(folder).expanduser()))
+
+
+def given_keys(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """A public function's arguments as keys. One that is None is left to its default."""
+    named = {key: value for key, value in arguments.items() if key not in ("self", "env", "files", "keys")}
+    return {key: value for key, value in named.items() if value is not None} | arguments["keys"]
 
 
 def figures_of(document: Document) -> dict[str, "Figure"]:

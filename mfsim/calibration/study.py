@@ -2,6 +2,7 @@
 
 import dataclasses
 import threading
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,10 +14,11 @@ from mfsim.calibration.mike_farmer.hypotheses import hypotheses
 from mfsim.calibration.mike_farmer.placement_checks import check_placement
 from mfsim.calibration.sample import Sample
 from mfsim.config.dotted import nested
-from mfsim.config.keys import Sampling
+from mfsim.config.keys import BookLimits, Sampling
 from mfsim.config.resolution import resolve
 from mfsim.data.options import Options
 from mfsim.data.reading import FEWEST_TRANSACTIONS, read_flow
+from mfsim.errors import MfsimWarning
 from mfsim.files import plain
 from mfsim.parameters import build
 from mfsim.run import simulation, summary
@@ -46,6 +48,8 @@ def calibrated(paths: Sequence[Path], request: Request, progress: Callable[[int]
     flow, file_format = read_flow(paths, request.data)
     progress(1)
     floor = flow.min_orders or request.book.min_orders
+    if request.book.min_orders not in (floor, BookLimits.min_orders):
+        warnings.warn(f"book.min_orders has no effect: the run was made with {floor}.", MfsimWarning, stacklevel=3)
     keys = request.sampling() | {"book.min_orders": floor}
     sample = Sample.of(flow)
     fit = Fit.of(sample, floor).balanced(floor)

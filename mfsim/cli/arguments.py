@@ -41,7 +41,7 @@ class Arguments:
 
     def command(self) -> str:
         """Without the folder, which is taken by then."""
-        words = (word for word in self.words if key_of(word) not in _FOLDER_KEYS)
+        words = (word for word in self.words if key_of(word) not in (*_FOLDER_KEYS, "resume"))
         return shlex.join(["python", "-m", "mfsim", *words])
 
 

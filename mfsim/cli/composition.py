@@ -19,6 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 from mfsim import registry
 from mfsim.cli import terminal
 from mfsim.cli.arguments import Arguments, key_of
+from mfsim.config import stocks
 from mfsim.config.stocks import CONF
 from mfsim.errors import MfsimError, missing_extra, unknown
 from mfsim.parameters import default_of, settable
@@ -35,6 +36,22 @@ def register_components() -> None:
             ConfigStore.instance().store(name, {"name": name, **node}, group, provider=option.package)
     for problem in registry.problems(registry.COMPONENT_GROUPS):
         terminal.warn(problem)
+
+
+def with_options_by_name(overrides: Sequence[str]) -> list[str]:
+    """`stock.name=blt` means `stock=blt`, as in Python. Hydra would only rename the default option."""
+    options = {group: tuple(registry.catalog(group).options) for group in registry.COMPONENT_GROUPS}
+    options["stock"], found = stocks.options("stock"), []
+    for override in overrides:
+        (group, _, field), value = key_of(override).partition("."), override.partition("=")[2]
+        # Any other name is a label for the user's own stock.
+        is_option = group != "stock" or any(name in options["stock"] for name in re.split(r"\W+", value))
+        if field == "name" and group in (*options, "execution") and is_option:
+            if group in map(key_of, overrides):
+                raise MfsimError(f"{group} and {group}.name both choose the {group}. Give only {group}=NAME.")
+            override = f"{group}={value}"
+        found.append(override)
+    return found
 
 
 def _is_plain(value: Any) -> bool:

@@ -32,6 +32,7 @@ Keys
   record=trades|events  report=true  tail_fraction=0.01
   calibration=PATH                         a saved calibration, in place of the stock
   hydra.run.dir=PATH                       the folder for the results; by default a new one under outputs/
+  resume=true                              with a sweep's hydra.sweep.dir: run only the jobs that it lacks
   hydra/launcher=joblib|submitit_slurm     sweep on all cores, or on a cluster
 
 Flags

@@ -11,32 +11,49 @@ from omegaconf import DictConfig
 from mfsim.cli import composition, terminal
 from mfsim.cli.arguments import key_of
 from mfsim.config import stocks
+from mfsim.config.dotted import leaves
+from mfsim.config.keys import Sampling
 from mfsim.config.resolution import Config, resolve
 from mfsim.errors import MfsimError, one_line
-from mfsim.files import claim, write_json
-from mfsim.run import simulation
+from mfsim.files import claim, write_json, writing
+from mfsim.run import saved, simulation
 from mfsim.version import FORMAT
+
+FINISHED = ("ok", "runaway")  # a resumed sweep runs any other job again
+_OWN_FILES = ("summary.json", "diagnostics.json", "trades.parquet", "events.parquet")
 
 
 def config_of(keys: dict[str, Any], overrides: Sequence[str]) -> Config:
-    given = set(map(key_of, overrides))
-    if keys.get("calibration") is not None and "stock" not in given:
-        # Hydra composed the default stock. Only what was changed in it applies to the calibration.
-        default = stocks.preset(stocks.DEFAULT)
-        stock = {
-            key: value for key, value in keys["stock"].items() if f"stock.{key}" in given or value != default.get(key)
-        }
-        keys = keys | {"stock": stock}
-    return resolve(keys)
+    """Hydra has filled in every default. Those are taken out again, since a calibration may have its own."""
+    named, usual = set(map(key_of, overrides)), leaves(Sampling().sampling())
+    keys = {key: value for key, value in keys.items() if key not in ("report", "resume")}
+    if keys.get("calibration") is not None and "stock" not in named:
+        usual |= leaves({"stock": stocks.preset(stocks.DEFAULT)})
+        keys["stock"] = _chosen(keys["stock"], "stock.", usual, named)
+    if isinstance(keys.get("book"), dict):
+        keys["book"] = _chosen(keys["book"], "book.", usual, named)
+    config = resolve(_chosen(keys, "", usual, named))
+    config.keys.length()
+    # A user's own stock file sets every parameter, whatever the model.
+    from_files = config.overrides if config.resolved["stock"]["name"] in stocks.options("stock") else ()
+    config.doubts.warn([*sorted(named), *from_files])
+    return config
+
+
+def _chosen(keys: dict[str, Any], prefix: str, usual: dict[str, Any], named: set[str]) -> dict[str, Any]:
+    return {k: value for k, value in keys.items() if prefix + k in named or value != usual.get(prefix + k, object())}
 
 
 def run(composed: DictConfig) -> None:
     """A failure is written to the job's summary and not raised, so that the sweep goes on."""
     hydra = HydraConfig.get()
     folder, overrides = Path(hydra.runtime.output_dir), list(hydra.overrides.task)
+    overrides = [override for override in overrides if key_of(override) != "resume"]
     values = {one.key_or_group: _shown(one.key_or_group, one.value()) for one in composition.parsed(overrides)}
     extra = {"job": {"number": hydra.job.num, "overrides": values}}
     try:
+        if composed.get("resume") and _is_finished(folder, hydra.job.num):
+            return
         claim(folder)
     except MfsimError as error:
         terminal.warn(f"job {hydra.job.num} did not run. {error}")
@@ -44,7 +61,6 @@ def run(composed: DictConfig) -> None:
     with terminal.plain_output(), simulation.deferred_interrupt() as stop:
         try:
             keys = composition.keys_of(composed)
-            composition.take_flag(keys, "report")
             if isinstance(keys.get("calibration"), str):
                 keys["calibration"] = to_absolute_path(str(Path(keys["calibration"]).expanduser()))
             config = config_of(keys, overrides)
@@ -56,6 +72,20 @@ def run(composed: DictConfig) -> None:
     terminal.warn(f"job {hydra.job.num} {status}: {' '.join(f'{k}={v}' for k, v in values.items())}")
     if stop.is_set():
         raise KeyboardInterrupt
+
+
+def _is_finished(folder: Path, number: int) -> bool:
+    """If it is not, what this job left there is removed. Anything else stays, and stops the job."""
+    if not (folder / "summary.json").exists():
+        return False
+    summary = saved.read_summary(folder)
+    if summary.get("job", {}).get("number") != number:
+        return False
+    if summary["status"] not in FINISHED:
+        with writing(folder):
+            for path in [*folder.glob("*.partial"), *(folder / name for name in reversed(_OWN_FILES))]:
+                path.unlink(missing_ok=True)
+    return summary["status"] in FINISHED
 
 
 def _shown(key: str, value: Any) -> Any:

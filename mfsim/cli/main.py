@@ -14,10 +14,23 @@ from mfsim.version import __version__
 
 def command() -> int:
     """The whole process. Most of its objects come from imports, and collecting among them takes a quarter of a run."""
+    if sys.flags.optimize:
+        _restart_with_asserts()
     gc.set_threshold(200_000)
     code = main(sys.argv[1:])
     gc.freeze()
     return code
+
+
+def _restart_with_asserts() -> None:
+    """Hydra's parser does real work inside assert statements, so it fails under -O and PYTHONOPTIMIZE."""
+    import subprocess
+
+    words = [sys.executable, "-m", "mfsim", *sys.argv[1:]]
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONOPTIMIZE"}
+    if os.name == "posix":
+        os.execve(sys.executable, words, environment)
+    raise SystemExit(subprocess.call(words, env=environment))
 
 
 def main(words: Sequence[str]) -> int:

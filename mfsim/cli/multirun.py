@@ -1,6 +1,7 @@
 """python -m mfsim -m: launches the jobs, then gathers whatever reached the disk."""
 
 import math
+import shlex
 from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 from omegaconf import DictConfig
 
-from mfsim.cli import composition, job, terminal
+from mfsim.cli import composition, job, resuming, terminal
 from mfsim.cli.arguments import Arguments, key_of, quoted
 from mfsim.cli.results import write_report
 from mfsim.errors import MfsimError, one_line
@@ -39,20 +40,27 @@ def run(config: DictConfig, arguments: Arguments) -> int:
     folder = composition.folder_of(config, arguments, "sweep")
     report = composition.take_flag({"report": config.report}, "report")
     jobs, needed_bytes = _size(config, arguments.overrides)
-    claim(folder, needed_bytes)
-    if any(folder.glob("*/summary.json")):
-        raise MfsimError(f"{folder} already holds runs. Choose another folder, or delete it.")
-    write_json(folder / "sweep.json", {"format": FORMAT, "command": arguments.command()})
+    if composition.take_flag({"resume": config.resume}, "resume"):
+        resuming.check(folder, config, arguments)
+    else:
+        if (folder / "sweep.json").exists():
+            raise MfsimError(f"{folder} already holds results of a sweep. Choose another folder, or add resume=true.")
+        claim(folder, needed_bytes)
+        if Sweep.gather(folder).jobs:
+            raise MfsimError(f"{folder} already holds runs. Choose another folder, or delete it.")
+        plan = {"command": arguments.command(), "settings": resuming.settings_of(config, arguments)}
+        write_json(folder / "sweep.json", {"format": FORMAT, **plan})
     overrides = [override for override in arguments.overrides if key_of(override) != "hydra.sweep.dir"]
     code = terminal.OK
     try:
         composition.launch("config", ["-m", *overrides, f"hydra.sweep.dir={quoted(str(folder.resolve()))}"], job.run)
     except KeyboardInterrupt:
-        terminal.warn("Interrupted. The jobs so far are gathered below.")
+        again = shlex.join(["python", "-m", "mfsim", "resume=true", f"hydra.sweep.dir={folder}"])
+        terminal.warn(f"Interrupted. The jobs so far are gathered below. To run the rest: {again}")
         code = terminal.INTERRUPTED
     except Exception as error:  # a launcher's, such as a lost worker or no scheduler
         problem = str(error) if isinstance(error, MfsimError) else f"The launcher failed: {one_line(error)}"
-        if not any(folder.rglob("summary.json")):
+        if not (Sweep.gather(folder).jobs or config.resume):
             for name in ("sweep.json", "multirun.yaml"):
                 (folder / name).unlink(missing_ok=True)  # frees the folder for the corrected command
             raise MfsimError(problem) from error
@@ -70,7 +78,7 @@ def run(config: DictConfig, arguments: Arguments) -> int:
 def gather(folder: Path) -> Sweep:
     sweep = Sweep.gather(folder)
     write_csv(folder / "sweep.csv", sweep.rows())
-    print(f"{sweeps.table(sweep).as_text()}\n\n{tables.UNITS} Errors are standard deviations over seeds.")
+    print(f"{sweeps.table(sweep).as_text()}\n\n{tables.UNITS} {sweeps.about_errors(sweep)}")
     for failure in sweeps.failures(sweep):
         terminal.warn(failure)
     print(f"Results: {folder / 'sweep.csv'}", flush=True)

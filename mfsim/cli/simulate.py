@@ -8,6 +8,7 @@ from omegaconf import DictConfig
 from mfsim.cli import composition, job, terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.cli.results import write_report
+from mfsim.errors import MfsimError
 from mfsim.files import claim
 from mfsim.report import runs, tables
 from mfsim.run import simulation
@@ -15,6 +16,11 @@ from mfsim.run import simulation
 
 def run(arguments: Arguments) -> int:
     composition.register_components()
+    arguments.overrides = composition.with_options_by_name(arguments.overrides)
+    if "resume" in arguments.keys():  # noqa: SIM118
+        from mfsim.cli import resuming
+
+        arguments = resuming.completed(arguments)
     if arguments.inspecting:
         composition.settings("config", arguments)
     if not (arguments.multirun or "experiment" in arguments.keys() or "hydra.mode" in arguments.keys()):  # noqa: SIM118
@@ -30,6 +36,8 @@ def run(arguments: Arguments) -> int:
 def _single(composed: DictConfig, arguments: Arguments) -> int:
     keys, folder = composition.keys_of(composed), composition.folder_of(composed, arguments)
     report = composition.take_flag(keys, "report")
+    if composition.take_flag(keys, "resume"):
+        raise MfsimError("resume=true finishes a sweep. Repeat the sweep's command, with hydra.sweep.dir=ITS_FOLDER.")
     config = job.config_of(keys, arguments.overrides)
     claim(folder, simulation.bytes_on_disk(config.keys.length(), config.keys.record))
     with simulation.deferred_interrupt() as stop, terminal.progress(config.keys.orders, "orders") as progress:
@@ -45,11 +53,13 @@ def _single(composed: DictConfig, arguments: Arguments) -> int:
 
 def _print(summary: dict, folder: Path) -> None:
     flow = summary["flow"]
-    print(f"{tables.describe(summary)}\n{flow['orders']:,} orders, {flow['transactions']:,} transactions\n")
+    seconds = f", {flow['seconds']:,.0f} seconds" if "seconds" in flow else ""
+    print(f"{tables.describe(summary)}\n{flow['orders']:,} orders, {flow['transactions']:,} transactions{seconds}\n")
     print(f"{tables.run_table(summary).as_text()}\n")
     print(
         f"{tables.UNITS} Tail exponents use the largest {100 * summary['tail_cutoffs']['fraction']:g}% of the values."
     )
+    print(tables.ERRORS)
     if summary["note"]:
         print(summary["note"])
     print(f"\nResults: {folder}", flush=True)

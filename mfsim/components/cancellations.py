@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from mfsim.components.empirical import EmpiricalCancellation
 from mfsim.hooks import hookimpl
@@ -26,6 +27,10 @@ class MikeFarmer:
         # A calibration whose data did not determine B has fitted A without that factor.
         self._offset = self.B or 0.0
         self.use_n_imb = self.use_n_imb and self.B is not None
+
+    def _idle(self, given: dict[str, Any]) -> dict[str, str]:
+        idle = {"n_tot": "it counts only with cancel.use_n_tot=false"} if self.use_n_tot else {}
+        return idle | ({"use_n_imb": "without B that factor is off"} if self.B is None else {})
 
     def probability(self, y: float, n_imb: float, n_tot: int, age: int, distance: int) -> float:
         imbalance = (n_imb if self.use_n_imb else 0.5) + self._offset

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,9 @@ class Uniform:
             if self.sigma is None:
                 raise MfsimError("placement=uniform needs placement.width or stock.sigma, which this stock lacks.")
             self.width = 10 * self.sigma
+
+    def _idle(self, given: dict[str, Any]) -> dict[str, str]:
+        return {"sigma": "placement.width takes its place"} if given["width"] else {}
 
     def draws(self, rng: np.random.Generator, length: int | None) -> Iterator[np.ndarray]:
         assert self.width

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +56,10 @@ class Splitting:
                     "Raise stock.hurst or stock.prefactor, or set sign.hidden_orders."
                 )
             self.hidden_orders = max(round(np.exp(log_count)), 1)
+
+    def _idle(self, given: dict[str, Any]) -> dict[str, str]:
+        replaced = {"hurst": "beta", "prefactor": "hidden_orders"}
+        return {key: f"sign.{other} takes its place" for key, other in replaced.items() if given[other]}
 
     def draws(self, rng: np.random.Generator, length: int | None) -> Iterator[np.ndarray]:
         from mfsim.components.splitting import split_orders

@@ -9,21 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfsim import registry
+from mfsim.config.doubts import Doubts
 from mfsim.config.keys import Stock
-from mfsim.engine.flow import Execution
+from mfsim.engine.model import Execution
 from mfsim.engine.parts import Component
 from mfsim.errors import MfsimError, one_line, unknown
 from mfsim.parameters import checked, default_of, kinds_of, settable
 
 
 class Assembled(NamedTuple):
-    part: Component
+    component: Component
     config: dict[str, Any]
     source: dict[str, Any]
     changes: dict[str, Any]  # the parameters that are not at their defaults
+    reads: set[str]  # the stock's parameters that it uses
 
 
-def assemble(group: str, given: Mapping[str, Any], stock: Stock) -> Assembled:
+def assemble(group: str, given: Mapping[str, Any], stock: Stock, doubts: Doubts) -> Assembled:
     """`name` is an option's name, a class or an instance. An instance is copied, so that runs do not share state."""
     values = dict(given)
     choice = values.pop("name")
@@ -51,7 +53,24 @@ def assemble(group: str, given: Mapping[str, Any], stock: Stock) -> Assembled:
         raise MfsimError(f"{label} could not be built: {one_line(error)}") from error
     config = {"name": name} | {key: getattr(component, key) for key in fields}
     source = {"package": option.package or None, "version": option.version}
-    return Assembled(Component(component, label), config, source, changes)
+    reads = _reads(group, component, arguments, values, doubts)
+    return Assembled(Component(component, group, label), config, source, changes, reads)
+
+
+def _reads(group: str, instance: Any, arguments: dict, given: dict, doubts: Doubts) -> set[str]:
+    """The stock's parameters that a component reads. It notes the doubts about the component's own keys."""
+    # A built-in says which of its fields the others make idle, and why.
+    idle = instance._idle(arguments) if "_idle" in vars(type(instance)) else {}
+    reads = set()
+    for field in dataclasses.fields(instance) if arguments else ():
+        key, parameter = f"{group}.{field.name}", field.metadata.get("stock")
+        if field.name in idle:
+            doubts.nothing_reads(key, idle[field.name])
+        elif parameter and given.get(field.name) is None:
+            reads.add(parameter)
+        elif parameter or key == "placement.width":
+            doubts.check_unit(key, parameter or field.name, given.get(field.name))
+    return reads
 
 
 def _differs(value: Any, other: Any) -> bool:
@@ -93,6 +112,8 @@ def _lacking(label: str, key: str) -> MfsimError:
 def execution_rule(name: str, stock: Stock) -> Execution:
     if name == "single":
         return Execution(np.ones((1, 1, 1)), most_units=1)
+    if name == "size":
+        return Execution(np.ones((1, 1, 1)), most_units=1, by_size=True)
     if name == "level":
         if stock.penetration is None:
             raise _lacking("execution=level", "stock.penetration")

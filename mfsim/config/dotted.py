@@ -31,6 +31,15 @@ def nested(
     return tree
 
 
+def leaves(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A tree's values, by dotted key."""
+    found: dict[str, Any] = {}
+    for key, value in tree.items():
+        deeper = isinstance(value, Mapping) and key != "calibration"
+        found |= leaves(value, f"{prefix}{key}.") if deeper else {f"{prefix}{key}": value}
+    return found
+
+
 def top(dotted: str) -> str:
     """The `stock` of `stock.alpha`."""
     return dotted.partition(".")[0]

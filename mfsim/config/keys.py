@@ -6,7 +6,7 @@ from typing import Any, Literal
 from mfsim.errors import MfsimError
 from mfsim.parameters import parameter, settable
 
-EXECUTIONS = ("level", "single", "empirical")
+EXECUTIONS = ("level", "single", "size", "empirical")
 
 
 @dataclass
@@ -22,10 +22,11 @@ class Stock:
     A: float | None = parameter(at_least=0)
     B: float | None = parameter(at_least=0)
     tick: float = parameter(3e-4, at_least=1e-12, at_most=1)
-    execution: Literal["level", "single", "empirical"] = "level"
+    execution: Literal["level", "single", "size", "empirical"] = "level"
     note: str | None = None
     tables: dict | None = field(default=None, repr=False)  # a calibration's, for the empirical family
     trend_span: float = field(default=256.0, repr=False)
+    reach: int = field(default=10, repr=False)  # in ticks: what the `market` record calls near the best
 
 
 @dataclass
@@ -60,6 +61,8 @@ class Keys(Sampling):
     stock: Any = None
     sign: Any = None
     placement: Any = None
+    size: Any = None
+    arrival: Any = None
     cancel: Any = None
     execution: Any = None
     calibration: Any = None

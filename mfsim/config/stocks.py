@@ -3,13 +3,14 @@
 import csv
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from mfsim.config.keys import Stock
+from mfsim.config.keys import BookLimits, Stock
 from mfsim.errors import MfsimError, unknown
 from mfsim.files import read_json
 from mfsim.parameters import build
@@ -18,14 +19,16 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"  # a wheel, or a checkout
 
 DEFAULT = "azn"
+IN_MEMORY = "(in memory)"  # in place of a calibration's path
 PARAMETERS = ("hurst", "prefactor", "alpha", "sigma", "penetration", "A", "B", "tick")
 MOMENTS = ("mean_abs_return", "mean_spread", "std_abs_return", "std_spread")
 TABLE = (*MOMENTS, "tail_abs_return", "tail_spread")  # the columns of the papers' tables
 UNIT = 1e-4  # of the moments in those tables
 
 
-def options(group: str) -> list[str]:
-    return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+@cache
+def options(group: str) -> tuple[str, ...]:
+    return tuple(sorted(path.stem for path in (CONF / group).glob("*.yaml")))
 
 
 @cache
@@ -35,30 +38,65 @@ def preset(name: str) -> Mapping[str, Any]:
     return yaml.safe_load((CONF / "stock" / f"{name}.yaml").read_text("utf-8"))
 
 
-def stock_of(given: Mapping[str, Any], calibration: Any) -> tuple[Stock, Mapping[str, Any]]:
-    """The stock, and the parameters of the preset or calibration that it starts from."""
+@dataclass(frozen=True)
+class Source:
+    """A stock, and the preset or calibration that it starts from."""
+
+    stock: Stock
+    base: Mapping[str, Any]  # the parameters before the user's changes
+    calibration: str | None = None  # its path
+    defaults: dict[str, Any] = field(default_factory=dict)  # of other keys
+
+    def overrides(self) -> dict[str, Any]:
+        """The keys of a command that gives this stock."""
+        changes = {f"stock.{key}": getattr(self.stock, key) for key in PARAMETERS}
+        start = {"calibration": self.calibration} if self.calibration else {"stock": self.base["name"]}
+        return start | {key: value for key, value in changes.items() if value != self.base[key.removeprefix("stock.")]}
+
+
+def source_of(given: Mapping[str, Any], calibration: Any) -> Source:
     changes = dict(given)
     name = changes.pop("name", None)
-    tables = None
     if calibration is not None:
         if name is not None:
             raise MfsimError(f"calibration takes the place of stock={name}. Give only one of them.")
-        fit = getattr(calibration, "summary", calibration)  # of a Calibration
-        fit = fit if isinstance(fit, Mapping) and "parameters" in fit else read_calibration(calibration)
-        base = {"name": "calibrated", **{key: fit["parameters"].get(key) for key in PARAMETERS}}
-        tables = fit.get("empirical")
-    elif name is not None and name not in options("stock") and changes.keys() >= {"hurst", "alpha", "sigma", "A"}:
+        return _calibrated(calibration, changes)
+    if name is not None and name not in options("stock") and changes.keys() >= {"hurst", "alpha", "sigma", "A"}:
         # A user's own file. What it leaves out is not AZN's, but the repeat command starts from that preset.
-        base = dict(preset(DEFAULT))
+        base = preset(DEFAULT)
         changes = dict.fromkeys(("prefactor", "penetration", "B", "note")) | {"name": name} | changes
     else:
-        base = dict(preset(DEFAULT if name is None else str(name)))
-    stock = build(Stock, base | changes, "stock.")
-    if isinstance(tables, dict) and isinstance(tables.get("trend_span"), int) and tables["trend_span"] >= 1:
-        stock.tables, stock.trend_span = tables, tables["trend_span"]
+        base = preset(DEFAULT if name is None else str(name))
+        _refuse_disguise(base, changes)
+    stock = build(Stock, {**base, **changes}, "stock.")
     if base["A"] != stock.A and stock.note == base.get("note"):
         stock.note = None  # the presets' notes are about their A
-    return stock, base
+    return Source(stock, base)
+
+
+def _refuse_disguise(base: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
+    """One preset's parameters under another's name would be shown beside the wrong published figures."""
+    if all(key in changes and changes[key] != base[key] for key in ("alpha", "A")):
+        for other in options("stock"):
+            if all(changes.get(key, "") == preset(other)[key] for key in PARAMETERS):
+                name = base["name"]
+                raise MfsimError(f"This stock is named {name}, and has {other}'s parameters. Write stock={name}.")
+
+
+def _calibrated(calibration: Any, changes: Mapping[str, Any]) -> Source:
+    fit = getattr(calibration, "summary", calibration)  # of a Calibration
+    if isinstance(fit, Mapping) and "parameters" in fit:
+        path = IN_MEMORY
+    else:
+        fit, path = read_calibration(calibration), str(Path(calibration).expanduser().resolve())
+    base = {"name": "calibrated", **{key: fit["parameters"].get(key) for key in PARAMETERS}}
+    stock, tables = build(Stock, base | dict(changes), "stock."), fit.get("empirical")
+    if isinstance(tables, dict) and isinstance(tables.get("trend_span"), int) and tables["trend_span"] >= 1:
+        stock.tables, stock.trend_span = tables, tables["trend_span"]
+    # Π, A and the tables hold for the floor that they were fitted with.
+    limits = build(BookLimits, fit.get("config", {}).get("book", {}), "the calibration's book.")
+    book = {"min_orders": limits.min_orders, "max_orders": max(limits.max_orders, BookLimits.max_orders)}
+    return Source(stock, base, path, {"book": book})
 
 
 def read_calibration(path: Any) -> dict[str, Any]:

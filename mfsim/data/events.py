@@ -27,9 +27,11 @@ class Events:
     counts: Counter[str] = field(default_factory=Counter)  # of what the reader met and set aside
     symbol: str | None = None
     zone: tzinfo | None = None  # of the clock, if the format says
-    quotes: np.ndarray | None = None  # the true bid and ask after each row
+    quotes: np.ndarray | None = None  # the true bid and ask after each row, then the sizes at them
     levels: int | None = None  # of the book, if the file lists only the events within them
-    log_tick: float | None = None  # a run's own: its prices are logarithms, and its times are steps
+    simulated: bool = False  # a run's own: it has one session, and opens with rows at negative times
+    tick: float | None = None  # in currency, if the format says
+    log_tick: float | None = None  # a run's, if its prices are logarithms
     min_orders: int | None = None
     notes: list[str] = field(default_factory=list)
 

@@ -1,6 +1,6 @@
 """The order book: heaps in price and time priority, over a pool of orders.
 
-Prices are whole ticks of log price. Each is held as a *key*: the price of a sell, or minus the price of a buy. The
+Prices are whole ticks. Each is held as a *key*: the price of a sell, or minus the price of a buy. The
 best order on either side then has the smallest key, the spread is the sum of the two best keys, and one piece of code
 serves both sides, which makes them mirror images.
 
@@ -10,13 +10,11 @@ loop, and no branch that the processor would guess wrong.
 Traders' orders have heaps of their own, so that the background's cancellation and floor never see them.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
+from mfsim.engine.arrays import Arrays
 from mfsim.jit import inline, pick
 
-BUY, SELL = 0, 1
 TRADERS = 2  # heap TRADERS + side holds the traders' orders
 NO_KEY = 2**62  # the top of an empty heap
 FARTHEST_KEY = 2**61  # keeps the sum of two keys inside int64
@@ -38,7 +36,7 @@ WIDTH = 16  # the children of position p are WIDTH·p + 1 to WIDTH·p + WIDTH
 FREE = 4  # counts[FREE] is the first free slot
 
 
-class Book(NamedTuple):
+class Book(Arrays):
     orders: np.ndarray  # ORDER, by slot
     heaps: np.ndarray  # ENTRY, by heap and position
     counts: np.ndarray  # the length of each heap, then the first free slot
@@ -49,14 +47,14 @@ def empty_book(capacity: int) -> Book:
     orders["next_free"] = np.arange(1, capacity + 1)
     heaps = np.zeros((4, capacity), ENTRY)
     heaps["key"][:, 0] = NO_KEY
-    return Book(orders, heaps, np.zeros(5, np.int64))
+    return Book(orders=orders, heaps=heaps, counts=np.zeros(5, np.int64))
 
 
 def enlarged(book: Book) -> Book:
     """The same book with twice the room."""
     used = len(book.orders)
     larger = empty_book(2 * used)
-    larger.orders[:used], larger.heaps[:, :used], larger.counts[:] = book
+    larger.orders[:used], larger.heaps[:, :used], larger.counts[:] = book.orders, book.heaps, book.counts
     return larger
 
 

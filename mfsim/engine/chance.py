@@ -47,6 +47,12 @@ def execution_uniform(scalars: Any) -> float:
 
 
 @inline
+def delay_uniform(scalars: Any, n: int) -> float:
+    """For the nth cancellation of this step."""
+    return nth_uniform(_mixed(scalars.delay_seed + _GAMMA * np.uint64(scalars.step)), n)
+
+
+@inline
 def _cancel_bits(scalars: Any) -> Any:
     scalars.cancel_state += _GAMMA
     return _mixed(scalars.cancel_state)

@@ -1,84 +1,142 @@
-"""The SimPy process that drives order arrivals.
+"""Order arrivals in SimPy.
 
-One order arrives in every market at each whole time, after everything else scheduled for that time. The process runs
-all arrivals up to the next event of anyone else's in one go, so other processes cannot tell that they were batched.
-All markets in an environment share the process: with one each, they would cut each other's batches to one order.
+An order arrives after everything else that is scheduled for its time. The clock runs all arrivals up to the next event
+of anyone else's in one go, so other processes cannot tell that they were batched. All markets in an environment share
+one clock: with one each, they would cut each other's batches to one order.
 """
 
 import math
-from collections.abc import Generator
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any
 
 import simpy
 from simpy.events import NORMAL, EventPriority
+
+from mfsim.engine.flow import ENDLESS, Flow, Sink
+from mfsim.engine.state import ENDED, INSTANT, PAUSED, RAN, WAKE
+from mfsim.engine.trader import Desk
 
 BATCH = 2**16  # orders between two returns to SimPy, at most
 _LAST = EventPriority(NORMAL + 1)
 
 
-class Driven(Protocol):
-    def _quota(self) -> float:
-        """How many orders it can place before someone is sure to need telling."""
+class Arrivals:
+    """A flow on an environment's clock. The flow's time 0 is the environment's `origin`."""
 
-    def _watched(self) -> bool:
+    def __init__(self, env: simpy.Environment, flow: Flow, origin: float | None = None) -> None:
+        if origin is None:
+            origin = math.ceil(env.now / INSTANT) * INSTANT if flow.model.timed else math.ceil(env.now)
+        self.env, self.flow, self.origin = env, flow, origin
+        self.desk = Desk(env, flow, origin)
+        self.done = env.event()
+        self.cut_short: BaseException | None = None
+        self._as_time: Any = float if flow.model.timed else int  # whole times stay whole numbers in SimPy
+        vars(env).setdefault("_mfsim_clock", _Clock(env)).add(self)
+
+    @property
+    def status(self) -> str:
+        """As in summary.json. A flow that has an end and has not reached it is "interrupted"."""
+        scalars = self.flow.scalars
+        if self.cut_short:
+            return "interrupted" if isinstance(self.cut_short, KeyboardInterrupt) else "failed"
+        if scalars.runaway:
+            return "runaway"
+        endless = scalars.last_step == ENDLESS and scalars.duration == math.inf
+        reached = scalars.step == scalars.last_step >= 0 or scalars.order_time >= scalars.duration
+        return "ok" if endless or reached else "interrupted"
+
+    def next_time(self) -> float:
+        return self.origin + self._as_time(self.flow.scalars.next_time)
+
+    def last_time(self) -> float:
+        return self.origin + self._as_time(self.flow.scalars.time)
+
+    def end_time(self) -> float:
+        """When it will end at the latest."""
+        scalars = self.flow.scalars
+        return self.origin + min(scalars.duration, math.inf if scalars.timed else scalars.last_step)
+
+    def is_watched(self) -> bool:
         """Whether any order might wake another process."""
+        ends_unforeseen = self.flow.scalars.timed and self.flow.scalars.last_step != ENDLESS
+        awaited = len(self.done.callbacks or ()) > 1  # the first callback is the market's own
+        return self.desk.is_watching() or (ends_unforeseen and awaited)
 
-    def _advance(self, orders: int) -> int:
-        """Place up to this many orders, and return how many were placed."""
-
-    def _has_news(self) -> bool: ...
-
-    def _announce(self) -> None:
-        """Trigger the events that the last order caused. The clock stands at that order's time."""
-
-    def _abandon(self, error: BaseException) -> None:
-        """End the flow, because of an error in it or in another market's."""
+    def finish(self) -> None:
+        self.done.succeed(self.status)
 
 
-def drive(env: simpy.Environment, market: Driven) -> None:
-    markets: list[Driven] = vars(env).setdefault("_mfsim_markets", [])
-    if not markets:
-        env.process(_arrivals(env, markets))
-    markets.append(market)
+def warm_up(flow: Flow, sink: Sink, recording: bool, stopped: Callable[[], bool] = bool) -> None:
+    while flow.step < 0 or flow.scalars.due:
+        if stopped() or flow.advance(math.inf, BATCH) == ENDED:
+            break
+    flow.begin(sink, recording)
 
 
-def _arrivals(env: simpy.Environment, markets: list[Driven]) -> Generator[simpy.Event, None, None]:
-    try:
-        yield from _batches(env, markets)
-    except (Exception, KeyboardInterrupt) as error:
-        # A batch cut short cannot be resumed. Say so, and leave the environment fit for new markets.
-        while markets:
-            markets.pop()._abandon(error)
-        raise
+class _Clock:
+    def __init__(self, env: simpy.Environment) -> None:
+        self._env = env
+        self._markets: list[Arrivals] = []
+        self._alarm: simpy.Event | None = None  # an earlier one that is still in SimPy's queue is void
 
+    def add(self, market: Arrivals) -> None:
+        self._markets.append(market)
+        self._alarm = self._at(min(one.next_time() for one in self._markets), self._ring)
 
-def _batches(env: simpy.Environment, markets: list[Driven]) -> Generator[simpy.Event, None, None]:
-    time = math.ceil(env.now)
-    while markets:
-        yield _LastAt(env, time)
-        count = max(math.ceil(min(env.peek() - time, BATCH, *(market._quota() for market in markets))), 1)
-        watched = [market for market in markets if market._watched()]
+    def _at(self, time: float, action: Callable[[simpy.Event], None]) -> simpy.Event:
+        """A timeout that comes after the other events of its time."""
+        event = simpy.Event(self._env)
+        event._ok, event._value, event.callbacks = True, None, [action]
+        self._env.schedule(event, _LAST, max(time - self._env.now, 0))
+        return event
+
+    def _ring(self, alarm: simpy.Event) -> None:
+        if alarm is not self._alarm:
+            return
+        try:
+            self._run_batch()
+        except (Exception, KeyboardInterrupt) as error:
+            # A batch cut short cannot be resumed. Say so, and leave the environment fit for new markets.
+            while self._markets:
+                market = self._markets.pop()
+                market.cut_short = error
+                self._env.timeout(1).callbacks.append(lambda _, market=market: market.finish())  # type: ignore[misc]
+            raise
+        if self._markets:
+            self._alarm = self._at(min(market.next_time() for market in self._markets), self._ring)
+
+    def _run_batch(self) -> None:
+        """One market leads, and stops as soon as it has news. The others follow it that far."""
+        markets = self._markets
+        now = min(market.next_time() for market in markets)
+        horizon = self._env.peek()
+        watched = [market for market in markets if market.is_watched()]
         if len(watched) > 1:
-            count = 1  # either might wake a process that looks at the other
-        elif watched:
-            count = watched[0]._advance(count)
-        # A runaway book places fewer than it was asked to.
-        placed = {market: count if watched == [market] else market._advance(count) for market in markets}
-        news = [market for market in markets if market._has_news()]
-        for last in sorted({placed[market] for market in news}):
-            yield _LastAt(env, time + last - 1)
-            for market in news:
-                if placed[market] == last:
-                    market._announce()
-        if news:
-            markets[:] = [market for market in markets if market._quota()]
-        time += max(placed.values())
+            horizon = now  # either might wake a process that looks at the other
+        elif len(markets) > 1:
+            horizon = min(horizon, *(market.end_time() for market in markets))
+        ending = [market for market in markets if market.end_time() <= now]
+        leader = (ending or watched or markets)[0]
+        until = max(horizon, _just_after(now))
+        status = self._advance(leader, until)
+        if status != RAN:
+            until = _just_after(leader.last_time()) if status == WAKE else leader.next_time()
+        for market in [market for market in markets if market is not leader]:
+            while self._advance(market, until) == PAUSED:
+                pass
+
+    def _advance(self, market: Arrivals, until: float) -> int:
+        own_until = until - market.origin
+        if market.next_time() < until:  # whatever the subtraction has rounded away
+            own_until = max(own_until, _just_after(market.flow.scalars.next_time))
+        status = market.flow.advance(own_until, BATCH)
+        if status == WAKE:
+            self._at(market.last_time(), lambda _: market.desk.announce())
+        elif status == ENDED:
+            self._markets.remove(market)
+            self._at(market.next_time(), lambda _: market.finish())
+        return status
 
 
-class _LastAt(simpy.Event):
-    """A timeout that comes after the other events of its time."""
-
-    def __init__(self, env: simpy.Environment, time: int) -> None:
-        super().__init__(env)
-        self._ok, self._value = True, None
-        env.schedule(self, _LAST, time - env.now)
+def _just_after(time: float) -> float:
+    return math.nextafter(time, math.inf)

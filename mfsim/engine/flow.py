@@ -1,170 +1,166 @@
 """One market's order flow, without a clock: it feeds the compiled step and empties its buffers."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+import math
+from typing import Any, Protocol, cast
 
 import numpy as np
 
-from mfsim.codes import ADD, NO_ID
-from mfsim.engine import book as books
+from mfsim import jit
+from mfsim.codes import ADD, NO_ID, price_of
+from mfsim.engine import buffers, outside
 from mfsim.engine import state as layout
-from mfsim.engine import step
-from mfsim.engine.book import BUY, SELL, TRADERS
-from mfsim.engine.native import NativeMethod
-from mfsim.engine.parts import Component, Feed, group_seed
-from mfsim.engine.state import State, Trades
+from mfsim.engine.book import TRADERS
+from mfsim.engine.feeds import Feed, group_seed
+from mfsim.engine.methods import Method
+from mfsim.engine.model import Model
+from mfsim.engine.parts import METHODS, Component, with_hazards
+from mfsim.engine.record import MARKET
+from mfsim.engine.state import FAULT, NEEDS_DRAWS, NEEDS_ROOM, PAUSED, empty_trades
+from mfsim.engine.step import run_steps
 
-BUFFER_ROWS = 2**17
-OPENING = ((BUY, -2),) * 10 + ((SELL, 2),) * 10
-
-
-class Execution(NamedTuple):
-    """What a transaction removes.
-
-    The outcomes are, in order: nothing, 1 to `most_units` units of the best level, then 1, 2, ... whole levels.
-    `beyond[trend, queue, k]` is the chance of an outcome after the kth, by bin of the trend and of the queue.
-    """
-
-    beyond: np.ndarray
-    most_units: int
-
-
-@dataclass(frozen=True)
-class Model:
-    """The rules of a market."""
-
-    sign: Component
-    placement: Component
-    cancel: Component
-    execution: Execution
-    trend_span: float  # in orders
-    tick: float
-    min_orders: int
-    max_orders: int
+ENDLESS = 2**62
+_SCALARS: Any = np.ctypeslib.as_ctypes_type(cast(Any, layout.SCALARS))  # its fields are quicker to read than NumPy's
 
 
 class Sink(Protocol):
-    """Takes the records, in order. The arrays are its own to keep."""
+    """Takes the records, in order. The arrays of trades and events are its own to keep."""
 
     def signs(self, signs: np.ndarray) -> None: ...
-    def trades(self, trades: Trades) -> None: ...
+    def trades(self, trades: dict[str, np.ndarray]) -> None: ...
     def events(self, events: np.ndarray) -> None: ...
 
 
 class Flow:
-    """Steps count from minus the warm-up. Nothing is recorded until `begin`."""
+    """Steps count from minus the warm-up. Nothing is recorded until `begin`, when time starts at 0.
 
-    def __init__(
-        self, model: Model, seed: int, warmup: int, orders: int | None, opening: tuple[tuple[int, int], ...] = OPENING
-    ) -> None:
-        self._seed, self._warmup = seed, warmup
-        self._length = None if orders is None else warmup + orders
+    With `checked`, the built-in components' compiled answers are compared with Python's, as a user's always are.
+    """
+
+    def __init__(self, model: Model, seed: int, warmup: int, orders: int | None, checked: bool = False) -> None:
+        self.state = buffers.new_state(model.opening, -warmup)
+        self.scalars: Any = _SCALARS.from_buffer(self.state.scalars)
+        self.model, self._checked = model, checked
         self._sink: Sink | None = None
-        self._flushed_trades = 0
+        self._flushed_trades, self._flushed_signs = 0, -warmup
         self._feeds: dict[str, Feed] = {}
-        self._methods: dict[str, NativeMethod] = {}
-        capacity = 256 + len(opening)
-        self.state = State(
-            scalars=np.zeros(1, layout.SCALARS),
-            book=books.empty_book(capacity),
-            execution=model.execution.beyond,
-            memo=np.zeros(layout.MEMO_SIDE**2, layout.MEMO),
-            age_bounds=np.zeros(1, layout.AGE_BOUND),
-            recent=np.zeros(layout.RECENT, np.int64),
-            doomed=np.zeros(capacity + 1, np.int64),
-            tallies=np.zeros(layout.TALLIES, np.int64),
-            trades=Trades.empty(BUFFER_ROWS),
-            events=np.empty(BUFFER_ROWS + capacity, layout.EVENT),
-            fills=np.empty(capacity, layout.TRADER_FILL),
-        )
-        self.scalars: Any = self.state.scalars[0]
-        self.scalars["step"] = -warmup - 1
-        for side, price in opening:
-            step.submit(self.state, side, price * (2 * side - 1), 1, True)
-        self.step = self.scalars["step"] = self.scalars["first_step"] = -warmup
-        for side in (BUY, SELL):
-            slots = self.state.book.heaps["slot"][side, : self.state.book.counts[side]]
-            self.state.book.orders["delta"][slots] = self.state.book.orders["key"][slots] + self.best_key(1 - side)
-        self.scalars["execution_seed"] = group_seed(seed, "execution").generate_state(1, np.uint64)[0]
-        self.scalars["cancel_state"], clock = group_seed(seed, "cancel").generate_state(2, np.uint64)
-        self.scalars["hazard_left"] = np.random.default_rng(clock).standard_exponential()
-        self.model = model
-        self.adopt(model)
+        self._methods: dict[int, Method] = {}
+        scalars = self.scalars
+        scalars.step = scalars.first_step = scalars.drawn_from = scalars.drawn_to = -warmup
+        scalars.time = scalars.order_time = scalars.next_time = 0 if model.timed else -warmup
+        scalars.last_step, scalars.duration, scalars.next_id = 0, math.inf, len(model.opening)
+        self._last_step = ENDLESS if orders is None else orders
+        self._seed_streams(seed)
+        self._take_on(model, model.components)
+
+    @property
+    def step(self) -> int:
+        return self.scalars.step
 
     @property
     def transactions(self) -> int:
         """How many have been recorded, traders' included."""
-        return self._flushed_trades + int(self.scalars["trades"])
+        return self._flushed_trades + self.scalars.trades
 
     def adopt(self, model: Model) -> None:
-        """Follow these rules from now on. A new stream is replayed up to the present, which keeps runs paired."""
-        new = {g: getattr(model, g) for g in ("sign", "placement", "cancel")}
-        if self._feeds:
-            new = {g: part for g, part in new.items() if part is not getattr(self.model, g)}
-        done = self._warmup + self.step
-        feeds = {g: Feed(part, g, self._seed, self._length, done) for g, part in new.items() if g != "cancel"}
-        methods = {}
-        if "placement" in new and hasattr(model.placement.instance, "place"):
-            methods["place"] = model.placement.native("place")
-        if "cancel" in new:
-            methods |= {name: model.cancel.native(name) for name in ("probability", "bound")}
-            self.state = self.state._replace(age_bounds=model.cancel.age_bounds())
-            self.state.memo["tag"] = 0
-            self.scalars["by_age"] = len(self.state.age_bounds) > 1
-        if "placement" in new:
-            self.scalars["place"] = 0
-        self.model = model
-        self._feeds |= feeds
+        """Follow these rules from the next order on."""
+        new = {group: one for group, one in model.components.items() if one is not self.model.components.get(group)}
+        self._take_on(model, new)
+
+    def _seed_streams(self, seed: int) -> None:
+        scalars = self.scalars
+        self._streams = seed, scalars.step, None if self._last_step == ENDLESS else self._last_step - scalars.step
+        scalars.execution_seed = int(group_seed(seed, "execution").generate_state(1, np.uint64)[0])
+        scalars.delay_seed = int(group_seed(seed, "delay").generate_state(1, np.uint64)[0])
+        state, clock = group_seed(seed, "cancel").generate_state(2, np.uint64)
+        scalars.cancel_state, scalars.hazard_left = int(state), np.random.default_rng(clock).standard_exponential()
+
+    def _take_on(self, model: Model, new: dict[str, Component]) -> None:
+        """Whatever can fail comes first, so that a refused shock leaves the flow as it was."""
+        state, scalars = self.state, self.scalars
+        extra = state.extra or (None if model.is_plain() else buffers.new_extra(state, model.reach))
+        shared = (extra.queues.market, extra.factors.reshape(-1)) if extra else (np.zeros((), MARKET), np.ones(6))
+        methods = {METHODS[g][name]: Method(one, name, *shared) for g, one in new.items() for name in one.methods()}
+        bounds = new["cancel"].age_bounds() if "cancel" in new else None
+
+        self._flush_signs()
+        self.model, state.extra = model, extra
+        replaced = new.keys() | (self._feeds.keys() - model.components.keys())
+        for row in (row for group in replaced for row in METHODS[group].values()):
+            state.methods[row] = 0
+        for row, method in methods.items():
+            method.install(state.methods[row], self._checked)
         self._methods |= methods
-        self.state = self.state._replace(execution=model.execution.beyond)
-        self.scalars["most_units"], self.scalars["trend_weight"] = model.execution.most_units, 1 / model.trend_span
-        for name, method in methods.items():
-            self.scalars[name], self.scalars[f"{name}_self"] = method.address, method.pointer
-        for name in ("tick", "min_orders", "max_orders"):
-            self.scalars[name] = getattr(model, name)
+        self._feeds = {group: feed for group, feed in self._feeds.items() if group not in replaced}
+        self._feeds |= {group: Feed(one, *self._streams) for group, one in new.items() if group != "cancel"}
+        scalars.drawn_from = scalars.drawn_to = scalars.step
+        if bounds is not None:
+            state.memo["tag"], scalars.by_age = 0, len(bounds) > 1
+            if extra and "pressure" in new["cancel"].methods():
+                extra.zone_bounds = bounds
+            else:
+                state.age_bounds = with_hazards(bounds.max(axis=1))
+        if extra and not scalars.market and model.reads_market():
+            outside.start_record(state.book, extra.queues, buffers.resting_slots(state), scalars.time)
+            scalars.market, scalars.factors = extra.queues.market.ctypes.data, extra.factors.ctypes.data
+        self._set_rules()
+
+    def _set_rules(self) -> None:
+        model, scalars = self.model, self.scalars
+        self.state.execution = np.ascontiguousarray(model.execution.beyond, float)
+        scalars.trend_bins, scalars.queue_bins, scalars.outcomes = model.execution.beyond.shape
+        scalars.most_units, scalars.by_size = model.execution.most_units, model.execution.by_size
+        scalars.tick, scalars.in_currency = model.lattice.tick, model.lattice.currency_tick is not None
+        scalars.price_times, scalars.price_over = model.lattice.fraction()
+        scalars.min_orders, scalars.max_orders = model.min_orders, model.max_orders
+        scalars.trend_weight, scalars.sized = 1 / model.trend_span, "size" in model.components
+        scalars.timed = model.timed
+        self._run = jit.entry_point(run_steps, self.state, 0.0, 0)
+        self._submit: Any = None  # compiled when a trader first needs them
+        self._retract: Any = None
 
     def begin(self, sink: Sink, recording: bool) -> None:
         """Forget the warm-up and start to record. The log opens with the orders that are already resting."""
-        self._sink = sink
+        scalars = self.scalars
         self._forget()
-        self.scalars["recording"] = recording
+        self._sink, scalars.recording = sink, recording
+        if scalars.step == 0 and not scalars.runaway:
+            scalars.last_step, scalars.duration = self._last_step, self.model.duration
+        else:
+            scalars.last_step = scalars.step
+        if self.state.extra and self.model.timed:
+            self.state.extra.queues.market["time"] -= scalars.order_time
+        scalars.time = scalars.order_time = scalars.next_time = 0
         if recording:
-            orders = np.sort(np.concatenate([books.resting(self.state.book, s) for s in (BUY, SELL)]), order="id")
+            orders = self.state.book.orders[buffers.resting_slots(self.state)]
             rows = np.zeros(len(orders), layout.EVENT)
-            rows["time"], rows["order_id"], rows["side"] = orders["placed"], orders["id"], orders["heap"]
-            rows["event"], rows["size"], rows["aggressor_id"] = ADD, 1, NO_ID
-            rows["price"] = orders["key"] * (2 * orders["heap"] - 1)
+            rows["time"] = -1 if self.model.timed else orders["placed"]
+            rows["order_id"], rows["side"], rows["size"] = orders["id"], orders["heap"], orders["size"]
+            rows["event"], rows["aggressor_id"], rows["price"] = ADD, NO_ID, price_of(orders["heap"], orders["key"])
             sink.events(rows)
 
-    def advance(self, orders: int) -> int:
-        """Place up to this many orders. Returns RAN if all were placed, or else WAKE or RUNAWAY."""
-        end, status = self.step + orders, layout.RAN
-        sign, placement = self._feeds["sign"], self._feeds["placement"]
-        while self.step < end and status == layout.RAN:
-            signs, draws = sign.peek(), placement.peek()
-            count = min(end - self.step, len(signs), len(draws))
-            status = step.run_steps(self.state, signs[:count], draws[:count])
-            count = int(self.scalars["step"]) - self.step
-            self.step += count
-            sign.drop(count)
-            placement.drop(count)
-            if self._sink:
-                self._sink.signs(signs[:count])
-            if status == layout.NEEDS_ROOM:
-                self._make_room()
-                status = layout.RAN
-        if status >= layout.BAD_PLACEMENT:
-            raise self._explain(status)
-        return status
+    def advance(self, until: float, most: int) -> int:
+        """Run what happens before this time, but no more than this many orders. Returns RAN, PAUSED, WAKE or ENDED."""
+        status = self._run(self.state, until, most)
+        if status < NEEDS_ROOM:
+            return status
+        if status == FAULT:
+            raise next(method.error for method in self._methods.values() if method.error)
+        self._draw() if status == NEEDS_DRAWS else self._make_room()
+        return PAUSED
 
-    def submit(self, side: int, key: int, size: int, may_rest: bool) -> tuple[int, int]:
-        """A trader's order. Returns its id, and its slot or −1."""
-        self._make_room()
-        return int(self.scalars["next_id"]), step.submit(self.state, TRADERS + side, key, size, may_rest)
+    def submit(self, time: float, side: int, key: int, size: int, may_rest: bool) -> int:
+        """A trader's order, whose id is the next. Returns its slot, or NOT_RESTING."""
+        if self._submit is None:
+            self._submit = jit.entry_point(outside.submit, self.state, 0.0, 0, 0, 0, True)
+        while (slot := self._submit(self.state, time, TRADERS + side, key, size, may_rest)) == outside.NO_ROOM:
+            self._make_room()
+        return slot
 
-    def retract(self, slot: int) -> None:
-        self._make_room()
-        step.retract(self.state, slot)
+    def retract(self, time: float, slot: int, size: int) -> None:
+        if self._retract is None:
+            self._retract = jit.entry_point(outside.retract, self.state, 0.0, 0, 0)
+        while self._retract(self.state, time, slot, size) == outside.NO_ROOM:
+            self._make_room()
 
     def best_key(self, side: int) -> int:
         heaps = self.state.book.heaps
@@ -172,54 +168,62 @@ class Flow:
 
     def take_fills(self) -> list[tuple[int, int, int, int]]:
         """The fills that involve traders since the last call, as rows of TRADER_FILL."""
-        fills = self.state.fills[: self.scalars["fills"]].tolist()
-        self.scalars["fills"] = 0
+        fills = self.state.fills[: self.scalars.fills].tolist()
+        self.scalars.fills = 0
         return fills
 
     def flush(self) -> None:
+        """Hand the sink all that has happened. Before `begin`, as after a fault in the warm-up, it is forgotten."""
+        if not self._sink:
+            self._forget()
+        self._flush_signs()
         self._flush_trades()
         self._flush_events()
 
-    def close(self) -> None:
-        """After a component's fault: keep the records of the steps before it, and none of the warm-up's."""
-        if not self._sink:
-            self._forget()
-        self.flush()
-
     def _forget(self) -> None:
+        self._flush_signs()
         self.state.tallies[:] = 0
-        for name in ("trades", "lifetime_sum", "book_size_sum", "floor_hits"):
-            self.scalars[name] = 0
+        self.scalars.trades = self.scalars.lifetime_sum = self.scalars.book_size_sum = self.scalars.floor_hits = 0
 
-    def _flush_trades(self) -> None:
-        rows = int(self.scalars["trades"])
-        if self._sink and rows:
-            columns = (column[:rows] if rows == BUFFER_ROWS else column[:rows].copy() for column in self.state.trades)
-            self._flushed_trades += rows
-            self._sink.trades(Trades(*columns))
-            self.state = self.state._replace(trades=Trades.empty(BUFFER_ROWS))
-        self.scalars["trades"] = 0
-
-    def _flush_events(self) -> None:
-        if self._sink and self.scalars["events"]:
-            self._sink.events(self.state.events[: self.scalars["events"]].copy())
-        self.scalars["events"] = 0
+    def _draw(self) -> None:
+        self._flush_signs()
+        state, scalars = self.state, self.scalars
+        draws = {group: feed.draws_from(scalars.step) for group, feed in self._feeds.items()}
+        count = min(map(len, draws.values()))
+        state.placements = draws["placement"]
+        if state.extra:
+            state.extra.sizes, state.extra.gaps = (draws.get(group, state.placements) for group in ("size", "arrival"))
+        if state.extra and draws["sign"].dtype == float:  # the step writes down the signs that are chosen
+            state.extra.sign_draws, state.signs = draws["sign"], np.empty(count, np.int8)
+        else:
+            state.signs = draws["sign"]
+        scalars.drawn_from, scalars.drawn_to = scalars.step, scalars.step + count
 
     def _make_room(self) -> None:
-        used = sum(self.state.book.counts.tolist()[: books.FREE])
-        if self.scalars["trades"] == BUFFER_ROWS:
+        scalars = self.scalars
+        if scalars.trades == len(self.state.trades.step):
             self._flush_trades()
-        if self.scalars["events"] + used + 2 > len(self.state.events):
+        if scalars.events + self.state.book.counts[:4].sum() + 2 > len(self.state.events):
             self._flush_events()
-        if used == len(self.state.book.orders):
-            self.state = self.state._replace(
-                book=books.enlarged(self.state.book),
-                doomed=np.zeros(2 * used + 1, np.int64),
-                events=np.resize(self.state.events, BUFFER_ROWS + 2 * used),
-                fills=np.resize(self.state.fills, 2 * used),
-            )
+        buffers.grow_book(self.state)
 
-    def _explain(self, status: int) -> BaseException:
-        name = {layout.BAD_PLACEMENT: "place", layout.BAD_BOUND: "bound", layout.BAD_PROBABILITY: "probability"}[status]
-        part = self.model.placement if name == "place" else self.model.cancel
-        return part.explain(name, self._methods[name], self.scalars["fault"])
+    def _flush_signs(self) -> None:
+        step, first = self.scalars.step, self.scalars.drawn_from
+        if self._sink and step > self._flushed_signs:
+            self._sink.signs(self.state.signs[self._flushed_signs - first : step - first])
+        self._flushed_signs = step
+
+    def _flush_trades(self) -> None:
+        rows, columns = self.scalars.trades, self.state.trades.members()
+        if self._sink and rows:
+            full = rows == len(columns["step"])
+            self._flushed_trades += rows
+            self._sink.trades(columns if full else {name: column[:rows].copy() for name, column in columns.items()})
+            if full:
+                self.state.trades = empty_trades(rows)
+        self.scalars.trades = 0
+
+    def _flush_events(self) -> None:
+        if self._sink and self.scalars.events:
+            self._sink.events(self.state.events[: self.scalars.events].copy())
+        self.scalars.events = 0

@@ -1,9 +1,14 @@
-"""Orders that rest, trade and leave, and the rows that record them."""
+"""Orders that rest, trade and leave, and the rows that record them.
 
+A function that takes `extra` gets `state.extra`. Only for an argument does numba drop `if extra is not None`.
+"""
+
+import math
 from typing import Any
 
-from mfsim.codes import ADD, CANCEL, FILL, NO_ID, price_of, sign_of, trend_bin
+from mfsim.codes import ADD, BUY, CANCEL, FILL, NO_ID, SELL, price_of, sign_of, trend_bin
 from mfsim.engine import book as books
+from mfsim.engine import queues
 from mfsim.engine.book import FARTHEST_KEY, TRADERS
 from mfsim.engine.chance import execution_uniform
 from mfsim.engine.state import LONGEST_QUEUE, QUEUE_BITS, State
@@ -13,11 +18,11 @@ from mfsim.statistics.bins import bin_of
 
 @inline
 def log_event(state: State, event: int, order_id: int, side: int, key: int, size: int, aggressor_id: int) -> None:
-    scalars = state.scalars[0]
+    scalars = state.scalars
     if scalars.recording:
         row = state.events[scalars.events]
         scalars.events += 1
-        row.time = scalars.step
+        row.time = scalars.time
         row.event = event
         row.order_id = order_id
         row.side = side
@@ -27,30 +32,23 @@ def log_event(state: State, event: int, order_id: int, side: int, key: int, size
 
 
 @inline
-def rest(state: State, heap: int, key: int, order_id: int, size: int) -> int:
+def rest(state: State, extra: Any, heap: int, key: int, order_id: int, size: int) -> int:
     key = min(key, FARTHEST_KEY)
+    if extra is not None and state.scalars.in_currency and heap & 1 == BUY:
+        key = min(key, -1)  # a price is at least one tick
     log_event(state, ADD, order_id, heap & 1, key, size, NO_ID)
-    return books.add(state.book, heap, key, order_id, state.scalars[0].step, size)
+    slot = books.add(state.book, heap, key, order_id, state.scalars.step, size)
+    if extra is not None and state.scalars.market:
+        queues.join(extra.queues, slot, heap & 1, key, size)
+    return slot
 
 
 @inline
-def withdraw(state: State, slot: int) -> None:
+def shrink(state: State, extra: Any, slot: int, size: int) -> None:
+    """Take this size from an order, and the order from the book if that is all of it."""
     order = state.book.orders[slot]
-    log_event(state, CANCEL, order.id, order.heap & 1, order.key, order.size, NO_ID)
-    books.remove(state.book, slot)
-
-
-@inline
-def fill(state: State, slot: int, size: int, aggressor_id: int, by_trader: bool) -> None:
-    scalars, order = state.scalars[0], state.book.orders[slot]
-    log_event(state, FILL, order.id, order.heap & 1, order.key, size, aggressor_id)
-    if by_trader or order.heap >= TRADERS:
-        row = state.fills[scalars.fills]
-        scalars.fills += 1
-        row.order_id = order.id
-        row.price = price_of(order.heap & 1, order.key)
-        row.size = size
-        row.aggressor_id = aggressor_id
+    if extra is not None and state.scalars.market:
+        queues.reduce(extra.queues, slot, order.heap & 1, order.key, size, size == order.size)
     if size == order.size:
         books.remove(state.book, slot)
     else:
@@ -58,52 +56,105 @@ def fill(state: State, slot: int, size: int, aggressor_id: int, by_trader: bool)
 
 
 @inline
-def at_floor(state: State, slot: int) -> bool:
-    """Whether taking this order would leave too few background orders. That counts as a floor hit."""
-    scalars, heap = state.scalars[0], state.book.orders[slot].heap
-    blocked = heap < TRADERS and state.book.counts[heap] <= scalars.min_orders
+def withdraw(state: State, slot: int, size: int) -> None:
+    order = state.book.orders[slot]
+    log_event(state, CANCEL, order.id, order.heap & 1, order.key, size, NO_ID)
+    shrink(state, state.extra, slot, size)
+
+
+@inline
+def fill(state: State, slot: int, size: int, aggressor_id: int, by_trader: bool) -> None:
+    scalars, order = state.scalars, state.book.orders[slot]
+    log_event(state, FILL, order.id, order.heap & 1, order.key, size, aggressor_id)
+    scalars.fill_key = order.key
+    if by_trader or order.heap >= TRADERS:
+        row = state.fills[scalars.fills]
+        scalars.fills += 1
+        row.order_id = order.id
+        row.price = price_of(order.heap & 1, order.key)
+        row.size = size
+        row.aggressor_id = aggressor_id
+    shrink(state, state.extra, slot, size)
+
+
+@inline
+def at_floor(state: State, slot: int, size: int) -> bool:
+    """Whether taking this much of an order would leave too few background orders. That counts as a floor hit."""
+    scalars, order = state.scalars, state.book.orders[slot]
+    blocked = order.heap < TRADERS and state.book.counts[order.heap] <= scalars.min_orders and size == order.size
     scalars.floor_hits += blocked
     return blocked
 
 
 @inline
-def transact(state: State, side: int, spread: int, order_id: int) -> None:
-    """A background order that reaches the opposite best, under the execution rule."""
-    scalars, book, other = state.scalars[0], state.book, 1 - side
-    trends, queues, outcomes = state.execution.shape
-    trend = queue = 0
-    if trends * queues > 1:
-        trend = trend_bin(sign_of(side) * scalars.mean_sign, trends)
-        queue = min(bin_of(books.queue_length(book, other, LONGEST_QUEUE, state.doomed), QUEUE_BITS), queues - 1)
-    chance, outcome = execution_uniform(scalars), 0
-    while outcome < outcomes and chance < state.execution[trend, queue, outcome]:
-        outcome += 1
-    if outcome > scalars.most_units:
-        size = _clear_levels(state, other, outcome - scalars.most_units, order_id)
-    else:
-        size = _take_units(state, other, outcome, order_id)
-    if size == 0:
-        log_event(state, FILL, NO_ID, other, books.best_key(book, other), 0, order_id)
-    log_trade(state, side, spread, size, False)
+def sweep(state: State, side: int, limit: int, size: int, aggressor_id: int, by_trader: bool) -> int:
+    """Take this size from a side, level by level, up to a key and down to the floor. Returns the size taken."""
+    left = size
+    while left and books.best_key(state.book, side) <= limit:
+        slot = books.first_in_line(state.book, side)
+        taken = min(left, state.book.orders[slot].size)
+        if at_floor(state, slot, taken):
+            break
+        fill(state, slot, taken, aggressor_id, by_trader)
+        left -= taken
+    return size - left
 
 
 @inline
-def _take_units(state: State, side: int, units: int, aggressor_id: int) -> int:
-    """From the best level only."""
-    key, size = books.best_key(state.book, side), 0
-    while size < units and books.best_key(state.book, side) == key:
+def transact(state: State, extra: Any, side: int, size: int, order_id: int) -> int:
+    """A background order that reaches the opposite best, under the execution rule. Returns the size that traded."""
+    scalars, book, other = state.scalars, state.book, 1 - side
+    same, opposite = books.best_key(book, side), books.best_key(book, other)
+    scalars.fill_key, traded = opposite, -1
+    if extra is not None and scalars.by_size:
+        traded = sweep(state, other, FARTHEST_KEY, size, order_id, False)
+    if traded < 0:
+        outcome = _outcome(state, side)
+        if outcome > scalars.most_units:
+            traded = _clear_levels(state, other, outcome - scalars.most_units, order_id)
+        else:
+            traded = _take_units(state, other, outcome, size, order_id)
+    if traded == 0:
+        log_event(state, FILL, NO_ID, other, opposite, 0, order_id)
+    log_trade(state, extra, scalars.step, side, same, opposite, traded, False)
+    return traded
+
+
+@inline
+def _outcome(state: State, side: int) -> int:
+    scalars = state.scalars
+    trend = queue = 0
+    if scalars.trend_bins * scalars.queue_bins > 1:
+        trend = trend_bin(sign_of(side) * scalars.mean_sign, scalars.trend_bins)
+        length = books.queue_length(state.book, 1 - side, LONGEST_QUEUE, state.doomed)
+        queue = min(bin_of(length, QUEUE_BITS), scalars.queue_bins - 1)
+    chance, outcome = execution_uniform(scalars), 0
+    while outcome < scalars.outcomes and chance < state.execution[trend, queue, outcome]:
+        outcome += 1
+    return outcome
+
+
+@inline
+def _take_units(state: State, side: int, units: int, size: int, aggressor_id: int) -> int:
+    """From the best level only. A unit is a whole background order, or the transaction's `size` of a trader's."""
+    key, traded = books.best_key(state.book, side), 0
+    while units > 0 and books.best_key(state.book, side) == key:
         slot = books.first_in_line(state.book, side)
-        if at_floor(state, slot):
+        order = state.book.orders[slot]
+        taken, used = order.size, 1
+        if order.heap >= TRADERS:  # one row for each order, as `room` assumes
+            taken = min(units * size, order.size)
+            used = (taken + size - 1) // size
+        if at_floor(state, slot, taken):
             break
-        taken = min(units - size, state.book.orders[slot].size)  # one row for each order, as `room` assumes
         fill(state, slot, taken, aggressor_id, False)
-        size += taken
-    return size
+        units, traded = units - used, traded + taken
+    return traded
 
 
 @inline
 def _clear_levels(state: State, side: int, levels: int, aggressor_id: int) -> int:
-    scalars, book, size = state.scalars[0], state.book, 0
+    scalars, book, size = state.scalars, state.book, 0
     for _ in range(levels):
         spare = book.counts[side] - scalars.min_orders
         if books.queue_length(book, side, spare + 1, state.doomed) > spare:
@@ -118,14 +169,23 @@ def _clear_levels(state: State, side: int, levels: int, aggressor_id: int) -> in
 
 
 @inline
-def log_trade(state: State, side: int, spread: int, size: int, by_trader: bool) -> None:
-    scalars: Any = state.scalars[0]
-    book, trades, row = state.book, state.trades, scalars.trades
+def log_trade(
+    state: State, extra: Any, step: int, side: int, same: int, opposite: int, size: int, by_trader: bool
+) -> None:
+    """`same` and `opposite` are the best keys that the transaction met."""
+    scalars, book, trades = state.scalars, state.book, state.trades
+    row, bid, ask = scalars.trades, -books.best_key(book, BUY), books.best_key(book, SELL)
     scalars.trades += 1
-    trades.step[row] = scalars.step
-    trades.sign[row] = 1 - 2 * side
-    trades.spread[row] = spread * scalars.tick
-    trades.mid[row] = (books.best_key(book, 1) - books.best_key(book, 0)) * (0.5 * scalars.tick)
+    trades.step[row] = step
+    trades.sign[row] = sign_of(side)
+    trades.spread[row] = (same + opposite) * scalars.tick
+    trades.mid[row] = (bid + ask) * (0.5 * scalars.tick)
     trades.size[row] = size
-    trades.book_size[row] = book.counts[0] + book.counts[1]
+    trades.book_size[row] = book.counts[BUY] + book.counts[SELL]
     trades.trader[row] = by_trader
+    trades.time[row] = scalars.time
+    trades.price[row] = price_of(1 - side, opposite) * scalars.price_times
+    if extra is not None and scalars.in_currency:
+        trades.spread[row] = abs(math.log(-opposite / same))
+        trades.mid[row] = math.log(math.sqrt(float(bid) * ask) * scalars.price_times / scalars.price_over)
+        trades.price[row] /= scalars.price_over

@@ -1,65 +1,109 @@
-"""Turn a component's scalar method into an address that the compiled step can call.
+"""Compiles a component's method, once, for the step to call by address.
 
 `self` becomes a NumPy record of the numbers and arrays that the method reads. One compiled step therefore serves every
-component, and a new parameter value needs no new compilation. Calls use numba's own convention, which reports
-exceptions (a C callback would swallow them) and costs nothing on entry from Python (a first-class function costs as
-much as a thousand orders).
+component, and a new parameter value needs no new compilation.
 """
 
-import builtins
-import ctypes
-import math
+import dis
+import re
 import threading
-from collections.abc import Callable
-from typing import Any
+import types
+import zlib
+from contextlib import suppress
+from functools import cache
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from mfsim.jit import keep_on_disk
+from mfsim import jit
+from mfsim.engine.integers import LikePython, WritesToMarket
 
-_compiled: dict[tuple[Any, np.dtype], Any] = {}
+_DATA = int | float | list | tuple | np.ndarray | np.number | np.bool_
+_compiled: dict[Any, Any] = {}
 _lock = threading.Lock()
 
 
-class NativeMethod:
-    """`address` takes `pointer` and then the method's arguments. Both are valid while this object lives."""
+class Native(NamedTuple):
+    """`address` takes the address of `record`, then the method's arguments. `entry` is the same code for Python."""
 
-    def __init__(self, method: Any, argument_types: tuple[type, ...]) -> None:
-        self.failure: Exception | None = None  # why numba could not compile it
-        self.raised: BaseException | None = None
-        self.pointer = 0
-        try:
-            self._self = _as_record(method.__self__, method.__func__)
-            self._code = _compile(method.__func__, self._self.dtype, argument_types)
-            self.pointer = self._self.ctypes.data
-            self.address = self._code.library.get_pointer_to_function(self._code.fndesc.llvm_func_name)
-        except Exception as error:
-            self.failure = error
-            self._code = self._callback(method, argument_types)
-            self.address = ctypes.cast(self._code, ctypes.c_void_p).value
+    address: int
+    entry: Any
+    record: np.ndarray
 
-    def _callback(self, method: Callable[..., float], argument_types: tuple[type, ...]) -> Any:
-        def callback(result: Any, _exception: int, _self: int, *arguments: float) -> int:
+
+class CannotCompile(Exception):
+    """Its text is numba's reason."""
+
+
+def compile_method(method: Any, arguments: tuple[Any, ...], returns: Any) -> Native:
+    try:
+        function = method.__func__
+        record = _as_record(method.__self__, function)
+    except Exception as error:
+        raise CannotCompile(_reason(error)) from error
+    key = _fingerprint(function), record.dtype, arguments
+    with _lock:
+        if key not in _compiled:
             try:
-                result[0] = float(method(*arguments))
-            except BaseException as error:
-                self.raised = error
-                result[0] = math.nan
-            return 0
+                compiled = dispatcher(function)
+                signature = (numba.from_dtype(record.dtype), *arguments)
+                compiled.compile(returns(*signature))
+                _compiled[key] = compiled.overloads[signature]
+            except WritesToMarket:
+                raise
+            except Exception as error:
+                _compiled[key] = _reason(error)
+    code = _compiled[key]
+    if isinstance(code, str):
+        raise CannotCompile(code)
+    return Native(code.library.get_pointer_to_function(code.fndesc.llvm_func_name), code.entry_point, record)
 
-        c_types = (ctypes.c_double if kind is float else ctypes.c_int64 for kind in argument_types)
-        result = ctypes.POINTER(ctypes.c_double)
-        return ctypes.CFUNCTYPE(ctypes.c_int32, result, ctypes.c_void_p, ctypes.c_void_p, *c_types)(callback)
+
+def is_built_in(function: Any) -> bool:
+    return str(getattr(function, "__module__", "")).startswith("mfsim.")
+
+
+def dispatcher(function: Any, helper: bool = False) -> Any:
+    """The function for numba, with the plain functions that it calls."""
+    names = function.__globals__ | {name: dispatcher(one, True) for name, one in _helpers(function).items()}
+    if not is_built_in(function):
+        # Not kept on disk: someone else's code may read globals that change between runs, unseen by numba's cache.
+        return numba.njit(boundscheck=True, pipeline_class=LikePython)(jit.renamed(function, "", names))
+    copy = jit.renamed(function, jit.source_digest(b"", "components"), names)
+    return jit.inline(copy) if helper else jit.kernel(copy)
+
+
+def _helpers(function: Any) -> dict[str, Any]:
+    """The plain functions of its own package that it calls."""
+    package = str(function.__module__).partition(".")[0]
+    return {
+        name: value
+        for name, value in _globals(function).items()
+        if isinstance(value, types.FunctionType) and str(value.__module__).partition(".")[0] == package
+    }
+
+
+def _globals(function: Any) -> dict[str, Any]:
+    return {name: function.__globals__[name] for name in _global_names(function.__code__) & function.__globals__.keys()}
+
+
+@cache
+def _global_names(code: types.CodeType) -> frozenset[str]:
+    """Not `co_names`, which holds the names of attributes too."""
+    inner = (_global_names(value) for value in code.co_consts if isinstance(value, types.CodeType))
+    return frozenset(op.argval for op in dis.get_instructions(code) if op.opname == "LOAD_GLOBAL").union(*inner)
+
+
+def _names(function: Any) -> set[str]:
+    return set(function.__code__.co_names).union(*map(_names, _helpers(function).values()))
 
 
 def _as_record(component: object, function: Any) -> np.ndarray:
     values = {"_": np.asarray(0.0)}  # numba cannot pass an empty record
-    for name in sorted(function.__code__.co_names):
+    for name in sorted(_names(function)):
         value = getattr(component, name, None)
-        if isinstance(value, int | float | list | tuple | np.ndarray | np.number | np.bool_):
+        if isinstance(value, _DATA):
             values[name] = np.asarray(value)
     record = np.zeros(1, np.dtype([(name, value.dtype, value.shape) for name, value in values.items()], align=True))
     for name, value in values.items():
@@ -67,38 +111,40 @@ def _as_record(component: object, function: Any) -> np.ndarray:
     return record
 
 
-def _compile(function: Any, record: np.dtype, argument_types: tuple[type, ...]) -> Any:
-    with _lock:
-        if (function, record) in _compiled:
-            return _compiled[function, record]
-        built_in = function.__module__.startswith("mfsim.")
-        dispatcher = numba.njit(boundscheck=not built_in)(function)
-        # Someone else's code may read globals that change between runs, unseen by numba's cache.
-        if built_in:
-            keep_on_disk(dispatcher)
-        arguments = (numba.from_dtype(record), *(types.float64 if t is float else types.int64 for t in argument_types))
-        dispatcher.compile(types.float64(*arguments))
-        if built_in or _is_self_contained(function):
-            _compiled[function, record] = dispatcher.overloads[arguments]
-        return dispatcher.overloads[arguments]
+def _fingerprint(function: Any) -> Any:
+    """Its code, and the values from outside that numba would freeze into it."""
+    if is_built_in(function):
+        return function
+    cells = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # it has no value yet
+            cells[name] = cell.cell_contents
+    helpers, attributes = _helpers(function), function.__code__.co_names
+    outside = sorted((_globals(function) | cells).items())
+    values = (_fingerprint(value) if name in helpers else _frozen(value, attributes) for name, value in outside)
+    return function.__code__, _frozen(function.__defaults__, ()), *values
 
 
-def _is_self_contained(function: Any) -> bool:
-    used = (function.__globals__.get(name, builtins) for name in function.__code__.co_names)
-    return not function.__closure__ and all(value is math or value is np or value is builtins for value in used)
+def _frozen(value: Any, attributes: tuple[str, ...]) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.shape, zlib.crc32(value.tobytes())
+    if isinstance(value, tuple):
+        return tuple(_frozen(item, attributes) for item in value)
+    if isinstance(value, types.ModuleType):  # as in `settings.RATE`
+        used = [name for name in attributes if name in vars(value)]
+        return value, *(_frozen(vars(value)[name], tuple(set(attributes) - {name})) for name in used)
+    try:
+        hash(value)
+    except TypeError:
+        return type(value)  # numba cannot compile it, whatever it holds
+    return type(value), value
 
 
-@intrinsic
-def call(typing_context: Any, address: Any, pointer: Any, arguments: Any) -> Any:
-    """Call a NativeMethod from compiled code. An exception comes back as NaN."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kinds = (types.voidptr, *arguments)
-        prototype = context.call_conv.get_function_type(types.float64, kinds)
-        function = builder.inttoptr(values[0], prototype.as_pointer())
-        record = builder.inttoptr(values[1], context.get_value_type(types.voidptr))
-        unpacked = [builder.extract_value(values[2], i) for i in range(len(arguments))]
-        status, result = context.call_conv.call_function(builder, function, types.float64, kinds, [record, *unpacked])
-        return builder.select(status.is_error, context.get_constant(types.float64, math.nan), result)
-
-    return types.float64(address, pointer, arguments), generate
+def _reason(error: Exception) -> str:
+    text = re.sub(r"\x1b\[\d+m", "", str(error))
+    lines = [line.strip() for line in text.splitlines() if line.strip() and not line.startswith("Failed in ")]
+    cause = lines[0] if lines else type(error).__name__
+    if missing := re.search(r"Field '(\w+)' was not found", text):
+        cause = f"{missing[1]} is not a number or an array of self, nor a field of market"
+    place = re.search(r'File "(?:.*[/\\])?(.*)", line (\d+)', text)
+    return cause[:160].rstrip(".:") + (f", at line {place[2]} of {place[1]}" if place else "")

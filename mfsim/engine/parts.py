@@ -1,23 +1,36 @@
-"""What the engine needs from components, and the checks on what they give it."""
+"""The parts of a component that the engine uses: its methods, their arguments, and its bounds by age."""
 
 import inspect
-import warnings
-import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from mfsim.engine.native import NativeMethod
+from mfsim.engine import calls
 from mfsim.engine.state import AGE_BOUND, RECENT
 from mfsim.engine.thinning import CERTAIN
-from mfsim.errors import MfsimError, MfsimWarning, one_line
+from mfsim.errors import MfsimError, one_line
 
+# What each method takes. It may take `market` too, last.
 ARGUMENTS: dict[str, dict[str, type]] = {
     "place": {"draw": float, "spread": float, "tick": float, "trend": float},
     "probability": {"y": float, "n_imb": float, "n_tot": int, "age": int, "distance": int},
     "bound": {"n_imb": float, "n_tot": int},
+}
+# These must take `market`. A method of such a name that does not is the component's own affair.
+WITH_MARKET: dict[str, dict[str, type]] = {
+    "choose": {"draw": float},
+    "delay": {"draw": float, "gap": float},
+    "pressure": {"factors": np.record},
+}
+# Each group's methods, and their rows in `State.methods`.
+METHODS = {
+    "sign": {"choose": calls.SIGN},
+    "placement": {"place": calls.PLACE},
+    "size": {"choose": calls.SIZE},
+    "arrival": {"choose": calls.GAP, "delay": calls.DELAY},
+    "cancel": {"probability": calls.PROBABILITY, "bound": calls.BOUND, "pressure": calls.PRESSURE},
 }
 
 
@@ -26,6 +39,7 @@ class Component:
     """The object behind one group's option, and how to name it in a message."""
 
     instance: Any
+    group: str
     label: str
 
     def fault(self, problem: str | BaseException) -> MfsimError:
@@ -33,92 +47,50 @@ class Component:
             problem = str(problem) if isinstance(problem, MfsimError) else f"it raised {one_line(problem)}"
         return MfsimError(f"{self.label} failed: {problem}")
 
-    def native(self, name: str) -> NativeMethod:
-        wanted, given = list(ARGUMENTS[name]), list(inspect.signature(getattr(self.instance, name)).parameters)
-        # Arguments go by position, so the contract's own names in another order would be a silent mistake.
-        if any(one in wanted and one != other for one, other in zip(given, wanted, strict=False)):
-            raise self.fault(f"{name}() must take its arguments in the order {', '.join(wanted)}.")
-        method = NativeMethod(getattr(self.instance, name), tuple(ARGUMENTS[name].values()))
-        if method.failure:
-            message = f"{self.label}: numba cannot compile {name}(), so it runs in Python, more slowly."
-            warnings.warn(message, MfsimWarning, stacklevel=2)
-        return method
+    def methods(self) -> list[str]:
+        """Those that the step calls."""
+        present = [name for name in METHODS[self.group] if callable(getattr(self.instance, name, None))]
+        return [name for name in present if name in ARGUMENTS or self.reads_market(name)]
 
-    def explain(self, name: str, method: NativeMethod, fault: np.ndarray) -> BaseException:
-        """Why the step refused an answer. Asking again in Python brings out the exception behind a NaN."""
-        if isinstance(method.raised, KeyboardInterrupt):
-            return method.raised
-        answer, bound = fault[:2]
-        arguments = {key: kind(value) for (key, kind), value in zip(ARGUMENTS[name].items(), fault[2:], strict=False)}
-        asked = f"{name}({', '.join(f'{key}={value:.6g}' for key, value in arguments.items())})"
-        try:
-            with np.errstate(all="ignore"):
-                getattr(self.instance, name)(*arguments.values())
-        except Exception as error:
-            return self.fault(f"{asked} raised {one_line(error)}")
-        if answer > bound:
-            return self.fault(f"{asked} gave {answer:.6g}, above its bound of {bound:.6g}. Raise the bound.")
-        return self.fault(f"{asked} gave {answer:.6g}. It must be a number{'' if name == 'place' else ', 0 or more'}.")
+    def reads_market(self, name: str) -> bool:
+        return "market" in self._parameters(name)
+
+    def arguments(self, name: str) -> dict[str, type]:
+        """Those before `market`."""
+        wanted, given = (ARGUMENTS | WITH_MARKET)[name], self._parameters(name)
+        # Arguments go by position, so the contract's own names in another order would be a silent mistake.
+        order = [*wanted, "market"]
+        if any(one in order and one != other for one, other in zip(given, [*order, *given], strict=False)):
+            raise self.fault(f"{name}() must take its arguments in the order {', '.join(wanted)}, then any market.")
+        return wanted
+
+    def _parameters(self, name: str) -> tuple[str, ...]:
+        method = getattr(self.instance, name)
+        return _parameters(method.__func__)[1:] if inspect.ismethod(method) else _parameters(method)
 
     def age_bounds(self) -> np.ndarray:
-        """The rule's bound for each age and all older ones. It is 1 for a rule that states none."""
-        bounds = np.ones(1)
-        if hasattr(self.instance, "age_bound"):
-            try:
-                bounds = np.broadcast_to(self.instance.age_bound(np.arange(RECENT)), RECENT).astype(float)
-            except Exception as error:
-                raise self.fault(error) from error
-            if not (np.all(bounds >= 0) and np.all(np.diff(bounds) <= 0)):
-                raise self.fault("age_bound() must be 0 or more, and must never rise with age.")
-        table = np.empty(len(bounds), AGE_BOUND)
-        table["bound"] = np.minimum(bounds, 1)
-        with np.errstate(divide="ignore"):
-            table["hazard"] = np.minimum(np.abs(np.log1p(-table["bound"])), CERTAIN)
-            table["inverse"] = 1 / table["hazard"]
-        return table
-
-
-def group_seed(seed: int, group: str) -> np.random.SeedSequence:
-    """Each group has a stream of its own, so that swapping one component leaves the others' draws alone."""
-    return np.random.SeedSequence(seed, spawn_key=(zlib.crc32(group.encode()),))
-
-
-class Feed:
-    """A component's draws. It yields them in chunks of its own choosing, so batching cannot affect them."""
-
-    def __init__(self, part: Component, group: str, seed: int, length: int | None, skip: int = 0) -> None:
-        self._part, self._group = part, group
-        self._chunks = self._checked(np.random.Generator(np.random.SFC64(group_seed(seed, group))), length)
-        self._ready = np.empty(0)
-        while skip:
-            count = min(skip, len(self.peek()))
-            self.drop(count)
-            skip -= count
-
-    def peek(self) -> np.ndarray:
-        """The draws at hand: at least one."""
-        if not len(self._ready):
-            self._ready = next(self._chunks)
-        return self._ready
-
-    def drop(self, count: int) -> None:
-        self._ready = self._ready[count:]
-
-    def _checked(self, rng: np.random.Generator, length: int | None) -> Iterator[np.ndarray]:
+        """By age and zone, the rule's bound for that age and all older ones. One row of 1 if it states none."""
+        if not hasattr(self.instance, "age_bound"):
+            return np.ones((1, 3))
         try:
-            for chunk in self._part.instance.draws(rng, length):
-                yield self._check(np.asarray(chunk))
+            bounds = np.broadcast_to(self.instance.age_bound(np.arange(RECENT)), (3, RECENT))
         except Exception as error:
-            raise self._part.fault(error) from error
-        raise self._part.fault("draws() ended before the run did. Yield in an endless loop.")
+            raise self.fault(error) from error
+        if not (bounds[:, -1].min() >= 0 and np.all(bounds[:, 1:] <= bounds[:, :-1])):
+            raise self.fault("age_bound() must be 0 or more, and must never rise with age.")
+        return np.ascontiguousarray(bounds.T, float)
 
-    def _check(self, chunk: np.ndarray) -> np.ndarray:
-        if chunk.ndim != 1 or not len(chunk) or chunk.dtype.kind not in "iuf":
-            raise MfsimError("draws() must yield one-dimensional arrays of numbers, none empty. Use yield, not return.")
-        if self._group == "sign":
-            if not (np.abs(chunk) == 1).all():
-                raise MfsimError("draws() gave a sign other than +1 or -1.")
-            return np.require(chunk, np.int8, ["C", "W"])
-        if np.isnan(chunk.min()):
-            raise MfsimError("draws() gave NaN.")
-        return np.require(chunk, np.float64, ["C", "W", "A"])
+
+@cache
+def _parameters(function: Any) -> tuple[str, ...]:
+    return tuple(inspect.signature(function).parameters)
+
+
+def with_hazards(bounds: np.ndarray) -> np.ndarray:
+    """Bounds by age, as AGE_BOUND."""
+    table = np.empty(len(bounds), AGE_BOUND)
+    table["bound"] = np.minimum(bounds, 1)
+    with np.errstate(divide="ignore"):
+        table["hazard"] = np.minimum(np.abs(np.log1p(-table["bound"])), CERTAIN)
+        table["inverse"] = 1 / table["hazard"]
+    return table

@@ -1,14 +1,17 @@
 """Everything that the compiled step reads and writes, laid out as arrays."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from mfsim.engine.book import Book
+from mfsim.engine.arrays import Arrays
+from mfsim.engine.book import Book, occupied
+from mfsim.engine.queues import Queues
+from mfsim.jit import inline
 from mfsim.statistics.bins import COARSE, bin_count
 
-# Why the step returned.
-RAN, WAKE, NEEDS_ROOM, RUNAWAY, BAD_PLACEMENT, BAD_BOUND, BAD_PROBABILITY = range(7)
+# Why the step returned. RAN means up to the time that it was given, and PAUSED as many orders as it was given.
+RAN, PAUSED, WAKE, ENDED, NEEDS_ROOM, NEEDS_DRAWS, FAULT = range(7)
 
 # Rows of the tallies. Placements are by |q|, and spreads are those that each order met.
 BEHIND, AHEAD, SPREAD_AT_LIMIT, SPREAD_AT_TRANSACTION, LIFETIME, BOOK_SIZE = range(6)
@@ -17,41 +20,59 @@ TALLIES = (6, bin_count(COARSE))
 QUEUE_BITS, LONGEST_QUEUE = 1, 64  # the execution rule sees the queue in these bins, up to this length
 MEMO_SIDE = 32  # bounds are remembered for 32 × 32 pairs of side lengths
 RECENT = 2**14  # the steps for which a bound by age is followed
+LARGEST_SIZE = 10**12
+INSTANT = 2.0**-30  # times are multiples of this, about a nanosecond, so that SimPy adds them without rounding
 
 SCALARS = np.dtype(
     [
-        # Settings
-        ("tick", "f8"),
+        # The rules
+        ("tick", "f8"),  # in log price
+        ("in_currency", "i8"),  # the lattice is then linear
+        ("price_times", "f8"),  # a price in ticks, times this and over the next, is the price that is recorded
+        ("price_over", "f8"),
         ("min_orders", "i8"),
         ("max_orders", "i8"),
+        ("by_size", "i8"),  # the execution rule. Otherwise a table, of these dimensions
         ("most_units", "i8"),
+        ("trend_bins", "i8"),
+        ("queue_bins", "i8"),
+        ("outcomes", "i8"),
         ("trend_weight", "f8"),
-        ("recording", "i8"),
         ("by_age", "i8"),
+        ("sized", "i8"),
+        ("timed", "i8"),
+        ("market", "i8"),  # the address of the record, or 0 if no component reads it
+        ("factors", "i8"),  # the address of `Extra.factors`
+        # The run
+        ("recording", "i8"),
         ("first_step", "i8"),
+        ("last_step", "i8"),  # the first that is not taken
+        ("duration", "f8"),
         ("wake_on_transaction", "i8"),
-        # Addresses of the components' compiled methods and of their `self`
-        ("place", "i8"),
-        ("place_self", "i8"),
-        ("probability", "i8"),
-        ("probability_self", "i8"),
-        ("bound", "i8"),
-        ("bound_self", "i8"),
+        ("wake_on_order", "i8"),
         # Random streams
+        ("drawn_from", "i8"),  # the steps that the draws at hand are for
+        ("drawn_to", "i8"),
         ("execution_seed", "u8"),
         ("cancel_state", "u8"),
+        ("delay_seed", "u8"),
         ("hazard_left", "f8"),  # until the next candidate for cancellation
         # Progress
         ("step", "i8"),
+        ("time", "f8"),  # of the latest event
+        ("order_time", "f8"),  # of the next order
+        ("next_time", "f8"),  # of the next event: that order, a cancellation before it, or the end
         ("next_id", "i8"),
         ("mean_sign", "f8"),  # an order's trend is its sign times this moving average of the signs before it
+        ("fill_key", "i8"),  # of the latest fill
+        ("runaway", "i8"),
         ("trades", "i8"),  # rows in use in each buffer
         ("events", "i8"),
         ("fills", "i8"),
+        ("due", "i8"),
         ("lifetime_sum", "i8"),
         ("book_size_sum", "i8"),
         ("floor_hits", "i8"),
-        ("fault", "f8", 7),  # a component's bad answer, its bound, and the arguments that drew it
     ]
 )
 
@@ -60,7 +81,7 @@ MEMO = np.dtype([("tag", "i8"), ("bound", "f8", 2), ("hazard", "f8", 2), ("inver
 AGE_BOUND = np.dtype([("bound", "f8"), ("hazard", "f8"), ("inverse", "f8")])
 EVENT = np.dtype(
     [
-        ("time", "i8"),
+        ("time", "f8"),
         ("order_id", "i8"),
         ("price", "i8"),
         ("size", "i8"),
@@ -71,9 +92,10 @@ EVENT = np.dtype(
     align=True,
 )
 TRADER_FILL = np.dtype([("order_id", "i8"), ("price", "i8"), ("size", "i8"), ("aggressor_id", "i8")])
+DUE = np.dtype([("time", "f8"), ("slot", "i8"), ("id", "i8")])
 
 
-class Trades(NamedTuple):
+class Trades(Arrays):
     """Columns of the trade table. They become Arrow arrays without a copy."""
 
     step: np.ndarray
@@ -83,16 +105,36 @@ class Trades(NamedTuple):
     size: np.ndarray
     book_size: np.ndarray
     trader: np.ndarray
-
-    @classmethod
-    def empty(cls, rows: int) -> "Trades":
-        return cls(*(np.empty(rows, kind) for kind in ("i8", "i1", "f8", "f8", "i8", "i4", "?")))
+    time: np.ndarray
+    price: np.ndarray
 
 
-class State(NamedTuple):
-    scalars: np.ndarray  # one SCALARS
+def empty_trades(rows: int) -> Trades:
+    kinds = ("i8", "i1", "f8", "f8", "i8", "i4", "?", "f8", "f8")
+    return Trades(**{name: np.empty(rows, kind) for name, kind in zip(Trades.__annotations__, kinds, strict=True)})
+
+
+class Extra(Arrays):
+    """What only a market with sizes, seconds or the `market` record needs."""
+
+    queues: Queues
+    sign_draws: np.ndarray  # for a sign component that chooses
+    sizes: np.ndarray  # draws
+    gaps: np.ndarray
+    factors: np.ndarray  # the rule's `pressure`, by zone and side
+    zone_bounds: np.ndarray  # its bounds, by age and zone
+    due: np.ndarray  # DUE: cancellations that are drawn and still to come, the latest first
+
+
+class State(Arrays):
+    """Without `extra`, the step compiles to the paper's model alone."""
+
+    scalars: Any  # one SCALARS
     book: Book
-    execution: np.ndarray  # see flow.Execution
+    methods: np.ndarray  # see calls.METHOD
+    signs: np.ndarray  # draws
+    placements: np.ndarray
+    execution: np.ndarray  # see model.Execution
     memo: np.ndarray  # MEMO
     age_bounds: np.ndarray  # AGE_BOUND, by age
     recent: np.ndarray  # the slot filled at each recent step
@@ -101,3 +143,12 @@ class State(NamedTuple):
     trades: Trades
     events: np.ndarray  # EVENT
     fills: np.ndarray  # TRADER_FILL
+    extra: Extra | None
+
+
+@inline
+def room(state: State) -> int:
+    """How many orders the book and the buffers are sure to take. Each adds two events, its own end included."""
+    scalars, used = state.scalars, occupied(state.book)
+    events = (len(state.events) - scalars.events - used) >> 1
+    return min(len(state.book.orders) - used, len(state.trades.step) - scalars.trades, events)

@@ -1,110 +1,203 @@
-"""The compiled entry points: the model's step, and what a trader may do between two steps."""
+"""The model's step, compiled. Everything under `if extra is not None` is absent from the paper's model."""
+
+import math
+from typing import Any
 
 import numpy as np
 
+from mfsim.codes import price_of
 from mfsim.engine import book as books
-from mfsim.engine.matching import at_floor, fill, log_trade, rest, transact, withdraw
-from mfsim.engine.native import call
+from mfsim.engine import recent
+from mfsim.engine.calls import DELAY, GAP, PLACE, PRESSURE, SIGN, SIZE, ask, refuse
+from mfsim.engine.cancelling import cancel_due, cancel_now, schedule
+from mfsim.engine.matching import rest, transact
+from mfsim.engine.record import CLEARING, PARTIAL
 from mfsim.engine.state import (
     AHEAD,
-    BAD_PLACEMENT,
     BEHIND,
     BOOK_SIZE,
+    ENDED,
+    FAULT,
+    INSTANT,
+    LARGEST_SIZE,
+    NEEDS_DRAWS,
     NEEDS_ROOM,
+    PAUSED,
     RAN,
     RECENT,
-    RUNAWAY,
     SPREAD_AT_LIMIT,
     SPREAD_AT_TRANSACTION,
     WAKE,
     State,
+    room,
 )
-from mfsim.engine.thinning import cancel, draw_cancellations
-from mfsim.jit import inline, kernel
+from mfsim.engine.thinning import NO_TAG, bounds_now, draw_cancellations
+from mfsim.engine.zones import draw_by_zone
+from mfsim.jit import inline
 from mfsim.statistics.bins import COARSE, bin_of
 
 DEEPEST = 2.0**40  # in ticks. A draw beyond it rests there
+LONGEST_GAP = 1e9
+
+
+def run_steps(state: State, until: float, most: int) -> int:
+    """Run what happens before the time `until`, but no more than this many orders. Returns why it stopped."""
+    return _run(state, state.extra, until, most)
 
 
 @inline
-def room(state: State) -> int:
-    """How many orders the book and the buffers are sure to take. Each adds two events, its own end included."""
-    scalars, used = state.scalars[0], books.occupied(state.book)
-    events = (len(state.events) - scalars.events - used) >> 1
-    return min(len(state.book.orders) - used, len(state.trades.step) - scalars.trades, events)
-
-
-@kernel
-def run_steps(state: State, signs: np.ndarray, draws: np.ndarray) -> int:
-    """Place one order for each sign and draw, and return why it stopped."""
-    scalars, book = state.scalars[0], state.book
-    per_tick, safe = 1 / scalars.tick, 0
-    for i in range(len(signs)):
-        if i == safe:
-            safe += room(state)
-            if safe <= i:
-                return NEEDS_ROOM
-        side = int(signs[i] < 0)
-        same = books.best_key(book, side)
-        spread = same + books.best_key(book, 1 - side)
-        x = draws[i]
-        if scalars.place:
-            arguments = (x, spread * scalars.tick, scalars.tick, signs[i] * scalars.mean_sign)
-            x = call(scalars.place, scalars.place_self, arguments)
-            if np.isnan(x):
-                scalars.fault[0] = x
-                for index, value in enumerate(arguments):
-                    scalars.fault[2 + index] = value
-                return BAD_PLACEMENT
-        q = int(min(max(np.rint(x * per_tick), -DEEPEST), 2.0**62))
-        order_id, trades = scalars.next_id, q >= spread
-        scalars.next_id += 1
-        if trades:
-            transact(state, side, spread, order_id)
-        else:
-            state.recent[scalars.step & (RECENT - 1)] = rest(state, side, same - q, order_id, 1)
-        size = book.counts[0] + book.counts[1]
-        doomed = draw_cancellations(state, side)
-        if doomed < 0:
-            return -doomed
-        # The processor does these sums while it waits for the rule's answers.
-        state.tallies[AHEAD if q >= 0 else BEHIND, bin_of(abs(q), COARSE)] += not trades
-        state.tallies[SPREAD_AT_TRANSACTION if trades else SPREAD_AT_LIMIT, bin_of(spread, COARSE)] += 1
-        state.tallies[BOOK_SIZE, bin_of(size, COARSE)] += 1
-        scalars.book_size_sum += size
-        scalars.mean_sign += (signs[i] - scalars.mean_sign) * scalars.trend_weight
-        if doomed:
-            cancel(state, doomed)
-        scalars.step += 1
-        if size > scalars.max_orders:
-            return RUNAWAY
-        if scalars.fills | (scalars.wake_on_transaction & trades):
-            return WAKE
-    return RAN
-
-
-@kernel
-def submit(state: State, heap: int, key: int, size: int, may_rest: bool) -> int:
-    """An order from outside the flow: it trades up to its limit, then rests. Returns its slot, or −1 if none rests."""
-    scalars, book = state.scalars[0], state.book
-    side = heap & 1
-    order_id = scalars.next_id
-    scalars.next_id += 1
-    spread = books.best_key(book, side) + books.best_key(book, 1 - side)
-    left = size
-    while left and key + books.best_key(book, 1 - side) <= 0:
-        slot = books.first_in_line(book, 1 - side)
-        if at_floor(state, slot):
-            may_rest = False  # it would cross the book
+def _run(state: State, extra: Any, until: float, most: int) -> int:
+    scalars = state.scalars
+    pause, safe, status = scalars.step + most, scalars.step, RAN
+    while status == RAN:
+        if extra is not None:
+            cancel_due(state, extra, min(until, scalars.duration))
+        if min(scalars.order_time, scalars.duration) >= until:
             break
-        taken = min(left, book.orders[slot].size)
-        fill(state, slot, taken, order_id, True)
-        left -= taken
-    if left < size:
-        log_trade(state, side, spread, size - left, True)
-    return rest(state, heap, key, order_id, left) if left and may_rest else -1
+        if scalars.step == safe:  # up to here, nothing but the time could have stopped it
+            safe = min(scalars.step + room(state), scalars.drawn_to, scalars.last_step, pause)
+        if scalars.step >= safe or scalars.order_time >= scalars.duration:
+            status = _obstacle(state, pause)
+        else:
+            status = _step(state, extra)
+    scalars.next_time = min(scalars.order_time, scalars.duration)
+    if extra is not None and scalars.due:
+        scalars.next_time = min(scalars.next_time, extra.due[scalars.due - 1].time)
+    return status
 
 
-@kernel
-def retract(state: State, slot: int) -> None:
-    withdraw(state, slot)
+@inline
+def _obstacle(state: State, pause: int) -> int:
+    scalars = state.scalars
+    if scalars.step == scalars.last_step or scalars.order_time >= scalars.duration:
+        return ENDED
+    return PAUSED if scalars.step == pause else NEEDS_DRAWS if scalars.step == scalars.drawn_to else NEEDS_ROOM
+
+
+@inline
+def _step(state: State, extra: Any) -> int:
+    """One order, and the cancellations that follow it."""
+    scalars, book = state.scalars, state.book
+    i, scalars.time = scalars.step - scalars.drawn_from, scalars.order_time
+
+    # 1. Choose the order.
+    if extra is not None:
+        if scalars.market:
+            recent.before_order(extra.queues.market, scalars.step, scalars.time, scalars.duration)
+        if state.methods[SIGN].address and not _choose_sign(state, extra, i):
+            return FAULT
+    sign = state.signs[i]
+    side = int(sign < 0)
+    same, opposite = books.best_key(book, side), books.best_key(book, 1 - side)
+    spread, x, size = same + opposite, state.placements[i], 1
+    if extra is not None:
+        extra.queues.market.side = side
+    if state.methods[PLACE].address:
+        arguments = (x, spread * scalars.tick, scalars.tick, sign * scalars.mean_sign)
+        x = ask(state, PLACE, arguments)
+        if np.isnan(x):
+            refuse(state, PLACE, arguments, x, math.inf)
+            return FAULT
+    q = int(min(max(np.rint(x * (1 / scalars.tick)), -DEEPEST), 2.0**62))
+    if extra is not None:
+        size = _choose_size(state, extra, i, q)
+        if not size:
+            return FAULT
+
+    # 2. Rest or trade.
+    order_id, trades = scalars.next_id, q >= spread
+    scalars.next_id += 1
+    if trades:
+        size = transact(state, extra, side, size, order_id)
+        if extra is not None:
+            kind = CLEARING if books.best_key(book, 1 - side) > opposite else PARTIAL
+            _note(state, extra, side, kind, price_of(1 - side, scalars.fill_key), size)
+    else:
+        slot = rest(state, extra, side, same - q, order_id, size)
+        state.recent[scalars.step & (RECENT - 1)] = slot
+        if extra is not None:
+            _note(state, extra, side, recent.limit_kind(q), price_of(side, book.orders[slot].key), size)
+
+    # 3. Cancel.
+    resting, doomed = book.counts[0] + book.counts[1], _draw(state, extra, side)
+    if doomed < 0:
+        return FAULT
+    # The processor does these sums while it waits for the rule's answers.
+    state.tallies[AHEAD if q >= 0 else BEHIND, bin_of(abs(q), COARSE)] += not trades
+    state.tallies[SPREAD_AT_TRANSACTION if trades else SPREAD_AT_LIMIT, bin_of(spread, COARSE)] += 1
+    state.tallies[BOOK_SIZE, bin_of(resting, COARSE)] += 1
+    scalars.book_size_sum += resting
+    scalars.mean_sign += (sign - scalars.mean_sign) * scalars.trend_weight
+    gap = 1.0
+    if extra is not None:
+        gap = _choose_gap(state, extra, i, doomed)
+        if gap < 0 or (state.methods[DELAY].address and not schedule(state, extra, doomed, gap)):
+            return FAULT
+        doomed -= scalars.due
+        recent.before_cancellations(extra.queues.market)
+    if doomed:
+        cancel_now(state, doomed)
+
+    scalars.step += 1
+    scalars.order_time += gap
+    if resting > scalars.max_orders:
+        scalars.runaway, scalars.last_step = 1, scalars.step
+        return WAKE
+    return WAKE if scalars.fills | scalars.wake_on_order | (scalars.wake_on_transaction & trades) else RAN
+
+
+@inline
+def _draw(state: State, extra: Any, side: int) -> int:
+    memo = bounds_now(state, extra)
+    if memo.tag == NO_TAG:
+        return -1
+    if extra is not None and state.methods[PRESSURE].address:
+        return draw_by_zone(state, extra, memo, side)
+    return draw_cancellations(state, memo, side)
+
+
+@inline
+def _note(state: State, extra: Any, side: int, kind: int, price: int, size: int) -> None:
+    if state.scalars.market:
+        recent.after_order(extra.queues.market, side, kind, price, size)
+
+
+@inline
+def _choose_sign(state: State, extra: Any, i: int) -> bool:
+    sign = ask(state, SIGN, (extra.sign_draws[i],))
+    if abs(sign) != 1:
+        refuse(state, SIGN, (extra.sign_draws[i],), sign, math.inf)
+        return False
+    state.signs[i] = int(sign)
+    return True
+
+
+@inline
+def _choose_size(state: State, extra: Any, i: int, q: int) -> int:
+    """0 after a fault."""
+    if not state.scalars.sized:
+        return 1
+    size = extra.sizes[i]
+    if state.methods[SIZE].address:
+        extra.queues.market.q = q
+        size = ask(state, SIZE, (size,))
+        if not 0 < size <= LARGEST_SIZE:
+            refuse(state, SIZE, (extra.sizes[i],), size, math.inf)
+            return 0
+    return max(int(np.rint(size)), 1)
+
+
+@inline
+def _choose_gap(state: State, extra: Any, i: int, doomed: int) -> float:
+    """The time until the next order, or −1 after a fault."""
+    if not state.scalars.timed:
+        return 1.0
+    gap, market = extra.gaps[i], extra.queues.market
+    recent.forget_order_at_hand(market)
+    market.due = doomed
+    if state.methods[GAP].address:
+        gap = ask(state, GAP, (gap,))
+        if not 0 <= gap <= LONGEST_GAP:
+            refuse(state, GAP, (extra.gaps[i],), gap, math.inf)
+            return -1.0
+    return np.rint(gap / INSTANT) * INSTANT

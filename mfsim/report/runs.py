@@ -84,12 +84,12 @@ def document(runs: Sequence[Shown]) -> Document:
     notes += dict.fromkeys(run.summary["note"] for run in runs if run.summary["note"])
     paper = tables.paper_columns(first) if all(run.summary["paper"] == first["paper"] for run in runs) else {}
     shares = " or ".join(dict.fromkeys(f"{100 * run.summary['tail_cutoffs']['fraction']:g}%" for run in runs))
-    flow = [[name, *(tables.number(run.summary["flow"][key]) for run in runs)] for key, name in tables.FLOW.items()]
+    counted = {key: name for key, name in tables.FLOW.items() if any(key in run.summary["flow"] for run in runs)}
+    flow = [[name, *(tables.number(run.summary["flow"].get(key)) for run in runs)] for key, name in counted.items()]
     statistics = [
         *notes,
         tables.statistics_table({run.label: run.summary["stats"] for run in runs} | paper),
-        f"{tables.UNITS} Errors are one standard deviation, and allow for long memory. "
-        f"Tail exponents use the largest {shares} of the values.",
+        f"{tables.UNITS} {tables.ERRORS} Tail exponents use the largest {shares} of the values.",
         Table(["", *(run.label for run in runs)], flow),
     ]
     commands = [

@@ -35,6 +35,15 @@ def table(sweep: Sweep, keys: Sequence[str] = ()) -> Table:
     return Table([*sweep.axes(), "Runs ok", *columns.values()], rows, len(sweep.axes()))
 
 
+def about_errors(sweep: Sweep) -> str:
+    counts = {min(len(point.finished), 2) for point in sweep.points()} - {0}
+    if counts == {2}:
+        return "Values are means over seeds, and errors are standard deviations over seeds."
+    if counts == {1, 2}:
+        return "Errors are standard deviations over seeds, or a run's own error bar where only one seed finished."
+    return "Each setting has one seed, so errors are that run's own error bars. Sweep seed for the scatter over seeds."
+
+
 def failures(sweep: Sweep) -> list[str]:
     varied = sweep.varied()
     return [
@@ -51,8 +60,7 @@ def document(sweep: Sweep) -> Document:
         *map(Warn, failures(sweep)),
         table(sweep, PLOTTED[:6]),
         table(sweep, PLOTTED[6:]),
-        f"{tables.UNITS} Each value is the mean over the seeds that finished, and its error is their standard "
-        "deviation. A lone run keeps its own error bar. sweep.csv has a row for each job.",
+        f"{tables.UNITS} {about_errors(sweep)} sweep.csv has a row for each job.",
     ]
     sections = [Section("Statistics", overview)]
     for number, axis in enumerate(sweep.axes()[:MOST_AXES]):

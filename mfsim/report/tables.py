@@ -26,8 +26,10 @@ FLOW = {
     "mean_lifetime": "Mean lifetime of a cancelled order",
     "mean_book_size": "Mean orders in the book",
     "floor_hits": "Removals stopped by the floor",
+    "seconds": "Seconds",
 }
 UNITS = "bp is 1e-4 of log price."
+ERRORS = "Errors are one standard deviation. Where none is shown, one run cannot give it: sweep the seed."
 NOTHING = "-"
 
 
@@ -80,6 +82,6 @@ def run_table(summary: Mapping[str, Any]) -> Table:
 
 def describe(summary: Mapping[str, Any]) -> str:
     config = summary["config"]
-    return " ".join(
-        f"{group}={config[group]['name']}" for group in ("stock", "sign", "placement", "cancel", "execution")
-    )
+    groups = ("stock", "sign", "placement", "size", "arrival", "cancel", "execution")
+    options = (f"{group}={config[group]['name']}" for group in groups if group in config)
+    return " ".join(option for option in options if option not in ("size=unit", "arrival=regular"))

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from mfsim.statistics.memory import autocorrelation, hurst
 from mfsim.statistics.series import Series
 
 LAGS = 1000
+FEWEST_FOR_ERROR = 1500  # returns
 PATH_POINTS = 1500
 _EDGES = bin_edges(COARSE)
 
@@ -43,18 +43,34 @@ class Measures:
     def stats(self) -> dict[str, dict[str, float]]:
         series = {"sign": self.signs, "return": self.returns, "abs_return": self.returns.abs(), "spread": self.spreads}
         memory = {name: hurst(values) for name, values in series.items()}
-        estimators: dict[str, Any] = {
-            "mean": Distribution.mean,
-            "std": Distribution.std,
-            "tail": partial(_tail, self.tail_fraction),
-        }
+        # The size of moves depends on the square of the recent imbalance, whose memory has the exponent 2H − 1.
+        from_signs = 2 * memory["sign"][0] - 1
         stats = {}
-        for kind, estimator in estimators.items():
+        for kind, estimator in self._estimators().items():
             for name, distribution in self._distributions.items():
-                value = estimator(distribution)
-                error = distribution.error(estimator, memory[name][0]) if math.isfinite(value) else math.nan
+                value, error = estimator(distribution), math.nan
+                if math.isfinite(value) and kind != "std":
+                    error = distribution.error(estimator, float(np.maximum(memory[name][0], from_signs)))
                 stats[f"{kind}_{name}"] = {"value": value, "error": error}
-        return stats | {f"hurst_{name}": {"value": value, "error": error} for name, (value, error) in memory.items()}
+        stats |= {f"hurst_{name}": {"value": value, "error": error} for name, (value, error) in memory.items()}
+        for key in self._without_error(stats):
+            stats[key]["error"] = math.nan
+        return stats
+
+    def _estimators(self) -> dict[str, Callable[[Distribution], float]]:
+        return {"mean": Distribution.mean, "std": Distribution.std, "tail": partial(_tail, self.tail_fraction)}
+
+    def _without_error(self, stats: dict[str, dict[str, float]]) -> list[str]:
+        """Where the scatter over seeds comes from events so rare that most runs have none. docs/model.md has figures.
+
+        That is always so for the standard deviations, which is why they never get an error.
+        """
+        keys = []
+        if self.returns.length < FEWEST_FOR_ERROR or stats["tail_abs_return"]["value"] < 2:
+            keys += ["mean_abs_return"]
+        if stats["hurst_sign"]["value"] > 0.85 and self.returns.length > 10_000:
+            keys += ["mean_abs_return", "mean_spread", "hurst_return", "hurst_abs_return", "hurst_spread"]
+        return keys
 
     def tail_cutoffs(self) -> dict[str, float]:
         """The share of the values that the tail exponents use, and the values at which the tails start."""

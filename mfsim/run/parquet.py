@@ -14,6 +14,7 @@ import pyarrow as pa
 from mfsim.errors import MfsimError, one_line
 
 LOG_TICK = b"mfsim.log_tick"  # in the metadata of an event table: its prices are log prices, on this lattice
+TICK = b"mfsim.tick"  # in its place: they are in currency, on this one
 _COUNTERS = {"step", "time", "order_id", "aggressor_id"}
 _FEW_VALUES = ["sign", "spread", "size", "book_size", "event", "side", "mid", "price"]
 
@@ -43,7 +44,7 @@ def to_numpy(array: pa.Array) -> np.ndarray:
 def writer(path: Path, schema: pa.Schema) -> Iterator[Any]:
     import pyarrow.parquet as pq
 
-    deltas = {name: "DELTA_BINARY_PACKED" for name in schema.names if name in _COUNTERS}
+    deltas = {name: "DELTA_BINARY_PACKED" for name in _COUNTERS & {*schema.names} if schema.field(name).type == "int64"}
     options = {"use_dictionary": _FEW_VALUES, "column_encoding": deltas, "write_statistics": ["step", "time"]}
     with path.open("wb") as file, pq.ParquetWriter(file, schema, **options) as stream:
         yield stream

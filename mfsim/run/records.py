@@ -12,7 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 from mfsim.codes import EVENT_NAMES, NO_ID, SIDE_NAMES
-from mfsim.engine.state import EVENT, Trades
+from mfsim.engine.model import Lattice, Model
+from mfsim.engine.state import EVENT, empty_trades
 from mfsim.files import atomic
 from mfsim.run import parquet
 from mfsim.statistics.series import Series
@@ -23,11 +24,11 @@ SIGN_BLOCK = 2**18
 class Records:
     """A Sink for the engine, in memory."""
 
-    def __init__(self, tick: float, with_events: bool, spool: IO[bytes] | None = None) -> None:
-        self._tick = tick
-        self._schemas = {"trades": _trade_batch(Trades.empty(0)).schema}
+    def __init__(self, model: Model, with_events: bool, spool: IO[bytes] | None = None) -> None:
+        self._lattice, self._timed = model.lattice, model.timed
+        self._schemas = {"trades": _trade_batch(empty_trades(0).members()).schema}
         if with_events:
-            self._schemas["events"] = _event_batch(np.empty(0, EVENT), tick).schema
+            self._schemas["events"] = _event_batch(np.empty(0, EVENT), self._lattice, self._timed).schema
         self._batches: dict[str, list[pa.RecordBatch]] = {name: [] for name in self._schemas}
         self._transactions = 0
         # Signs are packed eight to the byte, a block at a time.
@@ -45,12 +46,12 @@ class Records:
                     self._spool.seek(0, io.SEEK_END)
                     self._spool.write(np.packbits(self._signs > 0).tobytes())
 
-    def trades(self, trades: Trades) -> None:
-        self._transactions += len(trades.step)
+    def trades(self, trades: dict[str, np.ndarray]) -> None:
+        self._transactions += len(trades["step"])
         self._keep("trades", _trade_batch(trades))
 
     def events(self, events: np.ndarray) -> None:
-        self._keep("events", _event_batch(events, self._tick))
+        self._keep("events", _event_batch(events, self._lattice, self._timed))
 
     def _keep(self, name: str, batch: pa.RecordBatch) -> None:
         self._batches[name].append(batch)
@@ -82,8 +83,8 @@ class Records:
 class DiskRecords(Records):
     """The tables get their names at `finish`. Until then they are `.partial` files, which `stack` removes on error."""
 
-    def __init__(self, tick: float, with_events: bool, folder: Path, stack: ExitStack) -> None:
-        super().__init__(tick, with_events, stack.enter_context(tempfile.TemporaryFile(dir=folder)))  # noqa: SIM115
+    def __init__(self, model: Model, with_events: bool, folder: Path, stack: ExitStack) -> None:
+        super().__init__(model, with_events, stack.enter_context(tempfile.TemporaryFile(dir=folder)))  # noqa: SIM115
         self._folder, self._files = folder, stack.enter_context(ExitStack())
         self._writers = {}
         for name, schema in self._schemas.items():
@@ -100,19 +101,20 @@ class DiskRecords(Records):
         return Series(self._transactions, lambda: parquet.column(self._folder / "trades.parquet", name))
 
 
-def _trade_batch(trades: Trades) -> pa.RecordBatch:
-    return pa.RecordBatch.from_arrays([parquet.to_arrow(column) for column in trades], names=Trades._fields)
+def _trade_batch(trades: dict[str, np.ndarray]) -> pa.RecordBatch:
+    return pa.RecordBatch.from_arrays([parquet.to_arrow(column) for column in trades.values()], names=list(trades))
 
 
-def _event_batch(events: np.ndarray, tick: float) -> pa.RecordBatch:
+def _event_batch(events: np.ndarray, lattice: Lattice, timed: bool) -> pa.RecordBatch:
     columns = {
-        "time": parquet.to_arrow(events["time"]),
+        "time": parquet.to_arrow(events["time"] if timed else np.floor(events["time"]).astype(np.int64)),
         "event": parquet.labelled(events["event"], EVENT_NAMES),
         "order_id": parquet.to_arrow(events["order_id"], valid=events["order_id"] != NO_ID),
         "side": parquet.labelled(events["side"], SIDE_NAMES),
-        "price": parquet.to_arrow(events["price"] * tick),
+        "price": parquet.to_arrow(lattice.recorded(events["price"])),
         "size": parquet.to_arrow(events["size"]),
         "aggressor_id": parquet.to_arrow(events["aggressor_id"], valid=events["aggressor_id"] != NO_ID),
     }
     batch = pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))
-    return batch.replace_schema_metadata({parquet.LOG_TICK: repr(tick)})
+    tick = {parquet.TICK: lattice.currency_tick} if lattice.currency_tick else {parquet.LOG_TICK: lattice.tick}
+    return batch.replace_schema_metadata({key: repr(value) for key, value in tick.items()})

@@ -11,8 +11,8 @@ from typing import Any
 import simpy
 
 from mfsim.config.resolution import Config
+from mfsim.engine.clock import Arrivals, warm_up
 from mfsim.engine.flow import Flow
-from mfsim.engine.market import Venue
 from mfsim.errors import MfsimError
 from mfsim.files import write_json, writing
 from mfsim.run import saved, summary
@@ -21,8 +21,8 @@ from mfsim.run.records import DiskRecords, Records
 from mfsim.run.run_data import RunData
 
 # Bytes for each order, by `record`, with a margin over what the presets take.
-ON_DISK = {"trades": 2.5, "events": 12}
-IN_MEMORY = {"trades": 13, "events": 100}
+ON_DISK = {"trades": 5, "events": 14}
+IN_MEMORY = {"trades": 18, "events": 105}
 
 
 def bytes_on_disk(orders: float, record: str) -> float:
@@ -38,7 +38,7 @@ def in_memory(config: Config, stop: threading.Event) -> RunData:
                 f"{settings.orders:,} orders need about {needed / 1e9:,.0f} GB of memory. "
                 "Ask for fewer, or use the command line, which streams to disk."
             )
-    flow, records = new_flow(config), Records(config.model.tick, settings.record == "events")
+    flow, records = new_flow(config), Records(config.model, settings.record == "events")
     head = summary.outline(config, *_drive(config, flow, records, stop, lambda _: None), flow)
     return RunData(head, records.tables(), measures(config, flow, records))
 
@@ -49,11 +49,11 @@ def into_folder(
     """Stream a run into a claimed folder, and return its summary and diagnostics. `extra` joins the summary."""
     write_json(folder / "summary.json", summary.outline(config, **saved.INCOMPLETE, flow=None) | dict(extra))
     with writing(folder), ExitStack() as stack:
-        flow, records = new_flow(config), DiskRecords(config.model.tick, config.keys.record == "events", folder, stack)
+        flow, records = new_flow(config), DiskRecords(config.model, config.keys.record == "events", folder, stack)
         try:
             status, reason = _drive(config, flow, records, stop, progress)
         except MfsimError as error:
-            flow.close()
+            flow.flush()
             status, reason = "failed", str(error)
         records.finish()
         measured = measures(config, flow, records)
@@ -69,24 +69,21 @@ def new_flow(config: Config) -> Flow:
 
 def measures(config: Config, flow: Flow, records: Records) -> Measures:
     steps, mids, spreads = (records.column(name) for name in ("step", "mid", "spread"))
-    tallies, fraction = flow.state.tallies.copy(), config.keys.tail_fraction
-    return Measures(records.sign_series(), steps, mids, spreads, mids.differences(), tallies, flow.model.tick, fraction)
+    tallies, tick, fraction = flow.state.tallies.copy(), config.model.lattice.tick, config.keys.tail_fraction
+    return Measures(records.sign_series(), steps, mids, spreads, mids.differences(), tallies, tick, fraction)
 
 
 def _drive(
     config: Config, flow: Flow, records: Records, stop: threading.Event, progress: Callable[[int], None]
 ) -> tuple[str, str | None]:
     env = simpy.Environment()
-    venue = Venue(env, flow, config.keys.orders, records, config.keys.record == "events", stop.is_set)
-    while not (venue.done.triggered or stop.is_set()):
+    warm_up(flow, records, config.keys.record == "events", stop.is_set)
+    arrivals = Arrivals(env, flow)
+    while not (arrivals.done.triggered or stop.is_set()):
         env.step()
-        progress(venue.step)
+        progress(max(flow.step, 0))
     flow.flush()
-    if venue.done.triggered and venue.done.value == "runaway":
-        return "runaway", summary.runaway_reason(flow)
-    if venue.step == config.keys.orders:
-        return "ok", None
-    return "interrupted", f"Interrupted after {venue.step:,} orders."
+    return arrivals.status, summary.reason(arrivals)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from typing import Any
 
 from mfsim.config import stocks
 from mfsim.config.resolution import Config
+from mfsim.engine.clock import Arrivals
 from mfsim.engine.flow import Flow
 from mfsim.engine.state import LIFETIME
 from mfsim.files import plain
@@ -47,7 +48,17 @@ def versions() -> dict[str, str]:
     return {"mfsim": __version__, "python": platform.python_version(), **libraries}
 
 
-def runaway_reason(flow: Flow) -> str:
+def reason(arrivals: Arrivals) -> str | None:
+    """Why the flow has not run to its end."""
+    orders = f"{max(arrivals.flow.step, 0):,} orders"
+    if arrivals.status == "failed":
+        return f"The order flow ended after {orders}. {arrivals.cut_short}"
+    if arrivals.status == "interrupted":
+        return f"Interrupted after {orders}, before the end."
+    return _runaway(arrivals.flow) if arrivals.status == "runaway" else None
+
+
+def _runaway(flow: Flow) -> str:
     when = "during the warm-up" if flow.step <= 0 else f"after {flow.step:,} orders"
     return (
         f"The book passed book.max_orders={flow.model.max_orders} {when}: orders arrive faster than they leave. "
@@ -62,7 +73,7 @@ def _flow(flow: Flow) -> dict[str, Any]:
         "orders": orders,
         "transactions": flow.transactions,
         "cancellations": cancellations,
-        "mean_lifetime": flow.scalars["lifetime_sum"] / cancellations if cancellations else None,
-        "mean_book_size": flow.scalars["book_size_sum"] / orders if orders else None,
-        "floor_hits": flow.scalars["floor_hits"],
-    }
+        "mean_lifetime": flow.scalars.lifetime_sum / cancellations if cancellations else None,
+        "mean_book_size": flow.scalars.book_size_sum / orders if orders else None,
+        "floor_hits": flow.scalars.floor_hits,
+    } | ({"seconds": flow.scalars.next_time} if flow.model.timed else {})

@@ -39,24 +39,27 @@ def hurst(series: Series) -> tuple[float, float]:
         _fluctuations(profile, windows, running, totals[block])
     whole = totals.sum(axis=0)
     value = dfa_slope(windows, whole[:, 0] / whole[:, 1])
-    return value, _error(windows, totals, series.length) if math.isfinite(value) else math.nan
+    if not math.isfinite(value):
+        return math.nan, math.nan
+    return value, float(np.fmax(_gaussian_error(windows, series.length, value), _jackknife_error(windows, totals)))
 
 
-def _error(windows: np.ndarray, totals: np.ndarray, length: int) -> float:
-    """The variance plot, for a slope.
+def _gaussian_error(windows: np.ndarray, length: int, hurst: float) -> float:
+    """The slope's scatter on fractional Gaussian noise. Few other series have less.
 
-    The largest window always has ten samples, so the error does not fall as a power of the length. It falls as the
-    square of the logarithmic range of the windows.
+    The slope is a weighted sum of log F²(n). For windows m ≤ n, those have a covariance close to
+    [0.77 (0.3 + H)]² √(m/n) m / length. The constants are from simulations of that noise, of 1,000 to 10^6 values.
     """
-    errors = []
-    for count in (4, 8, 16, 32):
-        used = windows <= length // count // 10
-        if used.sum() >= 5:
-            blocks = totals.reshape(count, -1, *totals.shape[1:]).sum(axis=1)[:, used]
-            slopes = [dfa_slope(windows[used], block[:, 0] / block[:, 1]) for block in blocks]
-            narrowing = math.log(windows[used][-1] / windows[0]) / math.log(windows[-1] / windows[0])
-            errors.append(np.std(slopes, ddof=1) * narrowing**2)
-    return float(np.mean(errors)) if errors else math.nan
+    x = np.log(windows) - np.log(windows).mean()
+    weights, short, long = x / (x @ x) / 2, np.minimum.outer(windows, windows), np.maximum.outer(windows, windows)
+    return 0.77 * (0.3 + max(hurst, 0)) * math.sqrt(weights @ (short * np.sqrt(short / long)) @ weights / length)
+
+
+def _jackknife_error(windows: np.ndarray, totals: np.ndarray) -> float:
+    """From leaving out each sixteenth of the series. Alone it is noisy, but it sees what rare large values add."""
+    parts = totals.reshape(16, -1, *totals.shape[1:]).sum(axis=1)
+    slopes = [dfa_slope(windows, rest[:, 0] / rest[:, 1]) for rest in parts.sum(axis=0) - parts]
+    return float(np.std(slopes) * math.sqrt(len(slopes) - 1))
 
 
 @summing_kernel

@@ -1,5 +1,6 @@
 """A sweep, gathered from its jobs' folders."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,9 @@ class Point:
 
     @property
     def finished(self) -> list[Job]:
-        return [job for job in self.jobs if job.summary["status"] == "ok"]
+        """One for each seed. A seed that was listed twice gave the same run, which is no second sample."""
+        by_seed = {repr(job.overrides.get("seed")): job for job in self.jobs[::-1] if job.summary["status"] == "ok"}
+        return sorted(by_seed.values(), key=lambda job: job.number)
 
     def pooled(self, key: str) -> dict[str, Any]:
         return pooled([job.cell(key) for job in self.finished])
@@ -45,14 +48,15 @@ class Sweep:
     @classmethod
     def gather(cls, folder: Path) -> "Sweep":
         jobs = []
-        for number, path in enumerate(sorted(folder.rglob("summary.json"))):
+        for place in _job_folders(folder):
             try:
-                summary = saved.read_summary(path.parent)
+                summary = saved.read_summary(place)
             except MfsimError as error:
-                summary = {"status": "unreadable", "reason": str(error)}
-            job = summary.get("job") or {"number": number, "overrides": summary.get("overrides", {})}
-            number = int(path.parent.name) if "job" not in summary and path.parent.name.isdecimal() else job["number"]
-            jobs.append(Job(number, job["overrides"], summary, path.parent))
+                if place.parent == folder and place.name.isdecimal():
+                    jobs.append(Job(int(place.name), {}, {"status": "unreadable", "reason": str(error)}, place))
+                continue
+            if job := summary.get("job"):  # a run that was made alone is not the sweep's
+                jobs.append(Job(job["number"], job["overrides"], summary, place))
         command = read_json(folder / "sweep.json").get("command") if (folder / "sweep.json").exists() else None
         return cls(folder, sorted(jobs, key=lambda job: job.number), command)
 
@@ -86,3 +90,12 @@ class Sweep:
                 row["orders_placed" if key == "orders" else key] = value  # `orders` may be an override
             rows.append(row | {"folder": job.folder.relative_to(self.folder).as_posix()})
         return rows
+
+
+def _job_folders(folder: Path) -> Iterator[Path]:
+    """At any depth, since hydra.sweep.subdir may have slashes. Another sweep's folder is not entered."""
+    for inner in sorted(path for path in folder.glob("*") if path.is_dir() and not path.is_symlink()):
+        if (inner / "summary.json").exists():
+            yield inner
+        elif not (inner / "sweep.json").exists():
+            yield from _job_folders(inner)

@@ -39,7 +39,7 @@ def test_the_round_trip(tmp_path, stock, floor):
 
 
 def test_errors_match_the_scatter_over_seeds(tmp_path):
-    fits = [Fit.of(sample_of(tmp_path / str(seed), orders=40_000, seed=seed), 2) for seed in range(16)]
+    fits = [Fit.of(sample_of(tmp_path / str(seed), orders=40_000, seed=seed), 2) for seed in range(20)]
     for key in ("hurst", "prefactor", "alpha", "sigma", "penetration", "A", "B"):
         scatter = np.std([fit.parameters()[key] for fit in fits], ddof=1)
         assert 0.5 < np.mean([fit.errors()[key] for fit in fits]) / scatter < 2, key
@@ -60,7 +60,9 @@ def test_the_observed_statistics_are_the_runs_own(calibration, recorded):
     assert [fit["data"][key] for key in ("orders", "transactions")] == [20_000, run["flow"]["transactions"]]
     assert fit["data"]["cancellations"] == run["flow"]["cancellations"]
     for key, cell in run["stats"].items():
-        assert fit["observed"][key] == pytest.approx(cell, rel=1e-4), key
+        assert np.array([*fit["observed"][key].values()], float) == pytest.approx(
+            np.array([*cell.values()], float), rel=1e-4, nan_ok=True
+        ), key
 
 
 def test_the_papers_hypotheses_hold_on_its_own_model_and_the_empirical_family_learns_it(tmp_path):
@@ -133,3 +135,14 @@ def test_odd_markets_still_calibrate(tmp_path, keys, undetermined):
     fit = mfsim.calibrate(tmp_path / "run", orders=5000)
     fit.save(tmp_path / "fit", report=True)
     assert fit.parameters[undetermined] is None and undetermined in fit.summary["reasons"]
+
+
+def test_a_calibration_keeps_the_floor_that_it_was_fitted_with(cli):
+    mfsim.simulate(orders=20_000, record="events", book={"min_orders": 6}).save("run")
+    fit = mfsim.calibrate("run", orders=20_000)
+    fit.save("fit")
+    cli("calibration=fit", "orders=2e4", "report=false", "hydra.run.dir=again")
+    for run in (mfsim.load("again"), mfsim.simulate(calibration=fit, orders=20_000)):
+        assert run.summary["stats"] == fit.summary["predicted"]["mike_farmer"]
+    cli("calibration=fit", "book.min_orders=2", "orders=1e3", "report=false", "hydra.run.dir=low")
+    assert "book.min_orders=2" in mfsim.load("low").summary["command"]

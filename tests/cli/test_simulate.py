@@ -158,3 +158,22 @@ def test_a_stopped_run(tmp_path, name):
         assert not (tmp_path / "trades.parquet").exists()
         with pytest.raises(mfsim.MfsimError, match="incomplete"):
             mfsim.load(tmp_path)
+
+
+@pytest.mark.parametrize(("group", "name"), [("stock", "blt"), ("sign", "iid"), ("execution", "single")])
+def test_a_groups_name_chooses_that_option(cli, group, name):
+    assert cli(f"{group}.name={name}", *QUICK, "hydra.run.dir=run").code == 0
+    assert mfsim.load("run").summary == mfsim.simulate(orders=2e4, **{group: name}).summary
+
+
+def test_one_presets_parameters_cannot_take_anothers_name(cli):
+    Path("mine/stock").mkdir(parents=True)
+    Path("mine/stock/odd.yaml").write_text("defaults: [azn, _self_]\nname: blt\n")
+    assert "has azn's parameters" in cli("--config-dir", "mine", "stock=odd").err
+    assert "both choose" in cli("stock=lloy", "stock.name=blt").err
+
+
+def test_only_a_key_that_was_set_gets_a_warning(cli):
+    assert cli("sign=iid", "execution=single", "size=lognormal", "arrival=poisson", *QUICK).err == ""
+    done = cli("stock.penetration=0.45", "execution=single", "stock.sigma=24", *QUICK)
+    assert "stock.penetration has no effect" in done.err and "stock.sigma=24 is very large" in done.err

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import shutil
 from importlib.util import find_spec
 from pathlib import Path
@@ -47,13 +48,13 @@ def test_an_interrupted_sweep_can_be_gathered(cli):
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_launchers_give_the_runs_made_alone(python, tmp_path, launcher):
     pytest.importorskip(f"hydra_plugins.hydra_{launcher.partition('_')[0]}_launcher")
-    other = "impatient" if find_spec("mfsim_template") else "poisson"
+    other = "guzhou" if find_spec("mfsim_guzhou") else "gaussian"
     cold = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} if launcher == "joblib" else {}
     done = python(
         "-m",
         "mfsim",
         "-m",
-        f"cancel=mike_farmer,{other}",
+        f"placement=student,{other}",
         "orders=2e4",
         "report=false",
         f"hydra/launcher={launcher}",
@@ -61,8 +62,8 @@ def test_launchers_give_the_runs_made_alone(python, tmp_path, launcher):
         **cold,
     )
     assert done.returncode == 0, done.stderr
-    for number, cancel in enumerate(("mike_farmer", other)):
-        assert mfsim.load(tmp_path / f"s/{number}").trades == mfsim.simulate(cancel=cancel, orders=2e4).trades
+    for number, name in enumerate(("student", other)):
+        assert mfsim.load(tmp_path / f"s/{number}").trades == mfsim.simulate(placement=name, orders=2e4).trades
 
 
 @pytest.mark.parametrize("name", stocks.options("experiment"))
@@ -85,3 +86,58 @@ def test_reproduce(cli):
     page = Path("r/report.html").read_text("utf-8")
     assert "MISS" in page and page.count("<svg") == 9
     assert cli("report", "r").code == 0 and Path("r/report.html").read_text("utf-8") == page
+
+
+QUICK = ("orders=2e3", "report=false")
+
+
+def test_a_sweep_gathers_only_its_own_jobs(cli):
+    cli("-m", "seed=0,1", *QUICK, "hydra.sweep.dir=study/pilot")
+    cli("seed=9", *QUICK, "hydra.run.dir=study/alone")
+    done = cli("-m", "seed=0,1,2", *QUICK, "hydra.sweep.dir=study", "hydra.sweep.subdir=seed/${seed}")
+    assert done.code == 0 and [row["folder"] for row in rows("study/sweep.csv")] == ["seed/0", "seed/1", "seed/2"]
+    assert "standard deviations over seeds" in done.out
+
+
+def test_a_repeated_seed_is_one_sample(cli):
+    done = cli("-m", "seed=5,5", *QUICK, "hydra.sweep.dir=s")
+    own = mfsim.load("s/0").summary["stats"]["mean_spread"]
+    assert Sweep.gather(Path("s")).points()[0].pooled("mean_spread") == own and own["error"] > 0
+    assert "own error bars" in done.out and "deviations over seeds" not in done.out
+
+
+@pytest.mark.parametrize("whole_command", [True, False])
+def test_resume_runs_only_the_missing_jobs(cli, whole_command):
+    words = ("-m", "sign=fgn,iid", "seed=range(2)", *QUICK)
+    cli(*words, "hydra.sweep.dir=s")
+    table, kept = Path("s/sweep.csv").read_text(), Path("s/0/trades.parquet").stat().st_mtime_ns
+    shutil.rmtree("s/3")
+    for number, status in ((1, "interrupted"), (2, "incomplete")):
+        path = Path(f"s/{number}/summary.json")
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"status": status}))
+    assert "resume=true" in cli(*words, "hydra.sweep.dir=s").err
+    done = cli(*words * whole_command, "resume=true", "hydra.sweep.dir=s")
+    assert done.code == 0 and re.findall(r"job (\d) ok", done.err) == ["1", "2", "3"]
+    assert Path("s/sweep.csv").read_text() == table and Path("s/0/trades.parquet").stat().st_mtime_ns == kept
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("-m sign=fgn,iid seed=0,1 orders=3e3", "orders was 2000.0, and is now 3000.0"),
+        ("-m sign=fgn,iid seed=0,1,2 orders=2e3", "the sweep of seed was 0,1"),
+        ("-m seed=0,1 sign=fgn,iid orders=2e3", "the order of the keys"),
+        ("-m sign=fgn,iid seed=0,1 orders=2e3 stock=blt", "stock was azn"),
+        ("orders=2e3", "finishes a sweep"),
+    ],
+)
+def test_resume_refuses_other_settings(cli, words, message):
+    cli("-m", "sign=fgn,iid", "seed=0,1", *QUICK, "hydra.sweep.dir=s")
+    done = cli(*words.split(), "resume=true", "hydra.sweep.dir=s")
+    assert done.code == 2 and message in done.err
+    assert "no sweep to resume" in cli("resume=true", "hydra.sweep.dir=other").err
+
+
+def test_a_sweep_runs_with_asserts_switched_off(python, tmp_path):
+    done = python("-m", "mfsim", "-m", "seed=range(2)", *QUICK, "hydra.sweep.dir=s", PYTHONOPTIMIZE="1")
+    assert done.returncode == 0 and len(rows(tmp_path / "s/sweep.csv")) == 2

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mfsim
+from mfsim.engine.flow import Flow
 from mfsim.testing import check_component
 
 PLUGIN = """
@@ -71,6 +72,7 @@ def test_two_plugins_with_one_name_are_both_named(install, python):
         install(package, PLUGIN.replace("NAMES", "'coin': Signs"))
     done = python("-m", "mfsim", "sign=coin")
     assert done.returncode == 2 and "second is not available: first has that name" in done.stderr
+    assert "pip uninstall second or pip uninstall first" in done.stderr
 
 
 def test_a_plugin_can_read_a_format(install, python, tmp_path, recorded):
@@ -128,7 +130,7 @@ def test_an_object_runs_like_the_built_in():
 
 
 def test_code_that_numba_cannot_compile_still_runs():
-    with pytest.warns(mfsim.MfsimWarning, match="cannot compile probability") as warned:
+    with pytest.warns(mfsim.MfsimWarning, match="cannot compile probability.*Fraction.*line") as warned:
         run = mfsim.simulate(cancel=Uncompilable(), orders=5000)
     assert len(warned) == 1 and run.trades == mfsim.simulate(cancel="poisson", orders=5000).trades
 
@@ -158,3 +160,16 @@ def test_nonsense_is_an_error_and_never_a_bias(keys, message):
 def test_the_contract_check_can_fail(group, component, message):
     with pytest.raises(AssertionError, match=message):
         check_component(group, component)
+
+
+def test_the_contract_check_sees_a_run_that_depends_on_the_batch_size(monkeypatch):
+    """Nothing that a component is given shows the batch size, so the engine is made to leak it."""
+    advance = Flow.advance
+
+    def leaky(flow, until, most):
+        flow.scalars.hazard_left += 0.5
+        return advance(flow, until, most)
+
+    monkeypatch.setattr(Flow, "advance", leaky)
+    with pytest.raises(AssertionError, match="depends on the batch size"):
+        check_component("cancel", Rule())

@@ -7,6 +7,7 @@ import mfsim
 from benchmarks.plain import plain_replay
 
 
+@pytest.mark.filterwarnings("ignore:.*is very large")
 @pytest.mark.parametrize("stock", [{}, {"alpha": 0.6, "tick": 0.02, "sigma": 0.1}])
 def test_an_export_replays_to_its_book_file(cli, stock):
     run = mfsim.simulate(orders=8000, record="events", stock=stock)

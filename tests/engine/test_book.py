@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mfsim
-from tests.scenario import check_book, with_book
+from tests.scenario import REACTING, check_book, with_book
 
 sides = st.sampled_from(["buy", "sell"])
 actions = st.one_of(
@@ -15,18 +15,30 @@ actions = st.one_of(
 )
 
 
+def check_record(market):
+    record = market._flow.state.extra.queues.market
+    for index, side in enumerate(("buy", "sell")):
+        levels = market.depth(side)
+        shown = list(zip(record["prices"][index], record["volumes"][index], strict=True))
+        assert shown == (levels + [(0, 0)] * 64)[:64]
+        near = [level.size for level in levels if abs(level.price - levels[0].price) <= record["reach"]]
+        assert (record["volume"][index], record["near_volume"][index]) == (levels[0].size, sum(near))
+        assert record["gap"][index] == (abs(levels[1].price - levels[0].price) if levels[1:] else 0)
+    assert (record["bid"], record["ask"], record["mid"]) == (market.bid, market.ask, market.mid)
+
+
 @settings(max_examples=60)
 @given(
     st.lists(actions, max_size=50),
     st.integers(0, 99),
-    st.sampled_from(["level", "single"]),
+    st.sampled_from([{"execution": "level"}, {"execution": "single"}, REACTING]),
     st.integers(1, 3),
     st.sampled_from([0.002, 0.04, 0.7]),
 )
-def test_the_book_holds_after_every_event_and_follows_its_own_log(script, seed, execution, floor, rate):
+def test_the_book_holds_after_every_event_and_follows_its_own_log(script, seed, model, floor, rate):
     env, cancel = simpy.Environment(), {"name": "poisson", "rate": rate}
-    keys = {"execution": execution, "book": {"min_orders": floor}, "cancel": cancel, "record": "events"}
-    market = mfsim.Market(env, sign="iid", seed=seed, warmup=300, **keys)
+    keys = {"sign": "iid", "book": {"min_orders": floor}, "cancel": cancel, "record": "events"} | model
+    market = mfsim.Market(env, seed=seed, warmup=300, **keys)
     trader = market.trader()
     for action, *values in script:
         for _ in range(values[0] if action == "wait" else 1):
@@ -39,6 +51,8 @@ def test_the_book_holds_after_every_event_and_follows_its_own_log(script, seed, 
             elif trader.orders:
                 trader.orders[values[0] % len(trader.orders)].cancel()
             check_book(market._flow.state.book, floor)
+            if model is REACTING:
+                check_record(market)
 
     for row, key, book in with_book(market.result().events):
         if row["event"] == "fill" and row["size"]:
@@ -57,3 +71,14 @@ def test_a_large_book_holds_as_it_grows(execution):
         env.run(time)
         check_book(market._flow.state.book, 2)
     assert market._flow.state.book.counts[:2].sum() > 3000
+
+
+def test_the_record_holds_as_a_book_grows_past_its_levels():
+    env = simpy.Environment()
+    market = mfsim.Market(env, cancel={"name": "poisson", "rate": 2e-5}, warmup=0)
+    env.run(500)
+    market.shock(sign=REACTING["sign"])
+    for time in range(1000, 20_000, 500):
+        env.run(time)
+        check_record(market)
+    assert len(market.depth("buy")) > 100

@@ -4,7 +4,7 @@ import pytest
 import simpy
 
 import mfsim
-from tests.scenario import BUY, MARKET, SELL, TICK, log_of, scripted
+from tests.scenario import BUY, MARKET, REACTING, SELL, TICK, log_of, scripted
 
 
 def start(orders=(), **keys):
@@ -204,3 +204,98 @@ def test_several_units_of_one_order_make_one_fill(calibration):
     trader.limit_order("sell", 1, size=100)
     env.run(1)
     assert [fill.size for fill in trader.fills] == [24]
+
+
+def test_wealth_values_the_position_at_the_mid():
+    _, market, trader = start()
+    trader.market_order("buy", 3)
+    trader.limit_order("buy", 0)
+    assert market.mid == 1 and trader.wealth == pytest.approx(3 * (math.exp(TICK) - math.exp(2 * TICK)))
+
+
+def listen(event, seen, react=lambda: None):
+    while True:
+        seen.append((yield event()))
+        react()
+
+
+@pytest.mark.parametrize("model", [{}, REACTING])
+@pytest.mark.parametrize("with_timeout", [False, True])
+def test_listeners_see_every_transaction_and_fill_of_an_instant(model, with_timeout):
+    def busy():
+        while True:
+            yield market.next_order()
+            if market.step % 7 == 0:
+                for side in ("buy", "sell", "buy"):
+                    trader.market_order(side, 3)
+                trader.limit_order("sell", market.ask)
+                trader.limit_order("sell", market.ask)
+
+    def patient(event, seen):
+        while True:
+            waiting = event()
+            while not waiting.processed:
+                yield waiting | env.timeout(5)
+            seen.append(waiting.value)
+
+    env, trades, others, fills = simpy.Environment(), [], [], []
+    market = mfsim.Market(env, orders=1000, **model)
+    trader = market.trader()
+    for event, seen in (
+        (market.next_transaction, trades),
+        (market.next_transaction, others),
+        (trader.next_fill, fills),
+    ):
+        env.process((patient if with_timeout else listen)(event, seen))
+    env.process(busy())
+    env.run(market.done)
+    table = market.result().trades.to_pylist()
+    assert [(*one, one.time, one.price) for one in trades] == [
+        tuple(row.values()) for row in table
+    ] and others == trades
+    assert fills == trader.fills and len(fills) > len({fill.time for fill in fills}) + 100
+
+
+def test_a_listener_is_not_woken_by_what_it_did_itself():
+    env, _, trader = start([(BUY, MARKET)], execution="single")
+    seen = []
+    trader.limit_order("sell", 1)
+    env.process(listen(trader.next_fill, seen, lambda: trader.market_order("buy", 2)))
+    env.run(5)
+    assert seen == trader.fills[:1] and len(trader.fills) == 3
+
+
+@pytest.mark.parametrize(("wait", "time"), [("next_order", 0), ("timeout", 1), ("between", 1.5)])
+def test_a_fills_time_is_its_trades(wait, time):
+    def buyer():
+        yield market.next_order() if wait == "next_order" else env.timeout(time)
+        return trader.market_order("buy").fills[0]
+
+    env, market, trader = start()
+    fill, run = env.run(env.process(buyer())), market.result()
+    assert (fill.time, run.trades["time"][0].as_py()) == (time, time)
+    assert run.trades["step"][0].as_py() == run.events["time"][-1].as_py() == int(time)
+
+
+@pytest.mark.parametrize("model", [{}, REACTING])
+@pytest.mark.parametrize("watched", [1, 2])
+def test_a_process_woken_by_one_market_finds_the_other_at_the_same_time(model, watched):
+    def look(own, other):
+        while True:
+            yield markets[own].next_transaction()
+            seen.append((env.now, other, len(markets[other].result().events)))
+
+    env, seen = simpy.Environment(), []
+    markets = [mfsim.Market(env, seed=seed, record="events", **model) for seed in range(2)]
+    for own in range(watched):
+        env.process(look(1 - own, own))
+    env.run(60)
+    times = [market.result().events["time"].to_numpy() for market in markets]
+    assert len(seen) > 8 * watched
+    assert all(sum(times[other] < now) <= count <= sum(times[other] <= now) for now, other, count in seen)
+
+
+def test_a_market_ends_before_the_others_go_on():
+    env = simpy.Environment()
+    endless, short = mfsim.Market(env), mfsim.Market(env, orders=50)
+    assert (env.run(short.done), env.now, endless.step) == ("ok", 50, 50)

@@ -38,6 +38,36 @@ class WithAgeBound(ByAgeAndDistance):
         return 0.3 / np.sqrt(ages + 1)
 
 
+def pressure(distance, own, opposite):
+    return (2.0 if own > opposite else 0.5) * (1.5 if distance == 0 else 0.4 if distance <= 10 else 0.9)
+
+
+class Pressed(ByAgeAndDistance):
+    def age_bound(self, ages):
+        return np.array([[0.1], [0.3], [0.3]]) / np.sqrt(ages + 1)
+
+    def pressure(self, factors, market):
+        for side in range(2):
+            own, opposite = market.volume[side], market.volume[1 - side]
+            factors.best[side] = pressure(0, own, opposite)
+            factors.near[side] = pressure(1, own, opposite)
+            factors.far[side] = pressure(11, own, opposite)
+
+
+class ReadsTheMarket:
+    """The same rule, with no help for the engine but a bound."""
+
+    def probability(self, y, n_imb, n_tot, age, distance, market):
+        factor = pressure(distance, market.volume[market.side], market.volume[1 - market.side])
+        return factor * (0.3 if distance > 3 else 0.1) / math.sqrt(age + 1)
+
+    def bound(self, n_imb, n_tot, market):
+        return 0.54 if market.volume[market.side] > market.volume[1 - market.side] else 0.135
+
+
+SIZED = {"execution": "size", "arrival": "poisson"}
+
+
 @pytest.mark.parametrize(
     ("keys", "rule", "penetration", "floor"),
     [
@@ -46,14 +76,19 @@ class WithAgeBound(ByAgeAndDistance):
         ({"cancel": {"name": "poisson", "rate": 0.2}}, lambda *_: 0.2, 0.45, 4),
         ({"cancel": ByAgeAndDistance()}, ByAgeAndDistance().probability, 0.45, 3),
         ({"cancel": WithAgeBound()}, ByAgeAndDistance().probability, 0.45, 3),
+        (SIZED, papers_rule, None, 2),
+        (SIZED | {"cancel": Pressed()}, ByAgeAndDistance().probability, None, 2),
+        (SIZED | {"cancel": ReadsTheMarket()}, ByAgeAndDistance().probability, None, 2),
     ],
 )
 def test_agrees_in_distribution(keys, rule, penetration, floor):
     rng = np.random.default_rng(1)
     signs, draws = rng.choice([-1, 1], ORDERS + WARMUP).tolist(), (0.0024 * rng.standard_t(2, ORDERS + WARMUP)).tolist()
-    expected = reference_run(signs, draws, rule, penetration, min_orders=floor, warmup=WARMUP)
+    sizes = rng.geometric(0.1, ORDERS + WARMUP).tolist() if "arrival" in keys else None
+    pressed = pressure if isinstance(keys.get("cancel"), Pressed | ReadsTheMarket) else None
+    expected = reference_run(signs, draws, rule, penetration, sizes, pressed, floor, WARMUP)
     keys = keys | {"sign": Script(signs, 1), "placement": Script(draws, 0), "book": {"min_orders": floor}}
-    summary = mfsim.simulate(orders=ORDERS, warmup=WARMUP, **keys).summary
+    summary = mfsim.simulate(orders=ORDERS, warmup=WARMUP, size=sizes and Script(sizes, 1), **keys).summary
     found = summary["flow"] | {key: cell["value"] for key, cell in summary["stats"].items()}
     for key, tolerance in TOLERANCES.items():
         assert found[key] == pytest.approx(expected[key], rel=tolerance), key

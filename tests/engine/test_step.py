@@ -46,7 +46,7 @@ def test_a_removal_stopped_by_the_floor_is_still_a_transaction(keys):
     log, trades, flow = play(BIDS, ASKS, [(SELL, MARKET), (SELL, MARKET)], **keys)
     assert log == [(0, "fill", 0, "buy", -2, 1), (1, "fill", None, "buy", -3, 0)]
     assert trades == [(0, -1, 4, -0.5), (1, -1, 5, -0.5)]
-    assert flow.scalars["floor_hits"] == 1
+    assert flow.scalars.floor_hits == 1
 
 
 def test_the_floor_stops_a_whole_level_and_not_part_of_it():
@@ -65,7 +65,7 @@ class NewOnes:
 def test_the_new_order_is_tested_against_the_book_after_it_and_has_lifetime_one():
     log, _, flow = play(BIDS, ASKS, [(BUY, -7)], cancel=NewOnes())
     assert log == [(0, "add", 7, "buy", -9, 1), (0, "cancel", 7, "buy", -9, 1)]
-    assert flow.scalars["lifetime_sum"] == flow.state.tallies[LIFETIME, 1] == 1
+    assert flow.scalars.lifetime_sum == flow.state.tallies[LIFETIME, 1] == 1
 
 
 def test_the_floor_spares_at_random():

@@ -72,11 +72,23 @@ def test_the_variance_plot_gives_the_known_error_of_a_mean(exponent):
     assert np.mean(errors) == pytest.approx(100_000 ** (exponent - 1), rel=0.3)
 
 
-def test_one_runs_error_bar_is_within_a_factor_of_two_of_the_scatter_over_seeds():
-    runs = [mfsim.simulate(orders=500_000, seed=seed).summary["stats"] for seed in range(30)]
-    for key in ("mean_abs_return", "mean_spread", "hurst_sign", "tail_abs_return"):
+@pytest.mark.parametrize(("orders", "seeds"), [(3000, 60), (11_000, 60), (100_000, 40), (500_000, 30)])
+def test_every_error_bar_is_near_the_scatter_over_seeds(orders, seeds):
+    runs = [mfsim.simulate(orders=orders, seed=seed).summary["stats"] for seed in range(seeds)]
+    shown = [key for key in runs[0] if all(run[key]["error"] for run in runs)]
+    assert {"mean_spread", "hurst_sign", "hurst_return", "hurst_abs_return", "hurst_spread"} <= set(shown)
+    assert not any(run[key]["error"] for run in runs for key in ("std_abs_return", "std_spread"))
+    for key in shown:
         ratios = np.array([run[key]["error"] for run in runs]) / np.std([run[key]["value"] for run in runs], ddof=1)
-        assert np.mean((ratios > 0.5) & (ratios < 2)) >= 0.9, key
+        assert 0.65 < np.median(ratios) < 1.7, key  # the scatter itself is known to 10 to 13%
+        if orders == 500_000 and key in ("mean_abs_return", "mean_spread", "hurst_sign", "tail_abs_return"):
+            assert np.mean((ratios > 0.5) & (ratios < 2)) >= 0.9, key
+
+
+def test_no_error_is_given_where_rare_events_rule():
+    stats = mfsim.simulate(stock={"hurst": 0.93}, orders=100_000).summary["stats"]
+    assert [key for key, cell in stats.items() if cell["error"]] == ["tail_abs_return", "tail_spread", "hurst_sign"]
+    assert mfsim.simulate(stock={"alpha": 0.6}, orders=50_000).summary["stats"]["mean_abs_return"]["error"] is None
 
 
 def test_histogram_bins_match_their_edges():

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import ndtri
 
 from mfsim.calibration.mike_farmer.estimate import Estimate, error_from, undetermined
 from mfsim.components.noise import autocovariance
@@ -34,9 +35,12 @@ def _hurst(signs: np.ndarray) -> Estimate:
     highest = min(at_lag_one, HIGHEST)
     if highest <= slope or expected_slope(slope, windows) >= slope:
         return Estimate(slope, error)
-    if expected_slope(highest, windows) <= slope:
-        return Estimate(highest, error)
-    return Estimate(brentq(lambda value: expected_slope(value, windows) - slope, slope, highest, xtol=1e-5), error)
+    value = highest
+    if expected_slope(highest, windows) > slope:
+        value = brentq(lambda trial: expected_slope(trial, windows) - slope, slope, highest, xtol=1e-5)
+    # The second reading is far more precise, and holds the estimate still while the slope strays within the bias.
+    slopes, bias = slope + error * ndtri(np.arange(0.5, 50) / 50), value - expected_slope(value, windows)
+    return Estimate(value, float(np.std(np.clip(highest, slopes, slopes + bias))))
 
 
 def expected_slope(hurst: float, windows: np.ndarray) -> float:
@@ -64,4 +68,5 @@ def _prefactor(signs: np.ndarray, hurst: float, hurst_error: float) -> Estimate:
     if value <= 0:
         return undetermined("The autocorrelation of signs is not positive.")
     from_hurst = value * 2 * hurst_error * np.average(np.log(lags), weights=shape**2)
-    return Estimate(value, math.hypot(error_from(terms / count), from_hurst))
+    # The two errors partly cancel: a sample with more autocorrelation also gives a higher H, which lowers C.
+    return Estimate(value, max(error_from(terms / count) - from_hurst, from_hurst))

@@ -100,7 +100,7 @@ def _from_parquet(source: Source, options: Options, symbols: Symbols) -> Events:
             events = _from_batches(file.schema_arrow, batches, str(source), options, symbols)
     except pa.ArrowException as error:
         raise MfsimError(f"{source} is damaged or cut short ({one_line(error)}). Copy it again.") from error
-    if events.log_tick and (source.path.parent / "summary.json").exists():
+    if events.simulated and (source.path.parent / "summary.json").exists():
         events.min_orders = saved.read_run(source.path.parent)[0]["config"]["book"]["min_orders"]
     return events
 
@@ -109,8 +109,8 @@ def _from_batches(schema: pa.Schema, batches: Any, name: str, options: Options, 
     places = delimited.match_names(schema.names, *_names(options))
     if not places:
         raise _lacking(name, schema.names, options)
-    log_tick = (schema.metadata or {}).get(parquet.LOG_TICK)
-    events = Events(name, {}, log_tick=float(log_tick) if log_tick else None)
+    tick, log_tick = (float((schema.metadata or {}).get(key, 0)) or None for key in (parquet.TICK, parquet.LOG_TICK))
+    events = Events(name, {}, simulated=bool(tick or log_tick), tick=tick, log_tick=log_tick)
 
     def pieces() -> Iterator[dict[str, np.ndarray]]:
         row = 1
@@ -158,5 +158,5 @@ def _convert(batch: Batch, options: Options, symbols: Symbols, events: Events) -
         "size": np.nan_to_num(size, nan=np.inf),
         "aggressor_id": batch.ids("aggressor_id") if "aggressor_id" in batch.columns else np.full(len(batch), NO_ID),
         # A run's log opens with the orders that the warm-up left.
-        "quiet": time < 0 if events.log_tick else np.zeros(len(batch), bool),
+        "quiet": time < 0 if events.simulated else np.zeros(len(batch), bool),
     }

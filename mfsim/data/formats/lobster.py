@@ -108,7 +108,7 @@ def _book(source: Source) -> delimited.Layout | None:
     def row(cells: list[str]) -> dict[str, int] | None:
         cells = [cell for cell in cells if cell]
         fits = cells and len(cells) % 4 == 0 and all(map(_NUMERIC.fullmatch, cells))
-        return {"ask": 0, "bid": 2} if fits else None
+        return {"bid": 2, "ask": 0, "bid_size": 3, "ask_size": 1} if fits else None
 
     return delimited.find_layout(source, row, header=False)
 
@@ -138,14 +138,15 @@ def _read(layout: delimited.Layout, book: delimited.Layout | None) -> Events:
         columns["time"] += _days_since_1970(day) * DAY
     if book:
         quotes = joined(
-            book.read(lambda rows: {"quotes": np.column_stack([rows.numbers("bid"), rows.numbers("ask")])}, counts)
+            book.read(lambda rows: {"quotes": np.column_stack([rows.numbers(key) for key in book.columns])}, counts)
         )
         rows = len(quotes["quotes"])
         if abs(rows - len(kind)) > counts["cut_last_lines"]:
             events.notes.append(f"{book.source.name} is not used: it has {rows:,} rows for {len(kind):,} messages.")
         else:
             both = np.pad(quotes["quotes"], ((0, max(len(kind) - rows, 0)), (0, 0)), "edge")[: len(kind)]
-            events.quotes = np.where(np.abs(both) < EMPTY_PRICE, both / PRICE_UNIT, [-np.inf, np.inf])
+            both[:, :2] = np.where(np.abs(both[:, :2]) < EMPTY_PRICE, both[:, :2] / PRICE_UNIT, [-np.inf, np.inf])
+            events.quotes = both
     return events
 
 

@@ -1,13 +1,16 @@
 """The real book during a replay: orders that rest and leave, and those that left without a word."""
 
+from mfsim.codes import ADD
+from mfsim.data.events import RESIZE
 from mfsim.data.replay import ladder as ladders
+from mfsim.data.replay import tape
 from mfsim.data.replay.state import OVERNIGHT, QUIET, STALE, UNKNOWN, Replay, Rows
 from mfsim.jit import inline
 
 
 @inline
 def is_resting(book: Replay, index: int) -> bool:
-    return index >= 0 and book.orders[index].size > 0 and not book.levels[book.orders[index].level].dropped
+    return index >= 0 and book.orders[index].size > 0
 
 
 @inline
@@ -17,14 +20,21 @@ def rest(rows: Rows, book: Replay, index: int, side: int, key: float, size: floa
     order.level = ladders.change(book.ladder, side, key, 1, status.levels)
     status.levels += order.level == status.levels
     status.orders[side] += 1
-    book.levels[order.level].last_row = max(book.levels[order.level].last_row, rows.known[index].last_row)
+    level = book.levels[order.level]
+    level.last_row = max(level.last_row, rows.known[index].last_row)
+    book.places[status.places].order, book.places[status.places].earlier = index, level.newest
+    status.places += 1
+    level.newest = status.places
+    tape.write(book, ADD, index, side, key, size, False)
     if 0 < status.reach < book.ladder.lengths[side]:
         book.levels[book.ladder.rungs[side, book.ladder.lengths[side] - 1 - status.reach].level].unseen = True
 
 
 @inline
-def take_out(book: Replay, index: int, last: int) -> None:
+def take_out(book: Replay, index: int, last: int, event: int, size: float) -> None:
+    """For the tape, it leaves by an `event` of this size."""
     order = book.orders[index]
+    tape.write(book, event, index, order.side, order.key, size, True)
     ladders.change(book.ladder, order.side, order.key, -1, 0)
     book.status[0].orders[order.side] -= 1
     order.size, order.last = 0.0, last
@@ -45,11 +55,13 @@ def drop_levels(book: Replay, side: int, key: float) -> int:
     """Forget the levels at this key or better, and return how many orders they held."""
     status, dropped = book.status[0], 0
     while book.ladder.lengths[side] and ladders.best_key(book.ladder, side) <= key:
-        book.ladder.lengths[side] -= 1
-        rung = book.ladder.rungs[side, book.ladder.lengths[side]]
-        book.levels[rung.level].dropped = status.step + 2
-        dropped += rung.amount
-    status.orders[side] -= dropped
+        level = book.ladder.rungs[side, book.ladder.lengths[side] - 1].level
+        place = book.levels[level].newest
+        while place:
+            index, place = book.places[place - 1].order, book.places[place - 1].earlier
+            if is_resting(book, index) and book.orders[index].level == level:
+                take_out(book, index, status.step, RESIZE, 0.0)
+                dropped += 1
     return dropped
 
 
@@ -60,6 +72,7 @@ def update_best(rows: Rows, book: Replay, row: int) -> None:
         if len(rows.quotes):
             status.best[side] = rows.quotes[row, side]
             status.counts[STALE] += drop_levels(book, side, min(status.best[side] - 0.5, 1e300))
+            _stand_in(book, side, rows.quotes[row, 2 + side])
         else:
             # An unknown id shows that the file really does omit what is out of its reach.
             while status.counts[UNKNOWN] and _vanished(book, side, row):
@@ -73,13 +86,27 @@ def update_best(rows: Rows, book: Replay, row: int) -> None:
 
 
 @inline
+def _stand_in(book: Replay, side: int, size: float) -> None:
+    """Where the true best price holds no known order, the tape gets a ghost of one. Ghosts come after all orders."""
+    key, ghost, index = book.status[0].best[side], book.ghosts[side], len(book.orders) + side
+    if ghost[1] and ghost[0] < key:
+        tape.write(book, RESIZE, index, side, ghost[0], 0.0, True)
+        ghost[1] = 0
+    if key < ladders.best_key(book.ladder, side) and size > 0 and (ghost[0] != key or ghost[1] != size):
+        if ghost[1] and ghost[0] != key:
+            tape.write(book, RESIZE, index, side, ghost[0], 0.0, True)
+        tape.write(book, RESIZE if ghost[1] and ghost[0] == key else ADD, index, side, key, size, False)
+        ghost[0], ghost[1] = key, size
+
+
+@inline
 def sweep(rows: Rows, book: Replay, row: int) -> None:
     """Most exchanges expire the day's orders without a row for each."""
     status = book.status[0]
     for earlier in range(status.swept, row):
         index = rows.order[earlier]
         if is_resting(book, index) and rows.known[index].last_row < row:
-            take_out(book, index, status.step)
+            take_out(book, index, status.step, RESIZE, 0.0)
             status.counts[OVERNIGHT] += 1
     status.swept = row
     for side in range(2):

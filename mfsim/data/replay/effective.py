@@ -11,6 +11,7 @@ import numpy as np
 from mfsim.codes import ADD, FILL, NO_ID, key_of
 from mfsim.data.events import CLEAR, IGNORE, RESIZE
 from mfsim.data.replay import ladder as ladders
+from mfsim.data.replay import tape
 from mfsim.data.replay.book import drop_levels, is_resting, only_stale, rest, sweep, take_out, update_best
 from mfsim.data.replay.state import (
     ABSURD,
@@ -41,6 +42,7 @@ def replay(rows: Rows, book: Replay) -> None:
     for row in range(len(rows.event)):
         event, flags, index = rows.event[row], rows.flags[row], rows.order[row]
         status.session += (flags & (BREAK | QUIET) > 0) | (event == CLEAR)
+        _keep_time(rows, status, row)
         if flags & NEW_DAY:
             sweep(rows, book, row)
         if event == CLEAR:
@@ -52,7 +54,7 @@ def replay(rows: Rows, book: Replay) -> None:
             status.counts[ZERO] += 1
         elif event == ADD:
             if index >= 0 and is_resting(book, rows.known[index].namesake):
-                take_out(book, rows.known[index].namesake, status.step)
+                take_out(book, rows.known[index].namesake, status.step, RESIZE, 0.0)
                 status.counts[REUSED] += 1
                 update_best(rows, book, row - 1)
             waiting_until, waiting_size = _fills_of(rows, status, row)
@@ -71,8 +73,19 @@ def replay(rows: Rows, book: Replay) -> None:
             book.quotes[row, 0], book.quotes[row, 1] = status.best[0], status.best[1]
     for order in book.orders:
         if order.size > 0:
-            order.last = book.levels[order.level].dropped - 2 if book.levels[order.level].dropped else status.step
+            order.last = status.step
         order.key = _log(status, order.key)
+
+
+@inline
+def _keep_time(rows: Rows, status: Any, row: int) -> None:
+    """The clock runs only in continuous trading, and never backward."""
+    status.row, status.in_flow = row, not rows.flags[row] & (QUIET | OUTSIDE)
+    if status.in_flow:
+        if status.session != status.clock_session:
+            status.stamp, status.clock_session = rows.time[row], status.session
+        status.clock += max(rows.time[row] - status.stamp, 0)
+        status.stamp = max(rows.time[row], status.stamp)
 
 
 @inline
@@ -143,6 +156,7 @@ def _open_step(rows: Rows, book: Replay, row: int, side: int, transaction: bool)
     step.side, step.transaction, step.session = side, transaction, status.session
     step.spread = _log(status, status.best[0]) + _log(status, status.best[1])
     step.used = np.isfinite(step.spread) and not rows.flags[row] & OUTSIDE
+    status.opens = step.used
     status.counts[ONE_SIDED] += not np.isfinite(step.spread)
     return True
 
@@ -172,12 +186,17 @@ def _remove(rows: Rows, book: Replay, row: int) -> None:
         _transact(rows, book, row, side)
     if not resting:
         status.counts[UNKNOWN if index < 0 else GONE] += rows.size[row] > 0
+        if is_fill and side >= 0:
+            key = status.best[side] if np.isnan(rows.price[row]) else _key(rows, row)
+            tape.write(book, FILL, -1, side, key, rows.size[row], False)
     elif book.orders[index].size > rows.size[row] * (1 + 1e-9):
         book.orders[index].size -= rows.size[row]
+        tape.write(book, rows.event[row], index, side, book.orders[index].key, rows.size[row], False)
         status.counts[PARTIAL] += not is_fill
     else:
         levels = book.ladder.lengths[side]
-        take_out(book, index, status.step - (is_fill and not status.settled))
+        size = rows.size[row] if is_fill else book.orders[index].size
+        take_out(book, index, status.step - (is_fill and not status.settled), rows.event[row], size)
         status.emptied += is_fill and book.ladder.lengths[side] < levels
         book.orders[index].cancelled = not is_fill and not rows.flags[row] & (QUIET | OUTSIDE)
 
@@ -201,14 +220,16 @@ def _transact(rows: Rows, book: Replay, row: int, side: int) -> None:
 @inline
 def _resize(rows: Rows, book: Replay, row: int) -> None:
     status, index, size = book.status[0], rows.order[row], rows.size[row]
+    if status.aggressor_row >= 0 and rows.time[row] == rows.time[status.aggressor_row]:
+        status.settled = False
     if is_resting(book, index):
-        if size > 0:
-            book.orders[index].size = size
-        else:
-            take_out(book, index, status.step)
+        order = book.orders[index]
+        if size == 0:
+            take_out(book, index, status.step, RESIZE, 0.0)
+        elif size != order.size:
+            order.size = size
+            tape.write(book, RESIZE, index, order.side, order.key, size, False)
     elif size > 0 and index >= 0 and rows.side[row] >= 0 and not np.isnan(rows.price[row]):
         if book.orders[index].key != _key(rows, row):  # else it is an iceberg's next slice
             book.orders[index].delta, book.orders[index].placed = np.nan, status.step
         rest(rows, book, index, rows.side[row], _key(rows, row), size)
-    if status.aggressor_row >= 0 and rows.time[row] == rows.time[status.aggressor_row]:
-        status.settled = False

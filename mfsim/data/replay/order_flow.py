@@ -17,6 +17,7 @@ from mfsim.data.replay.effective import replay
 from mfsim.data.replay.identity import identify
 from mfsim.data.replay.ladder import empty_ladder
 from mfsim.data.replay.lattice import Lattice
+from mfsim.data.replay.tape import OPENS, ROW, Tape, still_resting
 from mfsim.data.text.times import converted
 from mfsim.errors import MfsimError
 
@@ -27,6 +28,7 @@ LONG_PAUSE = 3600 * SECOND  # such as lunch, or a night
 class OrderFlow:
     steps: np.ndarray  # replay.state.STEP
     orders: np.ndarray  # replay.state.ORDER
+    days: list[Tape]
     counts: Counter[str]
     tick: float | None  # in currency
     symbol: str | None = None
@@ -48,7 +50,10 @@ class OrderFlow:
         arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in ("steps", "orders"))
         notes = list({note: None for part in parts for note in part.notes})
         counts = sum((part.counts for part in parts), Counter[str]())
-        return cls(next(arrays), next(arrays), counts, parts[0].tick, parts[0].symbol, parts[0].min_orders, notes)
+        tapes = [tape for part in parts for tape in part.days]
+        return cls(
+            next(arrays), next(arrays), tapes, counts, parts[0].tick, parts[0].symbol, parts[0].min_orders, notes
+        )
 
 
 def replayed(events: Events, options: Options, with_quotes: bool = False) -> OrderFlow:
@@ -63,7 +68,8 @@ def replayed(events: Events, options: Options, with_quotes: bool = False) -> Ord
     flags = _flags(events, options)
     grid = _to_ticks(events, options, adds)
     order, known = identify(columns["order_id"], adds, event == RESIZE)
-    quotes = np.empty((0, 2)) if events.quotes is None else np.rint(events.quotes / grid.tick) * [-1, 1]
+    quotes = np.empty((0, 4)) if events.quotes is None else events.quotes
+    quotes[:, :2] = np.rint(quotes[:, :2] / grid.tick) * [-1, 1]
     rows = layout.Rows(
         **{key: columns.pop(key) for key in layout.Rows._fields[:7]},
         flags=flags,
@@ -78,12 +84,16 @@ def replayed(events: Events, options: Options, with_quotes: bool = False) -> Ord
         ladder=empty_ladder(places),
         orders=np.zeros(len(known), layout.ORDER),
         levels=np.zeros(places + 1, layout.LEVEL),
+        places=np.empty(places, layout.PLACE),
+        tape=np.empty(len(event) + 2 * places + 8 * len(quotes), ROW),  # what is not used takes no memory
+        ghosts=np.zeros((2, 2)),
         steps=np.zeros(int(adds.sum() + np.sum(event == FILL)) + 1, layout.STEP),
         quotes=np.empty((len(event) * with_quotes, 2)),
     )
     book.orders["delta"] = np.nan
     status: Any = book.status[0]
     status["best"], status["step"], status["aggressor_row"], status["settled"] = np.inf, -1, -1, True
+    status["clock_session"] = -1
     status["reach"] = events.levels or 0
     status["log_tick"] = grid.tick * grid.logarithmic
     replay(rows, book)
@@ -98,18 +108,30 @@ def replayed(events: Events, options: Options, with_quotes: bool = False) -> Ord
         events.notes.append(
             "Many orders vanish without a row, so the quotes are uncertain. With LOBSTER, add the book file."
         )
-    flow = OrderFlow(steps, book.orders, counts, tick, events.symbol, events.min_orders, events.notes)
+    days = _by_day(book.tape[: status["taped"]], np.flatnonzero(flags & layout.NEW_DAY), len(known) + 2)
+    flow = OrderFlow(steps, book.orders, days, counts, tick, events.symbol, events.min_orders, events.notes)
     flow.quotes = book.quotes * [-grid.tick, grid.tick] if with_quotes else None
     return flow
+
+
+def _by_day(rows: np.ndarray, new_days: np.ndarray, orders: int) -> list[Tape]:
+    """A day's tape opens with the orders that were resting when it began."""
+    tapes, start, carried = [], 0, rows[:0]
+    for end in [*np.searchsorted(rows["source"], new_days), len(rows)]:
+        day = np.concatenate([carried, rows[start:end]]) if len(carried) else rows[start:end]
+        if np.any(day["flags"] & OPENS):
+            tapes.append(Tape(day, orders))
+        start, carried = end, still_resting(day) if end < len(rows) else carried
+    return tapes
 
 
 def _flags(events: Events, options: Options) -> np.ndarray:
     time, quiet = events.columns["time"], events.columns.pop("quiet")
     flags = quiet * np.uint8(layout.QUIET)
     events.counts["not_continuous"] += int(np.sum(quiet & (events.columns["event"] != IGNORE)))
-    if events.log_tick:
+    if events.simulated:
         if options.start or options.end:
-            raise MfsimError("A run's time counts orders, so data.start and data.end do not apply. Leave them out.")
+            raise MfsimError("A run has no time of day, so data.start and data.end do not apply. Leave them out.")
         return flags
     if options.timezone and events.zone:
         time = converted(time, events.zone, ZoneInfo(options.timezone))
@@ -154,7 +176,8 @@ def _to_ticks(events: Events, options: Options, adds: np.ndarray) -> Lattice:
             raise MfsimError(f"The log prices of {events.name} show no tick. Give it, as in data.tick=0.0003.")
         grid = Lattice(tick, True)
     else:
-        grid = Lattice(options.tick, False) if options.tick else lattice.detect(placed, events.name)
+        tick = events.tick or options.tick
+        grid = Lattice(tick, False) if tick else lattice.detect(placed, events.name)
         if np.median(placed) < 2 * grid.tick and not grid.logarithmic:
             raise MfsimError(f"A tick of {grid.tick:g} is as large as the prices. Give data.tick in currency.")
         if grid.logarithmic:

@@ -58,14 +58,17 @@ ORDER = np.dtype(
 LEVEL = np.dtype(
     [
         ("last_row", "i4"),  # that names any of its orders
-        ("dropped", "i4"),  # 2 + the step, once it is dropped
+        ("newest", "i4"),  # the latest of its places, plus 1
         ("unseen", "?"),  # it has been deeper than the file reaches
     ]
 )
 STATUS = np.dtype(
     [("best", "f8", 2), ("orders", "i8", 2), ("log_tick", "f8"), ("met", "f8"), ("counts", "i8", len(COUNTS))]
     + [(name, "i8") for name in ("step", "session", "levels", "swept", "reach", "aggressor_row", "settled", "emptied")]
+    + [(name, "i8") for name in ("row", "taped", "places", "opens", "in_flow", "clock", "stamp", "clock_session")]
 )
+# An order's stay at a level, and the one before it there, plus 1.
+PLACE = np.dtype([("order", "i4"), ("earlier", "i4")])
 
 
 class Rows(NamedTuple):
@@ -79,7 +82,7 @@ class Rows(NamedTuple):
     flags: np.ndarray
     order: np.ndarray  # from `identify`
     known: np.ndarray
-    quotes: np.ndarray  # the true best keys after each row, or no rows
+    quotes: np.ndarray  # the true best keys after each row, then the sizes there. Or no rows
 
 
 class Replay(NamedTuple):
@@ -87,5 +90,8 @@ class Replay(NamedTuple):
     ladder: Ladder
     orders: np.ndarray
     levels: np.ndarray
+    places: np.ndarray
     steps: np.ndarray
+    tape: np.ndarray
+    ghosts: np.ndarray  # each side's key and size
     quotes: np.ndarray  # filled with the best keys after each row, if it has rows

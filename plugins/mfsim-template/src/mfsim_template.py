@@ -1,4 +1,7 @@
-"""One small component of each kind. A dataclass's fields are its configuration."""
+"""Small components to copy. A dataclass's fields are its configuration.
+
+The first three draw on their own. The others decide from `market`: see help(mfsim.MarketRecord).
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import mfsim
+from mfsim import MarketRecord
 
 
 @dataclass
@@ -52,16 +56,96 @@ class Impatient:
         return self.rate
 
 
+@dataclass
+class Imbalanced:
+    """Buys are likelier when more volume waits at the bid than at the ask."""
+
+    strength: float = mfsim.parameter(0.3, at_least=-1, at_most=1)
+
+    def choose(self, draw: float, market: MarketRecord) -> float:
+        # With no draws() of its own, a component gets uniform draws from 0 to 1. Index 0 is buys, and 1 sells.
+        imbalance = (market.volume[0] - market.volume[1]) / (market.volume[0] + market.volume[1])
+        return 1 if draw < (1 + self.strength * imbalance) / 2 else -1
+
+
+@dataclass
+class Joining:
+    """A share of the orders trade, a share improve the best price by a tick, and the rest join an occupied level."""
+
+    trading: float = mfsim.parameter(0.2, at_least=0, at_most=0.5)
+    improving: float = mfsim.parameter(0.2, at_least=0, at_most=0.5)
+
+    def place(self, draw: float, spread: float, tick: float, trend: float, market: MarketRecord) -> float:
+        if draw < self.trading:
+            return math.inf
+        if draw < self.trading + self.improving:
+            return tick
+        level, prices = int(draw * 1000) % 8, market.prices[market.side]
+        if market.volumes[market.side, level] == 0:  # the book has fewer levels
+            return -level * tick
+        return -abs(prices[level] - prices[0]) * tick
+
+
+@dataclass
+class Fitting:
+    """Exponential sizes, and a transaction never asks for more than the opposite best holds."""
+
+    mean: float = mfsim.parameter(100.0, above=0)
+
+    def draws(self, rng: np.random.Generator, length: int | None) -> Iterator[np.ndarray]:
+        while True:
+            yield 1 + rng.exponential(self.mean, 10_000)
+
+    def choose(self, draw: float, market: MarketRecord) -> float:
+        trades = market.q >= market.spread
+        return min(draw, market.volume[1 - market.side]) if trades else draw
+
+
+@dataclass
+class Excited:
+    """The next order comes sooner after a transaction."""
+
+    gap: float = mfsim.parameter(0.1, above=0)  # in seconds
+    speed_up: float = mfsim.parameter(5.0, above=0)
+
+    def choose(self, draw: float, market: MarketRecord) -> float:
+        traded = market.last_kind >= 3
+        return -math.log(1 - draw) * self.gap / (self.speed_up if traded else 1)
+
+
+@dataclass
+class Crowded:
+    """An order is likelier to be cancelled when its side holds most of the volume near the best."""
+
+    rate: float = mfsim.parameter(0.08, at_least=0, at_most=1)
+
+    def probability(self, y: float, n_imb: float, n_tot: int, age: int, distance: int, market: MarketRecord) -> float:
+        return self.rate * market.near_volume[market.side] / (market.near_volume[0] + market.near_volume[1])
+
+    def bound(self, n_imb: float, n_tot: int) -> float:
+        return self.rate
+
+
 @mfsim.hookimpl
 def mfsim_signs() -> dict[str, type]:
-    return {"markov": Markov}
+    return {"markov": Markov, "imbalanced": Imbalanced}
 
 
 @mfsim.hookimpl
 def mfsim_placements() -> dict[str, type]:
-    return {"laplace": Laplace}
+    return {"laplace": Laplace, "joining": Joining}
+
+
+@mfsim.hookimpl
+def mfsim_sizes() -> dict[str, type]:
+    return {"fitting": Fitting}
+
+
+@mfsim.hookimpl
+def mfsim_arrivals() -> dict[str, type]:
+    return {"excited": Excited}
 
 
 @mfsim.hookimpl
 def mfsim_cancellations() -> dict[str, type]:
-    return {"impatient": Impatient}
+    return {"impatient": Impatient, "crowded": Crowded}

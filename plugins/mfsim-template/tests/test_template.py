@@ -1,15 +1,18 @@
+import mfsim_template as plugin
 import numpy as np
 import pytest
 
 import mfsim
 from mfsim.testing import check_component
 
-plugin = pytest.importorskip("mfsim_template")
+SIGNS, PLACEMENTS, RULES = plugin.mfsim_signs(), plugin.mfsim_placements(), plugin.mfsim_cancellations()
+OPTIONS = {"sign": SIGNS, "placement": PLACEMENTS, "cancel": RULES}
+OPTIONS |= {"size": plugin.mfsim_sizes(), "arrival": plugin.mfsim_arrivals()}
 
 
-@pytest.mark.parametrize(("group", "name"), [("sign", "markov"), ("placement", "laplace"), ("cancel", "impatient")])
+@pytest.mark.parametrize(("group", "name"), [(group, name) for group, names in OPTIONS.items() for name in names])
 def test_keeps_the_contract(group, name):
-    check_component(group, name)
+    check_component(group, OPTIONS[group][name])
 
 
 def test_markov_signs_repeat_as_often_as_stated():
@@ -17,7 +20,12 @@ def test_markov_signs_repeat_as_often_as_stated():
     assert np.mean(signs[1:] == signs[:-1]) == pytest.approx(0.8, abs=0.02)
 
 
-def test_runs_by_name():
-    summary = mfsim.simulate(sign="markov", placement="laplace", cancel="impatient", orders=10_000).summary
-    assert summary["status"] == "ok"
-    assert summary["config"]["placement"]["scale"] == summary["config"]["stock"]["sigma"]
+def test_a_default_comes_from_the_stock():
+    config = mfsim.simulate(placement=plugin.Laplace, orders=1000).summary["config"]
+    assert config["placement"]["scale"] == config["stock"]["sigma"]
+
+
+def test_a_fitting_transaction_takes_one_level_at_most():
+    run = mfsim.simulate(size=plugin.Fitting, execution="size", orders=5000, record="events")
+    prices = run.events.drop_null().group_by("aggressor_id").aggregate([("price", "count_distinct")])
+    assert set(prices["price_count_distinct"].to_pylist()) == {1}

@@ -1,0 +1,2 @@
+# A transaction takes its own size, level by level.
+name: size

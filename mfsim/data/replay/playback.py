@@ -1,0 +1,144 @@
+"""Plays a tape through the engine's own queues and averages, which gives the `market` record of real data.
+
+A kernel that wants the records calls `next_order` and `take_order` in turn, and reads `playback.queues.market`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mfsim.codes import ADD, CANCEL, FILL, key_of, price_of
+from mfsim.data.events import RESIZE
+from mfsim.data.replay.tape import CONTINUES, IN_FLOW, LEAVES, OPENS, Tape
+from mfsim.engine import queues, recent
+from mfsim.engine.arrays import Arrays
+from mfsim.engine.book import FARTHEST_KEY
+from mfsim.engine.queues import Queues
+from mfsim.engine.record import CLEARING, MARKET, PARTIAL
+from mfsim.engine.state import LARGEST_SIZE
+from mfsim.jit import inline, kernel
+
+# `size` is 0 unless it rests. `placed` is the step, and `cancelled` the step after which it was cancelled, or −1.
+RESTING = np.dtype([("key", "i8"), ("size", "i8"), ("placed", "i4"), ("cancelled", "i4"), ("side", "i8")])
+_POSITION = np.dtype(
+    [("row", "i8"), ("step", "i8"), ("newest", "i8"), ("start", "f8"), ("duration", "f8"), ("lot", "f8")]
+)
+
+
+class Playback(Arrays):
+    position: Any  # one _POSITION. `newest` is the highest order so far
+    rows: np.ndarray
+    orders: np.ndarray  # RESTING
+    queues: Queues
+
+
+def playback_of(tape: Tape, reach: int, lot: float = 1.0) -> Playback:
+    """Sizes are counted in whole lots."""
+    times, position = tape.rows["time"][tape.rows["flags"] & OPENS > 0], np.zeros((), _POSITION)
+    position["start"], position["lot"] = times[0], lot
+    position["duration"] = max(times[-1] - times[0], 1e-9)
+    orders = np.zeros(tape.orders, RESTING)
+    return Playback(position=position, rows=tape.rows, orders=orders, queues=queues.empty_queues(tape.orders, reach))
+
+
+def records(playback: Playback, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """For up to this many more orders, the record that each met, and the record that it left."""
+    before, after = np.zeros((2, most), MARKET)
+    count = _copy_records(playback, before, after)
+    return before[:count], after[:count]
+
+
+@kernel
+def _copy_records(playback: Playback, before: np.ndarray, after: np.ndarray) -> int:
+    for i in range(len(before)):
+        if not next_order(playback):
+            return i
+        before[i] = playback.queues.market
+        take_order(playback)
+        after[i] = playback.queues.market
+    return len(before)
+
+
+@inline
+def next_order(playback: Playback) -> bool:
+    """Play up to the next order of the flow, if there is one. The record is then the one that it meets."""
+    at, market = playback.position, playback.queues.market
+    recent.before_cancellations(market)
+    while at.row < len(playback.rows) and not playback.rows[at.row].flags & OPENS:
+        row = playback.rows[at.row]
+        if at.step and is_cancellation(row):
+            recent.after_cancellation(market, row.side)
+        _apply(playback, row, at.step - 1)
+    if at.row == len(playback.rows):
+        return False
+    if at.step == 0:
+        recent.start(market, 0.0)
+    recent.before_order(market, at.step, playback.rows[at.row].time - at.start, at.duration)
+    return True
+
+
+@inline
+def take_order(playback: Playback) -> int:
+    """Play that order. The record is then the one that cancellations meet. Returns how many levels it emptied."""
+    at, market = playback.position, playback.queues.market
+    first = playback.rows[at.row]
+    trades, size, price, emptied = first.event == FILL, 0, 0, 0
+    side = 1 - first.side if trades else first.side
+    same, opposite = key_of(side, market.prices[side, 0]), market.prices[1 - side, 0]
+    row = first
+    while True:
+        if row.event == first.event:
+            size, price = size + _lots(playback, row.size) * (row.size > 0), price_of(row.side, _key(row))
+        levels = playback.queues.lengths[1 - side]
+        _apply(playback, row, at.step)
+        emptied += playback.queues.lengths[1 - side] < levels
+        if at.row == len(playback.rows) or playback.rows[at.row].flags & (OPENS | CONTINUES) != CONTINUES:
+            break
+        row = playback.rows[at.row]
+    cleared = key_of(1 - side, market.prices[1 - side, 0] - opposite) > 0 or not playback.queues.lengths[1 - side]
+    kind = (CLEARING if cleared else PARTIAL) if trades else recent.limit_kind(same - key_of(side, price))
+    if not (playback.queues.lengths[0] and playback.queues.lengths[1]):
+        market.mid = market.last_mid  # an empty side has no price, and must not enter the averages
+    recent.after_order(market, side, kind, price, size)
+    for later in range(at.row, len(playback.rows)):
+        row = playback.rows[later]
+        if row.flags & OPENS:
+            break
+        if is_cancellation(row):
+            market.due += 1
+            playback.orders[row.order].cancelled = at.step
+    at.step += 1
+    return max(emptied, 1) if kind == CLEARING else 0
+
+
+@inline
+def is_cancellation(row: Any) -> bool:
+    """Of a whole order, in continuous trading."""
+    return row.event == CANCEL and row.flags & (LEAVES | IN_FLOW) == LEAVES | IN_FLOW
+
+
+@inline
+def _key(row: Any) -> int:
+    return int(min(max(row.key, -FARTHEST_KEY), FARTHEST_KEY))
+
+
+@inline
+def _lots(playback: Playback, size: float) -> int:
+    return int(min(max(np.rint(size / playback.position.lot), 1), LARGEST_SIZE))
+
+
+@inline
+def _apply(playback: Playback, row: Any, step: int) -> None:
+    playback.position.row += 1
+    if row.order < 0:
+        return
+    order, size = playback.orders[row.order], _lots(playback, row.size)
+    if row.event == ADD:
+        order.side, order.key, order.size, order.placed, order.cancelled = row.side, _key(row), size, step, -1
+        playback.position.newest = max(playback.position.newest, row.order)
+        queues.join(playback.queues, row.order, order.side, order.key, size)
+    else:
+        leaves = row.flags & LEAVES > 0
+        left = 0 if leaves else size if row.event == RESIZE else max(order.size - size, 1)
+        queues.reduce(playback.queues, row.order, order.side, order.key, order.size - left, leaves)
+        order.size = left

@@ -1,0 +1,66 @@
+"""The tape: every change of the real book, once the file's quirks are dealt with.
+
+Each order on it is added before it is touched, and leaves by a row of its own. So whatever reads it needs no checks.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mfsim.codes import ADD
+from mfsim.data.events import RESIZE
+from mfsim.jit import inline, kernel
+
+# Flags. An order's first row OPENS it, and its other rows CONTINUE it. A row IN_FLOW is of continuous trading.
+OPENS, CONTINUES, IN_FLOW, LEAVES = 1, 2, 4, 8
+ROW = np.dtype(
+    [
+        ("time", "f8"),  # seconds of continuous trading so far
+        ("key", "f8"),  # in ticks
+        ("size", "f8"),  # added or removed. For RESIZE, the new size
+        ("order", "i4"),  # −1 for the fill of an order that is not known
+        ("source", "i4"),  # the row of the events
+        ("event", "i1"),
+        ("side", "i1"),
+        ("flags", "u1"),
+    ]
+)
+
+
+class Tape(NamedTuple):
+    """Of one day."""
+
+    rows: np.ndarray  # ROW
+    orders: int  # they are numbered from 0
+
+
+@inline
+def write(book: Any, event: int, order: int, side: int, key: float, size: float, leaves: bool) -> None:
+    status = book.status[0]
+    row = book.tape[status.taped]
+    status.taped += 1
+    row.time, row.key, row.size, row.order, row.source = status.clock / 1e9, key, size, order, status.row
+    row.event, row.side = event, side
+    row.flags = OPENS * status.opens | CONTINUES * (not status.settled) | IN_FLOW * status.in_flow | LEAVES * leaves
+    status.opens = False
+
+
+def still_resting(rows: np.ndarray) -> np.ndarray:
+    """A row that adds each order that these rows leave in the book, with the size that it has left."""
+    known = rows[rows["order"] >= 0]
+    if not len(known):
+        return known
+    order = known["order"] - known["order"].min()
+    added, sizes = np.full(order.max() + 1, -1), np.zeros(order.max() + 1)
+    _follow(known, order, added, sizes)
+    resting = known[np.sort(added[added >= 0])]
+    resting["size"], resting["flags"] = sizes[resting["order"] - known["order"].min()], 0
+    return resting
+
+
+@kernel
+def _follow(rows: np.ndarray, order: np.ndarray, added: np.ndarray, sizes: np.ndarray) -> None:
+    for i, row in enumerate(rows):
+        if row.event == ADD or row.flags & LEAVES:
+            added[order[i]] = i if row.event == ADD else -1
+        sizes[order[i]] = row.size if row.event in (ADD, RESIZE) else sizes[order[i]] - row.size

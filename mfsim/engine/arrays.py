@@ -1,0 +1,181 @@
+"""A set of named arrays that compiled code reaches through one address.
+
+numba unpacks every array that Python hands to a kernel, and passes seven words for each to every helper. With thirty
+arrays that costs more than a hundred orders, and most of the time to compile. An `Arrays` is one word instead.
+"""
+
+import operator
+import zlib
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
+from numba.extending import NativeValue, lower_builtin, lower_getattr_generic, models, register_model, unbox
+
+_WORD = ir.IntType(64)
+_ROW = 4  # words in the table for each member: its address, and up to three lengths
+
+
+class Arrays:
+    """A subclass lists its members as annotations. Each is an array, another `Arrays` or None.
+
+    In compiled code a member has `len` and takes whole indices from 0, with no check of its bounds. An array of no
+    dimensions is its one record. Python may replace a member between two calls, with one of the same type.
+    """
+
+    address: int
+
+    def __init__(self, **members: Any) -> None:
+        table = np.zeros((len(self.__annotations__), _ROW), np.int64)
+        vars(self).update(_table=table, address=table.ctypes.data)
+        for name in self.__annotations__:
+            setattr(self, name, members[name])
+
+    def __setattr__(self, name: str, member: Any) -> None:
+        row = vars(self)["_table"][list(self.__annotations__).index(name)]
+        if isinstance(member, np.ndarray):
+            if not member.flags.c_contiguous or member.dtype != getattr(self, name, member).dtype:
+                raise TypeError(f"{name} must be contiguous, and keep its type.")
+            row[: 1 + member.ndim] = member.ctypes.data, *member.shape
+        elif member is not None:
+            row[0] = member.address
+        vars(self)[name] = member
+
+    def members(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__annotations__}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (type(self), self.members())
+
+    @property
+    def _numba_type_(self) -> "_ArraysType":
+        layout = self._layout()
+        if layout not in _known_types:
+            members = {name: _type_of(member) for name, member in self.members().items()}
+            _known_types[layout] = _ArraysType(type(self).__name__, members)
+        return _known_types[layout]
+
+    def _layout(self) -> tuple[Any, ...]:
+        """Which members are absent. Nothing else varies within a class."""
+        return type(self), *(m._layout() if isinstance(m, Arrays) else m is None for m in self.members().values())
+
+
+_known_types: dict[tuple[Any, ...], "_ArraysType"] = {}
+
+
+def _rebuilt(cls: type, members: dict[str, Any]) -> Any:
+    return cls(**members)
+
+
+def _type_of(member: Any) -> Any:
+    if not isinstance(member, np.ndarray):
+        return numba.typeof(member)
+    element = numba.from_dtype(member.dtype)
+    return _ViewType(element, member.ndim) if member.ndim else element
+
+
+class _ArraysType(types.Type):
+    def __init__(self, name: str, members: dict[str, Any]) -> None:
+        self.members = members
+        super().__init__(f"{name}_{zlib.crc32(str(members).encode()):08x}")
+
+
+class _ViewType(types.Type):
+    """A member. Its value is the address of its row in the table."""
+
+    def __init__(self, element: Any, ndim: int) -> None:
+        self.element, self.ndim = element, ndim
+        super().__init__(f"View({element}, {ndim})")
+
+
+@register_model(_ArraysType)
+@register_model(_ViewType)
+class _TableModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
+
+
+@unbox(_ArraysType)
+def _from_python(kind: Any, instance: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(instance, "address")
+    table = c.builder.inttoptr(c.pyapi.long_as_longlong(address), _WORD.as_pointer())
+    c.pyapi.decref(address)
+    return NativeValue(table)
+
+
+@infer_getattr
+class _Members(AttributeTemplate):
+    key = _ArraysType
+
+    def generic_resolve(self, kind: Any, name: str) -> Any:
+        return kind.members.get(name)
+
+
+@lower_getattr_generic(_ArraysType)
+def _member(context: Any, builder: Any, kind: Any, table: Any, name: str) -> Any:
+    member, row = kind.members[name], builder.gep(table, [_WORD(_ROW * list(kind.members).index(name))])
+    if member is types.none:
+        return context.get_dummy_value()
+    if isinstance(member, _ViewType):
+        return row
+    return builder.inttoptr(_word(builder, row, 0), context.get_value_type(member))
+
+
+def _word(builder: Any, row: Any, index: int) -> Any:
+    word = builder.load(builder.gep(row, [_WORD(index)]))
+    word.set_metadata("invariant.load", builder.module.add_metadata([]))  # no kernel changes the table
+    return word
+
+
+@infer_global(len)
+class _Length(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        return types.int64(*arguments) if isinstance(arguments[0], _ViewType) else None
+
+
+@infer_global(operator.getitem)
+class _GetItem(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        view = arguments[0]
+        return view.element(view, _index_type(view)) if isinstance(view, _ViewType) else None
+
+
+@infer_global(operator.setitem)
+class _SetItem(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        view = arguments[0]
+        return types.none(view, _index_type(view), view.element) if isinstance(view, _ViewType) else None
+
+
+def _index_type(view: Any) -> Any:
+    return types.int64 if view.ndim == 1 else types.UniTuple(types.int64, view.ndim)
+
+
+@lower_builtin(len, _ViewType)
+def _length(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return _word(builder, values[0], 1)
+
+
+@lower_builtin(operator.getitem, _ViewType, types.Any)
+def _get_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    view = signature.args[0]
+    return context.unpack_value(builder, view.element, _pointer(context, builder, view, *values))
+
+
+@lower_builtin(operator.setitem, _ViewType, types.Any, types.Any)
+def _set_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    view = signature.args[0]
+    context.pack_value(builder, view.element, values[2], _pointer(context, builder, view, *values[:2]))
+    return context.get_dummy_value()
+
+
+def _pointer(context: Any, builder: Any, view: Any, row: Any, index: Any) -> Any:
+    offset, *inner = [index] if view.ndim == 1 else cgutils.unpack_tuple(builder, index)
+    for axis, position in enumerate(inner, 1):
+        offset = builder.add(builder.mul(offset, _word(builder, row, 1 + axis)), position)
+    first = builder.inttoptr(_word(builder, row, 0), context.get_data_type(view.element).as_pointer())
+    return builder.gep(first, [offset], inbounds=True)

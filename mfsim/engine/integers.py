@@ -1,0 +1,131 @@
+"""Makes the whole numbers of a user's compiled method behave as Python's do.
+
+In numba a whole number wraps around at 2^63, and is 0 when raised to a negative power. So the left operand of each
+product, shift and power first passes through a guard. A guard raises where the result would not fit, and the step then
+asks Python for that one answer.
+"""
+
+import operator
+from typing import Any
+
+from numba import types
+from numba.core import ir, ir_utils
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.imputils import impl_ret_borrowed
+from numba.core.untyped_passes import IRProcessing
+from numba.extending import intrinsic
+
+LARGEST = 2.0**60  # leaves room to add a few such numbers
+
+
+class WritesToMarket(Exception):
+    """The method assigns to the read-only record."""
+
+
+def _guard(result_size: Any, as_float: bool = False) -> Any:
+    """`result_size` builds a float that the result's size does not exceed, from the operands as floats."""
+
+    @intrinsic
+    def guard(typing_context: Any, left: Any, right: Any) -> Any:
+        whole = all(isinstance(kind, types.Integer | types.Boolean) for kind in (left, right))
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            if not whole:
+                return impl_ret_borrowed(context, builder, signature.return_type, values[0])
+            a, b = (context.cast(builder, v, t, types.float64) for v, t in zip(values, signature.args, strict=True))
+            size = _llvm(builder, "fabs", result_size(builder, a, b))
+            with builder.if_then(builder.fcmp_unordered(">=", size, a.type(LARGEST)), likely=False):
+                context.call_conv.return_user_exc(builder, OverflowError)
+            return a if as_float else values[0]
+
+        return (types.float64 if whole and as_float else left)(left, right), generate
+
+    return guard
+
+
+def _llvm(builder: Any, name: str, *values: Any) -> Any:
+    return builder.call(builder.module.declare_intrinsic(f"llvm.{name}", [values[0].type]), values)
+
+
+_product = _guard(lambda builder, a, b: builder.fmul(a, b))
+_shift = _guard(lambda builder, a, b: builder.fmul(a, _llvm(builder, "pow", a.type(2), b)))
+_whole_power = _guard(lambda builder, a, b: _llvm(builder, "pow", a, b))
+# An exponent that may be negative makes the power a float. Only 0 to a negative power is then left to Python.
+_any_power = _guard(lambda builder, a, b: _llvm(builder, "pow", _llvm(builder, "fabs", a), _below_0(builder, b)), True)
+_GUARDS = {operator.mul: _product, operator.imul: _product, operator.lshift: _shift, operator.ilshift: _shift}
+_POWERS = (operator.pow, operator.ipow, pow)
+
+
+def _below_0(builder: Any, value: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", value, value.type(0)), value, value.type(0))
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _GuardIntegers(FunctionPass):
+    _name = "mfsim_guard_integers"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        code = state.func_ir
+        _refuse_writes(code)
+        for block in code.blocks.values():
+            block.body = [new for statement in block.body for new in _guarded(code, block.scope, statement)]
+        code._definitions = ir_utils.build_definitions(code.blocks)
+        return True
+
+
+def _guarded(code: Any, scope: Any, statement: Any) -> list[Any]:
+    """The statement, after those that guard its left operand."""
+    value = getattr(statement, "value", None)
+    if not (isinstance(statement, ir.Assign) and isinstance(value, ir.Expr)):
+        return [statement]
+    if value.op in ("binop", "inplace_binop"):
+        operation, left, right = value.fn, value.lhs, value.rhs
+    elif value.op == "call" and len(value.args) == 2 and _constant(code, value.func) is pow:
+        operation, (left, right) = pow, value.args
+    else:
+        return [statement]
+    guard, exponent = _GUARDS.get(operation), _constant(code, right)
+    if operation in _POWERS:
+        guard = _whole_power if isinstance(exponent, int) and exponent >= 0 else _any_power
+    if guard is None:
+        return [statement]
+    place = statement.loc
+    function, operand = (scope.redefine(name, place) for name in ("$guard", "$guarded"))
+    if value.op == "call":
+        value.args = [operand, right]
+    else:
+        value.lhs = operand
+    naming = ir.Assign(ir.Global("guard", guard, place), function, place)
+    return [naming, ir.Assign(ir.Expr.call(function, [left, right], (), place), operand, place), statement]
+
+
+def _constant(code: Any, variable: Any) -> Any:
+    return ir_utils.guard(ir_utils.find_const, code, variable)
+
+
+def _refuse_writes(code: Any) -> None:
+    """The engine relies on the record's sums, so a write could crash it."""
+    views = {"market"} & set(code.arg_names)
+    for statement in (statement for _, block in sorted(code.blocks.items()) for statement in block.body):
+        if isinstance(statement, ir.SetAttr | ir.SetItem | ir.StaticSetItem) and statement.target.name in views:
+            raise WritesToMarket
+        if isinstance(statement, ir.Assign):
+            value = statement.value
+            if isinstance(value, ir.Expr) and value.op in ("getattr", "getitem", "static_getitem"):
+                value = value.value
+            if isinstance(value, ir.Var) and value.name in views:
+                views.add(statement.target.name)
+
+
+class LikePython(CompilerBase):
+    """numba's usual pipeline, with the guards."""
+
+    def define_pipelines(self) -> list[Any]:
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_GuardIntegers, IRProcessing)
+        passes.finalize()
+        return [passes]

@@ -1,0 +1,75 @@
+"""The rules of a market, as the engine takes them."""
+
+import math
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mfsim.codes import BUY, SELL
+from mfsim.engine.parts import Component
+
+# An order of the opening book. `age` is in orders.
+OPENING = np.dtype([("side", "i8"), ("price", "i8"), ("size", "i8"), ("age", "i8")])
+
+
+class Execution(NamedTuple):
+    """What a transaction removes: its own size, or else an outcome from a table.
+
+    The outcomes are, in order: nothing, 1 to `most_units` units of the best level, then 1, 2, ... whole levels.
+    `beyond[trend, queue, k]` is the chance of an outcome after the kth, by bin of the trend and of the queue.
+    """
+
+    beyond: np.ndarray
+    most_units: int
+    by_size: bool = False
+
+
+class Lattice(NamedTuple):
+    """The prices that orders can have: multiples of `tick` in log price, or of `currency_tick` if there is one."""
+
+    tick: float  # with a currency, one tick's share of the usual price
+    currency_tick: float | None = None
+
+    def fraction(self) -> tuple[float, float]:
+        """A recorded tick, as a numerator and a denominator. 58533 / 100 is 585.33, and 58533 × 0.01 is not."""
+        if self.currency_tick is None:
+            return self.tick, 1.0
+        numerator, denominator = Decimal(repr(self.currency_tick)).as_integer_ratio()
+        return float(numerator), float(denominator)
+
+    def recorded(self, ticks: Any) -> Any:
+        """In currency, or else in log price."""
+        times, over = self.fraction()
+        return ticks * times / over
+
+
+def papers_opening() -> np.ndarray:
+    return np.array([(BUY, -2, 1, 0)] * 10 + [(SELL, 2, 1, 0)] * 10, OPENING)
+
+
+@dataclass(frozen=True)
+class Model:
+    components: dict[str, Component]  # by group. Without `size` orders are units, and without `arrival` time is steps
+    execution: Execution
+    lattice: Lattice
+    trend_span: float  # in orders
+    min_orders: int
+    max_orders: int
+    reach: int  # in ticks: how far from the best the `market` record calls near
+    opening: np.ndarray = field(default_factory=papers_opening)
+    duration: float = math.inf
+
+    @property
+    def timed(self) -> bool:
+        """Whether time is in seconds."""
+        return "arrival" in self.components
+
+    def reads_market(self) -> bool:
+        return any(one.reads_market(name) for one in self.components.values() for name in one.methods())
+
+    def is_plain(self) -> bool:
+        """Whether the step can do without `State.extra`."""
+        extras = self.timed, "size" in self.components, self.execution.by_size, self.lattice.currency_tick
+        return not (any(extras) or self.reads_market())

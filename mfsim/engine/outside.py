@@ -1,0 +1,61 @@
+"""Compiled entry points for what comes from outside the flow: the opening book, and traders' orders."""
+
+import numpy as np
+
+from mfsim.engine import book as books
+from mfsim.engine import queues, recent
+from mfsim.engine.book import Book
+from mfsim.engine.matching import log_trade, rest, sweep, withdraw
+from mfsim.engine.queues import Queues
+from mfsim.engine.state import State, room
+from mfsim.jit import kernel
+
+NOT_RESTING, NO_ROOM = -1, -2
+
+
+@kernel
+def open_book(book: Book, sides: np.ndarray, keys: np.ndarray, sizes: np.ndarray, placed: np.ndarray) -> None:
+    """Orders get their ids, and so their priority, in the order given."""
+    for i in range(len(sides)):
+        books.add(book, sides[i], keys[i], i, placed[i], sizes[i])
+    for slot in range(len(sides)):
+        book.orders[slot].delta = keys[slot] + books.best_key(book, 1 - sides[slot])
+
+
+@kernel
+def start_record(book: Book, kept: Queues, slots: np.ndarray, time: float) -> None:
+    """Fill empty queues with the book's orders."""
+    for slot in slots:
+        order = book.orders[slot]
+        queues.join(kept, slot, order.heap & 1, order.key, order.size)
+    recent.start(kept.market, time)
+
+
+def submit(state: State, time: float, heap: int, key: int, size: int, may_rest: bool) -> int:
+    """A trader's order: it trades up to its limit, then rests. Returns its slot, NOT_RESTING or NO_ROOM."""
+    if room(state) < 1:
+        return NO_ROOM
+    scalars = state.scalars
+    book, side, order_id = state.book, heap & 1, scalars.next_id
+    scalars.next_id += 1
+    scalars.time = max(scalars.time, time)
+    same, opposite = books.best_key(book, side), books.best_key(book, 1 - side)
+    traded = sweep(state, 1 - side, -key, size, order_id, True)
+    if traded:
+        # It belongs to the step of the last order that was due by now, so that `step` agrees with the time.
+        step = max(scalars.step - (scalars.time < scalars.order_time), 0)
+        log_trade(state, state.extra, step, side, same, opposite, traded, True)
+    crosses = key + books.best_key(book, 1 - side) <= 0  # the floor has stopped it
+    if traded == size or crosses or not may_rest:
+        return NOT_RESTING
+    return rest(state, state.extra, heap, key, order_id, size - traded)
+
+
+def retract(state: State, time: float, slot: int, size: int) -> int:
+    """Take this size from a trader's order."""
+    if room(state) < 1:
+        return NO_ROOM
+    scalars = state.scalars
+    scalars.time = max(scalars.time, time)
+    withdraw(state, slot, size)
+    return slot

@@ -1,0 +1,75 @@
+"""The `market` record: what components may know of the market. New fields go at the end of their group."""
+
+from typing import Any
+
+import numpy as np
+
+LEVELS = 64  # of each side, in `prices` and `volumes`
+BEHIND, AT_BEST, INSIDE, PARTIAL, CLEARING = range(5)  # kinds of order
+TRADE_SPANS = (3, 12, 48, 192, 768)  # of the averages, in transactions
+LIMIT_SPANS = (4, 32, 256)  # in limit orders
+MID_SPANS = (4, 16, 64, 256)  # in orders
+WAIT_SPANS = (8, 128)
+CANCEL_SPAN = 8
+
+_WHOLE = "step bid ask spread reach last_kind last_sign last_price last_size cancels signed_cancels due"
+MARKET = np.dtype(
+    [(name, "i8") for name in f"{_WHOLE} side q size first last".split()]
+    + [(name, "i8", 2) for name in ("volume", "orders", "gap", "near_volume", "near_orders")]
+    + [(name, "f8") for name in ("time", "elapsed", "wait", "mid", "last_mid", "cancel_move")]
+    + [(name, "f8") for name in ("mean_cancels", "mean_signed_cancels")]
+    + [("trade_signs", "f8", len(TRADE_SPANS)), ("limit_signs", "f8", len(LIMIT_SPANS))]
+    + [("mean_mids", "f8", len(MID_SPANS)), ("mean_waits", "f8", len(WAIT_SPANS))]
+    + [("prices", "i8", (2, LEVELS)), ("volumes", "i8", (2, LEVELS))]
+)
+# What `pressure` fills in: a factor for each zone of each side.
+FACTORS = np.dtype([(zone, "f8", 2) for zone in ("best", "near", "far")])
+
+
+class MarketRecord:
+    """The market's state, as a component's method gets it in its last argument, `market`. It is read-only.
+
+    Prices are whole ticks. A pair is indexed by side, 0 for buys and 1 for sells, so `market.volume[market.side]` is
+    the volume at the best price on the order's own side. Averages are exponential, and leave traders' orders out.
+
+    The book, with traders' orders:
+        bid, ask, spread, mid
+        volume, orders: pairs, at the best price.
+        gap: a pair, the ticks from the best price to the next occupied one, or 0 if there is none.
+        near_volume, near_orders: pairs, within `reach` ticks of the best, which is included.
+        prices, volumes: for each side, its best 64 occupied levels, best first. Those past the book's end are 0.
+
+    The time:
+        step, time: of the order that is arriving, or that has just arrived.
+        elapsed: the share of the session that has gone, or 0 outside a session.
+        wait, mean_waits: the time between that order and the one before, and its averages over 8 and 128 orders.
+
+    Recent flow:
+        last_kind: the last order rested behind the best (0), at it (1) or inside the spread (2), or was a
+            transaction that left the opposite best (3) or cleared it (4).
+        last_sign, last_price, last_size, last_mid: its sign, its limit or last fill, its size, and the mid after it.
+        trade_signs: the mean sign of the last 3, 12, 48, 192 and 768 transactions.
+        limit_signs: the mean sign of the last 4, 32 and 256 limit orders.
+        mean_mids: the mid, averaged over 4, 16, 64 and 256 orders.
+        cancels, signed_cancels, cancel_move: between this order and the one before, the cancellations, those of buys
+            less those of sells, and the move of the mid. mean_cancels and mean_signed_cancels average over 8 orders.
+        due: for an arrival component, the cancellations that will come before the next order.
+
+    The order at hand, as far as it is known:
+        side: -1 until the sign is chosen. For a cancellation rule, the side that it is asked about.
+        q: for a size component, the ticks from the same best toward the other. It trades if `q >= spread`.
+        size, first, last: for `probability`, the order's size, and whether it is first and last in its queue.
+    """
+
+    def __init__(self, record: np.ndarray) -> None:
+        vars(self)["_record"] = record.view()
+        self._record.flags.writeable = False
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in (MARKET.names or ()):
+            raise AttributeError(f"market has no field {name!r}. See help(mfsim.MarketRecord)")
+        value = self._record[name]
+        return value if value.ndim else value.item()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise ValueError("market is read-only")
