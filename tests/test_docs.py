@@ -12,7 +12,7 @@ from mfsim.hooks import Hooks
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FEWER = {"reproduce": ["orders=2e4", "replicates=2"], "report": [], "export": [], "resume=true": []}
+FEWER = {"reproduce": ["orders=2e4", "replicates=2"], "report": [], "export": [], "inspect": [], "resume=true": []}
 
 
 def blocks(page):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mfsim.api.run import figures_of, given_keys
-from mfsim.calibration.study import Request, calibrated
+from mfsim.calibration.study import Request, calibrated, read
 from mfsim.config import stocks
 from mfsim.errors import MfsimError
 from mfsim.files import claim, read_json, write_json
@@ -88,7 +88,7 @@ def calibrate(
     Args:
         files: a file, a folder of them, a list of either, or the folder of a run with record="events".
         data: how to read them, as in `{"symbol": "600761", "start": "10:00"}`. Its keys are `format`, `symbol`,
-            `start`, `end`, `timezone`, `tick`, `columns`, `codes` and `log_prices`. See docs/data-formats.md.
+            `venue`, `start`, `end`, `timezone`, `time_unit`, `tick`, `columns`, `codes` and `log_prices`.
         orders: the length of each simulation that is compared with the data.
         warmup: the orders that each discards first.
         seed: of those simulations.
@@ -105,7 +105,7 @@ def calibrate(
     if not given or not all(isinstance(file, str | os.PathLike) for file in given):
         raise MfsimError("calibrate takes a path, or a list of them. For a Run, save it and give its folder.")
     paths = [Path(file).expanduser() for file in given]
-    fit = Calibration(*calibrated(paths, request, lambda _: None))
+    fit = Calibration(*calibrated(read(paths, request), request, lambda _: None))
     if fit.summary["status"] == "interrupted":
         interrupt = KeyboardInterrupt("The fit, without all its predictions, is in this exception's `calibration`.")
         vars(interrupt)["calibration"] = fit

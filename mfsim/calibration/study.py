@@ -16,8 +16,11 @@ from mfsim.calibration.sample import Sample
 from mfsim.config.dotted import nested
 from mfsim.config.keys import BookLimits, Sampling
 from mfsim.config.resolution import resolve
+from mfsim.data import soundness
 from mfsim.data.options import Options
-from mfsim.data.reading import FEWEST_TRANSACTIONS, read_flow
+from mfsim.data.reading import read_flow
+from mfsim.data.replay.order_flow import OrderFlow
+from mfsim.data.soundness import FEWEST_TRANSACTIONS
 from mfsim.errors import MfsimWarning
 from mfsim.files import plain
 from mfsim.parameters import build
@@ -43,11 +46,23 @@ class Request(Sampling):
         return build(cls, nested(keys))
 
 
-def calibrated(paths: Sequence[Path], request: Request, progress: Callable[[int], None]) -> tuple[dict, dict]:
-    """The contents of calibration.json and diagnostics.json. Once there is a fit, Ctrl-C only skips the predictions."""
+def read(paths: Sequence[Path], request: Request) -> tuple[OrderFlow, dict[str, Any]]:
+    """The order flow, and the `data` of calibration.json."""
     flow, file_format = read_flow(paths, request.data)
+    for warning in flow.warnings:
+        soundness.warn(warning)
+    files = [path.resolve().name for path in paths]
+    about = {"files": files, "format": file_format, "symbol": flow.about.symbol, "tick": flow.tick}
+    return flow, about | flow.totals() | {"notes": flow.notes}
+
+
+def calibrated(
+    reading: tuple[OrderFlow, dict[str, Any]], request: Request, progress: Callable[[int], None]
+) -> tuple[dict, dict]:
+    """The contents of calibration.json and diagnostics.json. Once there is a fit, Ctrl-C only skips the predictions."""
+    flow, data = reading
     progress(1)
-    floor = flow.min_orders or request.book.min_orders
+    floor = flow.about.min_orders or request.book.min_orders
     if request.book.min_orders not in (floor, BookLimits.min_orders):
         warnings.warn(f"book.min_orders has no effect: the run was made with {floor}.", MfsimWarning, stacklevel=3)
     keys = request.sampling() | {"book.min_orders": floor}
@@ -60,7 +75,6 @@ def calibrated(paths: Sequence[Path], request: Request, progress: Callable[[int]
         progress(3)
         comparison, runs = _compared(fit, measures, keys, stop)
         predicted_curves = {family: run.curves(PREDICTED_CURVES) for family, run in runs.items()}
-        data = _data(sample, paths, file_format)
         first, second = sample.halves()
         del sample, measures, runs  # they are large
         progress(5)
@@ -79,23 +93,6 @@ def calibrated(paths: Sequence[Path], request: Request, progress: Callable[[int]
         "empirical": fit.tables,
     }
     return plain(result), diagnostics | {"predicted": predicted_curves}
-
-
-def _data(sample: Sample, paths: Sequence[Path], file_format: str) -> dict[str, Any]:
-    flow = sample.flow
-    return {
-        "files": [path.resolve().name for path in paths],
-        "format": file_format,
-        "symbol": flow.symbol,
-        "tick": flow.tick,
-        "events": flow.counts["events"],
-        "orders": sample.orders,
-        "transactions": len(sample.trades),
-        "cancellations": int(flow.orders["cancelled"].sum()),
-        "sessions": len(set(sample.trades["session"].tolist())),
-        "set_aside": {key: count for key, count in flow.counts.items() if count and key != "events"},
-        "notes": flow.notes,
-    }
 
 
 def _diagnostics(sample: Sample, measures: Measures, fit: Fit) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from mfsim.errors import MfsimError, unknown
 
-VERBS = ("simulate", "reproduce", "calibrate", "report", "export", "plugins")
-_TAKES_PATHS = {"calibrate": "FILE...", "report": "DIR...", "export": "DIR"}
+VERBS = ("simulate", "reproduce", "inspect", "calibrate", "report", "export", "plugins")
+_TAKES_PATHS = {"inspect": "FILE...", "calibrate": "FILE...", "report": "DIR...", "export": "DIR"}
 # Hydra's own flags, with the values that each may take.
 _INSPECTING = {
     "--cfg": ("job", "hydra", "all"),
@@ -20,7 +20,9 @@ _INSPECTING = {
 _FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 _FLAGS = ("--help", "--multirun", "--config-dir", "--version", *_INSPECTING)
 # Their values are text, whatever Hydra's grammar would make of them.
-_TEXT_KEYS = re.compile(r"calibration|hydra\.(run|sweep)\.dir|data\.(symbol|start|end|timezone|(columns|codes)\.\w+)")
+_TEXT_KEYS = re.compile(
+    r"calibration|out|hydra\.(run|sweep)\.dir|data\.(symbol|venue|start|end|timezone|(columns|codes)\.\w+)"
+)
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import shlex
 
 from mfsim.api.calibration import Calibration
-from mfsim.calibration.study import STAGES, Request, calibrated
+from mfsim.calibration.study import STAGES, Request, calibrated, read
 from mfsim.cli import composition, terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.cli.results import write_report
@@ -17,13 +17,15 @@ def run(arguments: Arguments) -> int:
     report = composition.take_flag(keys, "report")
     request = Request.of(keys)
     check_free(folder)
+    with terminal.reading_progress():
+        reading = read(arguments.paths, request)
     with terminal.progress(STAGES, "stages") as progress:
-        result = Calibration(*calibrated(arguments.paths, request, progress))
+        result = Calibration(*calibrated(reading, request, progress))
     result.save(folder)
     fit = result.summary
     print(f"{calibration_report.describe(fit)}\n")
     for table in (
-        calibration_report.count_table,
+        lambda fit: calibration_report.count_table(fit["data"]),
         calibration_report.parameter_table,
         calibration_report.prediction_table,
         calibration_report.ratio_table,

@@ -16,6 +16,7 @@ Usage
   python -m mfsim [key=value ...]          simulate, as in: sign=iid cancel=poisson orders=5e6
   python -m mfsim -m key=a,b ...           sweep, as in: -m stock.alpha=1.1,1.5 'seed=range(5)'
   python -m mfsim reproduce                the papers' tables beside ours
+  python -m mfsim inspect FILE...          say what order files hold, and what is wrong with them
   python -m mfsim calibrate FILE...        fit the model to order-by-order data
   python -m mfsim report DIR...            draw or compare saved results
   python -m mfsim export DIR               a saved run as LOBSTER files
@@ -42,7 +43,30 @@ _SHARED = """
   warmup=10000  seed=0  tail_fraction=0.01  book.min_orders=2  book.max_orders=50000  report=true
   hydra.run.dir=PATH    the folder for the results; by default a new one under outputs/"""
 
+_DATA = """\
+FILE is LOBSTER, NASDAQ ITCH, Databento MBO, Shanghai or Shenzhen tables, an event file, or a run with record=events.
+
+  data.format           lobster, itch, databento, shanghai (for both exchanges) or events; detected by default
+  data.symbol           if the files hold several
+  data.venue            likewise
+  data.start data.end   such as 09:30; by default all continuous trading
+  data.timezone         such as America/New_York; by default the file's own clock
+  data.time_unit        s, ms, us or ns, for times that are numbers; detected by default
+  data.tick             in currency; detected by default
+  data.columns.NAME     an event file's own name for time, event, order_id, side, price, size, aggressor_id, symbol
+                        or venue
+  data.codes.NAME       its own codes for add, cancel, fill, ignore, buy or sell, as in data.codes.cancel=2,3
+  data.log_prices=false true if its prices are logarithms"""
+
 VERBS = {
+    "inspect": """\
+python -m mfsim inspect FILE... [key=value ...]
+
+Reads and replays order files without fitting, and prints what they hold and what was set aside.
+"""
+    + _DATA
+    + """
+  out=PATH              also write the cleaned events, as .csv, .csv.gz or .parquet""",
     "reproduce": """\
 python -m mfsim reproduce [key=value ...]
 
@@ -57,16 +81,9 @@ Simulates azn, blt and lloy, with their _printed and _2008 presets, and sets the
 python -m mfsim calibrate FILE... [key=value ...]
 
 Fits the model to order-by-order data, simulates it, and shows predicted returns and spreads beside observed ones.
-FILE is LOBSTER messages, Databento MBO, Shanghai orders or trades, an event file, or a run with record=events.
-
-  data.format           lobster, databento, shanghai or events; detected by default
-  data.symbol           if the files hold several
-  data.start data.end   such as 09:30; by default all continuous trading
-  data.timezone         such as America/New_York; by default the file's own clock
-  data.tick             in currency; detected by default
-  data.columns.NAME     an event file's own name for time, event, order_id, side, price, size, aggressor_id or symbol
-  data.codes.NAME       its own codes for add, cancel, fill, ignore, buy or sell, as in data.codes.cancel=2,3
-  data.log_prices=false true if its prices are logarithms
+"""
+    + _DATA
+    + """
   orders=1000000        of each prediction"""
     + _SHARED,
     "report": """\
@@ -83,6 +100,7 @@ python -m mfsim export DIR [key=value ...]
 Writes a run that had record=events as a LOBSTER message file and book file, in the run's folder.
 
   levels=10             of the book file
+  opening=true          false leaves the opening book's orders out of the messages, as LOBSTER does
   hydra.run.dir=PATH    write there instead""",
 }
 

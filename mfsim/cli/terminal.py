@@ -50,6 +50,19 @@ def progress(total: int | None, unit: str) -> Iterator[Callable[[int], Any]]:
         yield lambda done: bar.update(done - bar.n)
 
 
+@contextmanager
+def reading_progress() -> Iterator[None]:
+    """A bar for each file that takes long."""
+    from mfsim.data.text.sources import on_progress
+
+    with progress(100, "% of the file") as show:
+        token = on_progress.set(lambda done, total: show(100 * done // max(total, 1)))
+        try:
+            yield
+        finally:
+            on_progress.reset(token)
+
+
 def _compile_notice() -> Any:
     from numba.core import event
 

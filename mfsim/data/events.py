@@ -11,29 +11,49 @@ import numpy as np
 RESIZE = 3  # the order now has this size, and 0 removes it
 CLEAR = 4  # the book is emptied
 IGNORE = 5
+LOST = 6  # rows are missing here
+
+# The optional column `extended` says which side of the regular hours a row lies on.
+BEFORE_OPEN, AFTER_CLOSE = 1, 2
 
 
 @dataclass
 class Events:
-    """One file, or one day of it, in the order of the exchange.
+    """A stretch of one instrument's rows, in the order of the exchange.
 
-    The columns are time (nanoseconds on the file's own clock), event, order_id, side (−1 if unknown), price, size
-    (infinite for all that remains), aggressor_id and quiet. A quiet row builds the book and is not order flow: it is
-    part of a snapshot, an auction or a halt.
+    The columns are time (in nanoseconds), event, order_id, side (−1 if unknown), price, size (infinite for all that
+    remains), aggressor_id and quiet. A quiet row builds the book and is not order flow: it is part of a snapshot, an
+    auction or a halt. There may also be:
+
+    - offset: the seconds by which the file's own clock is ahead of `time`, which is then UTC;
+    - quotes: the true bid and ask after each row, then the sizes at them;
+    - pegged: the order takes the best price of its own side;
+    - after_hole: rows are missing just before this one;
+    - extended: BEFORE_OPEN or AFTER_CLOSE.
     """
 
     name: str
     columns: dict[str, np.ndarray]
     counts: Counter[str] = field(default_factory=Counter)  # of what the reader met and set aside
     symbol: str | None = None
-    zone: tzinfo | None = None  # of the clock, if the format says
-    quotes: np.ndarray | None = None  # the true bid and ask after each row, then the sizes at them
+    zone: tzinfo | None = None  # of `time`, if the format says
     levels: int | None = None  # of the book, if the file lists only the events within them
     simulated: bool = False  # a run's own: it has one session, and opens with rows at negative times
     tick: float | None = None  # in currency, if the format says
     log_tick: float | None = None  # a run's, if its prices are logarithms
     min_orders: int | None = None
+    symbols: tuple[str, ...] = ()  # all that the files hold
+    venues: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # notes of what may have spoiled the fit
+
+    def __len__(self) -> int:
+        return len(self.columns.get("time", ()))
+
+    def keep(self, rows: np.ndarray | slice) -> None:
+        """A column at a time, so that memory never holds two copies of all."""
+        for name in self.columns:
+            self.columns[name] = self.columns[name][rows]
 
 
 def joined(pieces: Iterable[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:

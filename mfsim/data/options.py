@@ -1,8 +1,8 @@
-"""The `data` keys, and the choice of one symbol among a file's."""
+"""The `data` keys."""
 
 import re
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from mfsim.errors import MfsimError, unknown
@@ -10,6 +10,7 @@ from mfsim.parameters import parameter
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
+LONG_PAUSE = 3600 * SECOND  # such as lunch, or a night
 
 
 @dataclass
@@ -22,6 +23,7 @@ class Columns:
     size: str | None = None
     aggressor_id: str | None = None
     symbol: str | None = None
+    venue: str | None = None
 
 
 @dataclass
@@ -47,6 +49,8 @@ class Options:
     columns: Columns = field(default_factory=Columns)
     codes: Codes = field(default_factory=Codes)
     log_prices: bool = False
+    venue: str | None = None
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None
 
     def __post_init__(self) -> None:
         start, end = self.window()
@@ -70,30 +74,3 @@ def _clock(key: str, text: str) -> int:
     if time is None or time > DAY:
         raise MfsimError(f"{key} must be a time of day such as 09:30 or 15:59:30, not {text!r}.")
     return time
-
-
-class Symbols:
-    """Remembers every symbol that it is asked about, to list them if the choice is not clear."""
-
-    def __init__(self, wanted: str | None) -> None:
-        self._wanted = wanted and wanted.strip().upper()
-        self._seen: dict[str, bool] = {}
-
-    def accepts(self, symbol: str) -> bool:
-        symbol = symbol.strip().upper()
-        if not symbol:
-            return True
-        self._seen[symbol] = self._wanted in (None, symbol, symbol.partition(".")[0])
-        return self._seen[symbol] and sum(self._seen.values()) == 1
-
-    @property
-    def chosen(self) -> str | None:
-        return next((symbol for symbol, matches in self._seen.items() if matches), None)
-
-    def check(self, final: bool = True) -> None:
-        names = sorted(self._seen)
-        listed = ", ".join(names[:40]) + (f" and {len(names) - 40:,} more" if len(names) > 40 else "")
-        if sum(self._seen.values()) > 1:
-            raise MfsimError(f"The files hold several symbols. Choose one with data.symbol: {listed}.")
-        if final and names and not self.chosen:
-            raise MfsimError(f"The files do not hold data.symbol={self._wanted}. They hold: {listed}.")

@@ -22,7 +22,7 @@ SET_ASIDE = {
     "hidden_executions": "Hidden executions: not order flow",
     "auction_trades": "Auction trades: not order flow",
     "halts": "Halts",
-    "not_continuous": "Events in a snapshot, auction, halt or warm-up: they only build the book",
+    "not_continuous": "Events outside continuous trading, as in a snapshot, auction or halt: they only build the book",
     "outside_window": "Events outside data.start and data.end: they only build the book",
     "ignored_rows": "Rows with a code to ignore",
     "price_changes": "Changes of price: a cancellation and a new order",
@@ -41,7 +41,14 @@ SET_ASIDE = {
     "while_one_sided": "Orders that met an empty side: not fitted",
     "dropped_overnight": "Orders that expired overnight",
     "times_out_of_order": "Time stamps that step back: the file's order is kept",
-    "cut_last_lines": "Last lines cut short: skipped",
+    "cut_last_lines": "Last lines or messages cut short: skipped",
+    "trades_behind_the_best": "Trades behind the best price: its orders may have gone unseen",
+    "gaps": "Places where rows are missing: no return spans one",
+    "not_orders": "Top-of-book and by-price records: not orders",
+    "status_rows": "Rows of trading status: skipped",
+    "repeated_rows": "Rows that stand twice: counted once",
+    "after_a_table_ended": "Rows after one of the two tables ended: not used",
+    "broken_trades": "Trades that the exchange broke later: they stand",
 }
 
 
@@ -52,8 +59,7 @@ def describe(fit: Mapping[str, Any]) -> str:
     return f"{files} ({', '.join(filter(None, details))})"
 
 
-def count_table(fit: Mapping[str, Any]) -> Table:
-    data = fit["data"]
+def count_table(data: Mapping[str, Any]) -> Table:
     names = {"events": "Events", "orders": "Effective orders", "transactions": "Transactions"}
     rows = [[name, f"{data[key]:,}"] for key, name in (names | {"cancellations": "Cancellations"}).items()]
     rows += [[SET_ASIDE.get(key, key), f"{count:,}"] for key, count in data["set_aside"].items()]
@@ -127,7 +133,12 @@ def document(fit: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> Document
         Section("Out of sample", out_of_sample),
         Section(
             "The data",
-            [describe(fit), count_table(fit), runs.chart("path", shown[:1]), runs.chart("book_size", shown[:1])],
+            [
+                describe(fit),
+                count_table(fit["data"]),
+                runs.chart("path", shown[:1]),
+                runs.chart("book_size", shown[:1]),
+            ],
         ),
         Section("To simulate it", [Command(f"{command}\n{command} placement=empirical cancel=empirical")]),
     ]

@@ -32,7 +32,10 @@ def sample_of(folder, **keys):
 )
 def test_the_round_trip(tmp_path, stock, floor):
     sample = sample_of(tmp_path, stock=stock, book={"min_orders": floor})
-    found, true = Fit.of(sample, sample.flow.min_orders).parameters(), mfsim.load(tmp_path).summary["config"]["stock"]
+    found, true = (
+        Fit.of(sample, sample.flow.about.min_orders).parameters(),
+        mfsim.load(tmp_path).summary["config"]["stock"],
+    )
     for key in ("hurst", "alpha", "sigma", "penetration", "A", "tick"):
         assert found[key] == pytest.approx(true[key], rel=0.05), key
     assert found["B"] == pytest.approx(true["B"], abs=0.05)

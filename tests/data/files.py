@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from mfsim.data.formats import generic
-from mfsim.data.options import Options, Symbols
+from mfsim.data.options import Options
 from mfsim.data.replay.order_flow import replayed
 
 COLUMNS = ("time", "event", "order_id", "side", "price", "size", "aggressor_id")
@@ -20,7 +20,7 @@ BOOK = [
 def flow_of(rows, **options):
     table = pa.Table.from_pylist([dict(zip(COLUMNS, (*row, None), strict=False)) for row in rows])
     options = Options(**{"tick": 0.01} | options)
-    return replayed(generic.from_table(table, "rows", options, Symbols(None)), options, with_quotes=True)
+    return replayed(next(generic.from_tables([("rows", table)], options)), options, with_quotes=True)
 
 
 def orders_of(flow):

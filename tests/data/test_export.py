@@ -16,7 +16,8 @@ def test_an_export_replays_to_its_book_file(cli, stock):
     messages, book = sorted(Path("run").glob("*.csv"))
     rows, quotes = np.loadtxt(messages, delimiter=","), np.loadtxt(book, np.int64, delimiter=",")
     assert done.code == 0 and quotes.shape == (len(rows), 12) and ("left out" in done.out or not stock)
-    assert np.array_equal(np.where(quotes[:, [3, 1]] > 0, quotes[:, [2, 0]], 0), plain_replay(messages))
+    assert np.array_equal(quotes[1:, [2, 0]], plain_replay(messages)[1:]) and (quotes[:, [1, 3]] > 0).all()
+    assert np.array_equal(quotes[0], quotes[1]), "the book opens with two sides"
     assert rows[:, 4].min() > 0 and (np.diff(rows[:, 0]) >= 0).all() and 34200 <= rows[0, 0] < rows[-1, 0] < 57600
 
     # After each transaction's last row, the mid is the run's own, a cent to the tick.
@@ -29,3 +30,13 @@ def test_an_export_replays_to_its_book_file(cli, stock):
 def test_it_needs_the_events(cli):
     mfsim.simulate(orders=100).save("run")
     assert "record=events" in cli("export", "run").err and "record=events" in cli("calibrate", "run").err
+
+
+def test_sizes_and_seconds_are_kept_and_the_opening_can_be_left_out(cli):
+    run = mfsim.simulate(orders=2000, record="events", size="lognormal", arrival="poisson", execution="size")
+    run.save("run")
+    assert cli("export", "run", "opening=false").code == 0
+    rows = np.loadtxt(next(Path("run").glob("*message*")), delimiter=",")
+    flow = run.events.filter(run.events["time"].to_numpy() >= 0)
+    assert rows[:, 0] - 34_200 == pytest.approx(flow["time"].to_numpy(), abs=1e-8)
+    assert rows[rows[:, 1] != 5, 3].tolist() == [size for size in flow["size"].to_pylist() if size]

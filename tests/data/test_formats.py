@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mfsim
-from mfsim.data.formats.readers import Databento, Lobster, Shanghai
+from mfsim.data.formats.readers import Chinese, Databento, Lobster
 from mfsim.data.options import Options
 from mfsim.data.replay import lattice
 from mfsim.data.replay.order_flow import replayed
@@ -93,7 +93,7 @@ def test_shanghai(tmp_path):
         lines += [f"浦发,{stock}.SH,2023.07.11,{','.join(map(str, row))}" for row in rows for stock in (600000, 600001)]
         (tmp_path / name).write_text("\n".join(lines) + "\n", encoding="gbk")
     for name in tables:
-        flow = flow_from(Shanghai, tmp_path / name, symbol="600001")
+        flow = flow_from(Chinese, tmp_path / name, symbol="600001")
         assert orders_of(flow) == [("buy", "clears 1"), ("buy", 3), ("buy", -4)]
         assert odd(flow) == {"not_continuous": 8} and flow.orders["cancelled"].sum() == 1
         assert len(set(flow.steps["session"])) == 2, "no return spans lunch"
@@ -173,3 +173,24 @@ def test_the_tick_is_found_despite_stray_prices(tick):
 def test_a_lattice_of_log_prices_is_found():
     prices = np.round(100 * np.exp(3e-4 * np.rint(40 * np.random.default_rng(0).standard_normal(5000))), 6)
     assert lattice.detect(prices, "prices")[:2] == (pytest.approx(3e-4, rel=1e-4), True)
+
+
+def test_shenzhens_market_orders(tmp_path):
+    orders = [(1, 9.99, 5, 1, 2), (2, 10.02, 5, 2, 2), (3, 10.03, 5, 2, 2), (4, 10.05, 5, 2, 2)]
+    orders += [(5, 0, 8, 1, 1), (7, 0, 2, 2, "U"), (8, 0, 9, 1, 1), (12, 9.98, 1, 1, 2)]
+    trades = [
+        (6, 5, 2, 10.02, 5, "F", 5),
+        (9, 8, 3, 10.03, 5, "F", 8),
+        (10, 8, 7, 10.03, 2, "F", 8),
+        (11, 8, 0, 0, 2, 4, 8),
+    ]
+    lines = "".join(f"{n},1,{price},{size},{side},10:00:{n:02},{kind}\n" for n, price, size, side, kind in orders)
+    (tmp_path / "o.csv").write_text("ApplSeqNum,SecurityID,Price,OrderQty,Side,TransactTime,OrdType\n" + lines)
+    lines = "".join(f"{n},{b},{a},1,{price},{size},{kind},10:00:{t:02}\n" for n, b, a, price, size, kind, t in trades)
+    (tmp_path / "t.csv").write_text(
+        "ApplSeqNum,BidApplSeqNum,OfferApplSeqNum,SecurityID,LastPx,LastQty,ExecType,TransactTime\n" + lines
+    )
+    flow = flow_from(Chinese, tmp_path / "o.csv", symbol="000001")
+    # The first remainder rests at its trade's price, the next order joins its own best, and the last is withdrawn.
+    assert orders_of(flow)[2:] == [("buy", "clears 1"), ("buy", 3), ("sell", 0), ("buy", "clears 1"), ("buy", -4)]
+    assert not flow.orders["cancelled"].any()

@@ -8,6 +8,7 @@ import mfsim
 from mfsim.config.stocks import MOMENTS
 from mfsim.data.formats.readers import Databento, Lobster
 from mfsim.data.options import Options
+from mfsim.data.reading import read_flow
 from mfsim.data.replay.order_flow import replayed
 
 AAPL = "lobster/AAPL_2012-06-21_34200000_37800000_message_50.csv.gz"
@@ -68,3 +69,9 @@ def test_esh4_counts_no_fill_as_a_cancellation(real_data):
 def test_refusals(real_data, pattern, message):
     with pytest.raises(mfsim.MfsimError, match=message):
         mfsim.calibrate(real_data.glob(pattern))
+
+
+def test_600519_as_its_vendor_delivers_it(real_data):
+    flow = read_flow([real_data / "sse_600519"], Options())[0]
+    spreads = flow.steps["spread"][flow.steps["used"] & flow.steps["transaction"]]
+    assert (len(spreads), round(1e4 * spreads.mean(), 2), flow.warnings) == (20_013, 4.09, [])

@@ -99,6 +99,7 @@ def test_the_quotes_follow_a_plain_replay_of_any_uncrossed_file(script):
         *BOOK,
         *((2, e, i, s, round(10 - p / 100 if s == "buy" else 10.01 + p / 100, 2), z) for e, i, s, p, z in script),
     ]
+    rows = [row for row in rows if row[1] != "cancel" or row[5]]  # a last cancel of size 0 says what is left
     book, expected = {}, []
     for _, event, order_id, side, price, size in rows:
         if event == "add" and size:

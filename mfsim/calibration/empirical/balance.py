@@ -15,7 +15,7 @@ from mfsim.calibration.mike_farmer.placement import fit_penetration
 from mfsim.calibration.sample import Sample
 from mfsim.config.resolution import resolve
 from mfsim.data.formats import generic
-from mfsim.data.options import Options, Symbols
+from mfsim.data.options import Options
 from mfsim.data.replay.order_flow import replayed
 from mfsim.run import simulation
 
@@ -63,5 +63,5 @@ def _simulated_share(tables: dict[str, Any], parameters: dict[str, Any], min_ord
     result = simulation.in_memory(config, threading.Event())
     if result.head["status"] != "ok":
         return None
-    flow = replayed(generic.from_table(result.table("events"), "a trial", Options(), Symbols(None)), Options())
+    flow = replayed(next(generic.from_tables([("a trial", result.table("events"))], Options())), Options())
     return fit_penetration(Sample.of(flow), min_orders)["penetration"].value

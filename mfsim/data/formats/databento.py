@@ -1,7 +1,6 @@
-"""Databento's market-by-order records, as CSV or DBN."""
+"""Databento's market-by-order records, as CSV, JSON, Parquet or DBN."""
 
 import tempfile
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,46 +8,52 @@ from datetime import UTC
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from mfsim.data.events import Events, joined
+from mfsim.data.events import Events
 from mfsim.data.formats import mbo
-from mfsim.data.options import Options, Symbols
-from mfsim.data.text import delimited
+from mfsim.data.intake import Intake, NeedsChoice
+from mfsim.data.options import DAY, Options
+from mfsim.data.stitching import stitched
 from mfsim.data.text.fields import Batch
 from mfsim.data.text.sources import Source, sources
-from mfsim.data.text.times import times
+from mfsim.data.text.tables import Table, find_table
+from mfsim.data.text.times import NUMBER, times
+from mfsim.data.text.units import settle_times
 from mfsim.errors import MfsimError, missing_extra, one_line
 
 _REQUIRED = {name: [name] for name in ("ts_event", "action", "side", "price", "size", "order_id", "flags")}
-_OPTIONAL = {name: [name] for name in ("symbol", "instrument_id", "bid_px_00")}
+_OPTIONAL = {name: [name] for name in ("symbol", "instrument_id", "rtype", "bid_px_00")} | {"venue": ["publisher_id"]}
+_ANY_SCHEMA = {name: [name] for name in ("ts_event", "rtype", "publisher_id")}
 _ACTIONS = {letter: code for code, letter in enumerate(mbo.ACTIONS.lower())}
-_SNAPSHOT = 32
+_MAYBE_BAD_BOOK, _BY_PRICE, _SNAPSHOT, _TOP_OF_BOOK = 4, 16, 32, 64
 _PRICE_UNIT = 1e9  # of the prices in a file written without pretty_px
+_IDS = "Databento's instrument ids hold for one day only. Request the files again with symbols (map_symbols=true)."
 
 
 class Databento:
-    """Databento's MBO schema, as CSV or DBN."""
+    """Databento's MBO schema, as CSV, JSON, Parquet or DBN."""
 
     def recognizes(self, path: Path) -> bool:
-        any_schema = {name: [name] for name in ("ts_event", "rtype", "publisher_id")}
-        return any(_is_dbn(one) or _layout(one) or delimited.named_layout(one, any_schema, {}) for one in sources(path))
+        return any(_is_dbn(one) or _table(one) or find_table(one, _ANY_SCHEMA, {}) for one in sources(path))
 
     def read(self, paths: Sequence[Path], options: Options) -> Iterator[Events]:
-        symbols = Symbols(options.symbol)
+        reading, parts = _Reading(options), []
         for path in paths:
             members = sources(path)
-            for source in [one for one in members if _is_dbn(one) or _layout(one)] or members[:1]:
+            for source in [one for one in members if _is_dbn(one) or _table(one)] or members[:1]:
                 with _as_csv(source) as readable:
-                    yield _read(readable, str(source), symbols)
-        symbols.check()
+                    parts.append(reading.part(readable, str(source)))
+        return map(mbo.to_events, stitched(reading.narrowed(parts)))
 
 
 def _is_dbn(source: Source) -> bool:
     return source.head.startswith(b"DBN")
 
 
-def _layout(source: Source) -> delimited.Layout | None:
-    return delimited.named_layout(source, _REQUIRED, _OPTIONAL)
+def _table(source: Source) -> Table | None:
+    return find_table(source, _REQUIRED, _OPTIONAL)
 
 
 @contextmanager
@@ -63,12 +68,14 @@ def _as_csv(source: Source) -> Iterator[Source]:
         raise missing_extra("Reading DBN", "databento") from error
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "records.csv")
-        with source.open() as stream, path.open("wb") as file:
+        with path.open("wb") as file:
             try:
                 transcoder = dbn.Transcoder(file, dbn.Encoding.CSV, dbn.Compression.NONE, pretty_ts=False)
-                while data := stream.read(2**22):
+                for data in source.blocks(2**22):
                     transcoder.write(data)
                 transcoder.flush()
+            except MfsimError:
+                raise
             except (dbn.DBNError, ValueError) as error:
                 raise MfsimError(f"Cannot decode {source} ({one_line(error)}). Download it again.") from error
             if len(transcoder.buffer()):
@@ -76,36 +83,81 @@ def _as_csv(source: Source) -> Iterator[Source]:
         yield Source(path)
 
 
-def _read(source: Source, name: str, symbols: Symbols) -> Events:
-    layout = _layout(source)
-    if not layout or "bid_px_00" in layout.columns:
-        raise MfsimError(f"{name} is not in Databento's MBO schema, so it lists no orders. Request schema=mbo.")
+class _Reading:
+    def __init__(self, options: Options) -> None:
+        self._options, self._intake = options, Intake(options)
+        self._by_id = False  # some rows have only an instrument id for a name
+        self._days: set[int] = set()  # of all such rows, roughly: the first and the last of each batch
 
-    def convert(batch: Batch) -> dict[str, np.ndarray]:
-        batch = replace(batch, name=name)
-        named = "symbol" in batch.columns and batch.mapped("symbol", bool, bool).any()
-        if (key := "symbol" if named else "instrument_id") in batch.columns:
-            batch = batch.where(batch.mapped(key, symbols.accepts, bool))
+    def part(self, source: Source, name: str) -> Events:
+        table = _table(source)
+        if not table or "bid_px_00" in table.columns:
+            raise MfsimError(f"{name} is not in Databento's MBO schema, so it lists no orders. Request schema=mbo.")
+        events = Events(name, {}, zone=UTC)
+        pieces = table.read(lambda batch: self._convert(replace(batch, name=name), events), events.counts)
+        columns = events.columns = self._intake.collect(pieces, name)
+        if columns:
+            raw_times = columns["written"][0] == NUMBER
+            settle_times(events, self._options.time_unit)
+            _to_currency(columns["price"], bool(columns.pop("has_point").any()), raw_times)
+        return events
+
+    def _convert(self, batch: Batch, events: Events) -> dict[str, np.ndarray]:
+        if "rtype" in batch.columns:  # a live capture has other kinds of record among them
+            batch = batch.where(batch.mapped("rtype", lambda kind: kind in ("160", "mbo") or not kind.isdigit(), bool))
+        flags = np.clip(batch.numbers("flags"), 0, 255).astype(np.uint8)
+        events.counts["not_orders"] += int(np.sum(flags & (_BY_PRICE | _TOP_OF_BOOK) > 0))
+        batch, chosen = self._intake.select(self._named(batch.where(flags & (_BY_PRICE | _TOP_OF_BOOK) == 0)))
         if not len(batch):
             return {}
-        return {
-            "time": times(batch, "ts_event")[0],
+        flags, kind = np.clip(batch.numbers("flags"), 0, 255).astype(np.uint8), batch.columns["price"].type
+        has_point = not pa.types.is_integer(kind)
+        if batch.is_text("price"):
+            has_point = pc.any(pc.match_substring_regex(batch.text("price"), "[.,]")).as_py()
+        return chosen | times(batch, "ts_event") | {
             "action": batch.codes("action", _ACTIONS),
             "order_id": batch.ids("order_id", True),
             "side": batch.codes("side", {"b": 0, "a": 1, "n": 2}),
             "price": batch.numbers("price", False),
+            "has_point": np.full(len(batch), has_point),
             "size": batch.numbers("size"),
-            "snapshot": np.clip(batch.numbers("flags"), 0, 255).astype(np.uint8) & _SNAPSHOT > 0,
-        }
+            "quiet": flags & _SNAPSHOT > 0,
+            "unsure": flags & _MAYBE_BAD_BOOK > 0,
+        }  # fmt: skip
 
-    counts = Counter[str]()
-    records = joined(layout.read(convert, counts))
-    symbols.check(final=False)
-    if records:
-        price = records["price"]
-        price[np.abs(price) > 9e18] = np.nan  # the undefined price
-        known = price[np.isfinite(price)]
-        if len(known) and np.all(known % 1 == 0) and np.median(np.abs(known)) >= 1e7:
-            price /= _PRICE_UNIT
-        records = mbo.to_events(records, counts)
-    return Events(name, records, counts, symbols.chosen, UTC)
+    def _named(self, batch: Batch) -> Batch:
+        """A row with no symbol goes by its instrument id."""
+        if "instrument_id" not in batch.columns or not len(batch):
+            return batch
+        names = batch.text("symbol") if "symbol" in batch.columns else pa.repeat("", len(batch))
+        if pc.any(unnamed := pc.equal(names, "")).as_py():
+            self._by_id, names = True, pc.if_else(unnamed, batch.text("instrument_id"), names)
+            live = batch.where(np.clip(batch.numbers("flags"), 0, 255).astype(np.uint8) & _SNAPSHOT == 0)
+            if len(live):
+                ends = Events(batch.name, {key: column[[0, -1]] for key, column in times(live, "ts_event").items()})
+                settle_times(ends)
+                self._days |= set((ends.columns["time"] // DAY).tolist())
+        return replace(batch, columns={**batch.columns, "symbol": names})
+
+    def narrowed(self, parts: list[Events]) -> list[Events]:
+        ids_may_change = self._by_id and len(self._days) > 1
+        try:
+            kept = self._intake.narrowed(parts)
+        except NeedsChoice as error:
+            if ids_may_change and error.key == "symbol":
+                ids = ", ".join(error.names[:10])
+                raise MfsimError(f"The files span several days, with ids ({ids}) and no symbols. {_IDS}") from error
+            raise
+        if not kept and any(part.counts["not_orders"] for part in parts):
+            raise MfsimError(f"{parts[0].name} holds only top-of-book or by-price records, which are not orders.")
+        if ids_may_change and kept:
+            kept[0].warnings.append(f"Id {kept[0].symbol} may be another instrument on another day. {_IDS}")
+        return kept
+
+
+def _to_currency(price: np.ndarray, has_point: bool, raw_times: bool) -> None:
+    """A raw price counts billionths. A spreadsheet may write 38500.000000000 as 38500, but it ruins raw times too."""
+    price[np.abs(price) > 9e18] = np.nan  # the undefined price
+    known = price[np.isfinite(price)]
+    if len(known) and np.all(known % 1 == 0) and (np.median(np.abs(known)) >= 1e6 or (raw_times and not has_point)):
+        price /= _PRICE_UNIT

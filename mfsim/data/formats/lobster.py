@@ -1,21 +1,26 @@
 """LOBSTER's message files, with or without their book files."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from datetime import date
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from mfsim.codes import ADD, CANCEL, FILL, NO_ID
+from mfsim.codes import ADD, CANCEL, FILL, NO_ID, key_of
 from mfsim.data.events import IGNORE, Events, joined
-from mfsim.data.options import DAY, Options, Symbols
+from mfsim.data.formats.nasdaq import in_crosses, latest
+from mfsim.data.intake import UNNAMED, Intake
+from mfsim.data.limits import MOST_COLUMNS
+from mfsim.data.options import DAY, Options
+from mfsim.data.stitching import stitched
 from mfsim.data.text import delimited
 from mfsim.data.text.fields import Batch, code_of
 from mfsim.data.text.sources import Source, sources
-from mfsim.data.text.times import times
+from mfsim.data.text.times import date_in, times
+from mfsim.data.text.units import settle_times
 from mfsim.errors import MfsimError
 
 SUBMISSION, REDUCTION, DELETION, EXECUTION, HIDDEN, CROSS, HALT = range(1, 8)
@@ -50,12 +55,11 @@ class Lobster:
             raise MfsimError(f"{books[0].source} is a LOBSTER book file, which lists no orders. Give the message file.")
         for path in {*paths} - {layout.source.path for layout in messages + books}:
             raise MfsimError(f"{path} is not a LOBSTER message file: time, type, id, size, price, direction.")
-        symbols = Symbols(options.symbol)
-        wanted = [
-            layout for layout in messages if symbols.accepts(_from_name(layout.source, r"^(.+?)_\d{4}-\d\d-\d\d"))
-        ]
-        symbols.check()
-        for layout in sorted(wanted, key=lambda layout: _from_name(layout.source, r"(\d{4}-\d\d-\d\d.*)")):
+        intake, names = Intake(options), [_from_name(layout.source, r"^(.+?)_\d{4}-\d\d-\d\d") for layout in messages]
+        codes = [intake.symbols.code(name) for name in names]
+        chosen = intake.symbols.code(intake.symbols.decide() or "")
+        parts = []
+        for layout in (layout for layout, code in zip(messages, codes, strict=True) if code in (chosen, UNNAMED)):
             named = _companion(layout.source, [book.source for book in books] + layout.source.siblings())
             levels = _from_name(layout.source, r"(?i)message_(\d+)\b") or (named and str(named.width // 4))
             if levels == "1":
@@ -63,14 +67,15 @@ class Lobster:
                     f"{layout.source} has level 1 only. It omits all orders behind the best, so placement and "
                     "cancellation cannot be fitted. Use a file of 10 levels or more."
                 )
-            events = _read(layout, named or (books[0] if len(books) == len(messages) == 1 else None))
-            events.symbol = symbols.chosen
+            parts.append(
+                _read(layout, named or (books[0] if len(books) == len(messages) == 1 else None), options, intake)
+            )
             if levels:
-                events.levels = min(int(levels), 10**6)
-                events.notes.append(
+                parts[-1].levels = min(int(levels), 10**6)
+                parts[-1].notes.append(
                     f"LOBSTER lists events within {levels} levels only, which thins the tail of placement."
                 )
-            yield events
+        return stitched(intake.narrowed(parts))
 
 
 def _from_name(source: Source, pattern: str) -> str:
@@ -93,7 +98,7 @@ def _messages(source: Source) -> delimited.Layout | None:
             else None
         )
 
-    named = delimited.named_layout(source, _NAMES, {})
+    named = delimited.find_layout(source, lambda cells: delimited.match_names(cells, _NAMES, {}), header=True)
     if named and (numbers := delimited.find_layout(source, lambda cells: _typed(cells, named), header=False)):
         return named if numbers.skipped >= named.skipped else None
     return delimited.find_layout(source, row, header=False)
@@ -107,10 +112,11 @@ def _typed(cells: list[str], layout: delimited.Layout) -> dict[str, int] | None:
 def _book(source: Source) -> delimited.Layout | None:
     def row(cells: list[str]) -> dict[str, int] | None:
         cells = [cell for cell in cells if cell]
-        fits = cells and len(cells) % 4 == 0 and all(map(_NUMERIC.fullmatch, cells))
+        fits = 0 < len(cells) <= MOST_COLUMNS and len(cells) % 4 == 0 and all(map(_NUMERIC.fullmatch, cells))
         return {"bid": 2, "ask": 0, "bid_size": 3, "ask_size": 1} if fits else None
 
-    return delimited.find_layout(source, row, header=False)
+    layout = delimited.find_layout(source, row, header=False)
+    return layout and replace(layout, may_repeat=True)
 
 
 def _companion(messages: Source, candidates: list[Source]) -> delimited.Layout | None:
@@ -122,52 +128,71 @@ def _companion(messages: Source, candidates: list[Source]) -> delimited.Layout |
     return next(filter(None, map(_book, matches)), None)
 
 
-def _read(layout: delimited.Layout, book: delimited.Layout | None) -> Events:
-    counts = Counter[str]()
-    columns = joined(layout.read(_convert, counts))
-    kind = columns.pop("type")
-    counts.update(hidden_executions=int(np.sum(kind == HIDDEN)), auction_trades=int(np.sum(kind == CROSS)))
+def _read(layout: delimited.Layout, book: delimited.Layout | None, options: Options, intake: Intake) -> Events:
+    events = Events(str(layout.source), {}, zone=ZoneInfo("America/New_York"))
+    columns = events.columns = intake.collect(layout.read(_convert, events.counts), layout.source)
+    settle_times(events, options.time_unit)
+    kind, price = columns.pop("type"), columns["price"]
+    events.counts.update(hidden_executions=int(np.sum(kind == HIDDEN)), auction_trades=int(np.sum(kind == CROSS)))
     # A halt has the price −1. It lasts until trading resumes (1), or until the next execution if no row says so.
-    halts = (kind == HALT) & (columns["price"] < 0)
-    ends = ((kind == HALT) & (columns["price"] > 0)) | (kind == EXECUTION)
-    last_halt, last_end = (np.maximum.accumulate(np.where(rows, np.arange(len(kind)), -1)) for rows in (halts, ends))
-    columns["quiet"] = (last_halt > last_end) | (kind == CROSS)
-    counts["halts"] = int(halts.sum())
-    events = Events(str(layout.source), columns, counts, zone=ZoneInfo("America/New_York"))
-    if columns["time"][0] < DAY and (day := _from_name(layout.source, r"((?:19|20)\d\d-(?:0\d|1[0-2])-[0-3]\d)")):
-        columns["time"] += _days_since_1970(day) * DAY
-    if book:
-        quotes = joined(
-            book.read(lambda rows: {"quotes": np.column_stack([rows.numbers(key) for key in book.columns])}, counts)
-        )
-        rows = len(quotes["quotes"])
-        if abs(rows - len(kind)) > counts["cut_last_lines"]:
-            events.notes.append(f"{book.source.name} is not used: it has {rows:,} rows for {len(kind):,} messages.")
-        else:
-            both = np.pad(quotes["quotes"], ((0, max(len(kind) - rows, 0)), (0, 0)), "edge")[: len(kind)]
-            both[:, :2] = np.where(np.abs(both[:, :2]) < EMPTY_PRICE, both[:, :2] / PRICE_UNIT, [-np.inf, np.inf])
-            events.quotes = both
+    halts, ends = (kind == HALT) & (price < 0), ((kind == HALT) & (price > 0)) | (kind == EXECUTION)
+    auctions = (kind == CROSS) | in_crosses(columns["time"], kind == EXECUTION, kind == CROSS)
+    columns["quiet"], events.counts["halts"] = (latest(halts) > latest(ends)) | auctions, int(halts.sum())
+    if np.median(columns["time"]) < DAY:
+        columns["time"] += date_in(_from_name(layout.source, r"(\d{4}-\d\d-\d\d)")) or 0
+    quotes = _quotes(book, events) if book else None
+    in_dollars = _in_dollars(price[kind == SUBMISSION], quotes)
+    price /= 1 if in_dollars else PRICE_UNIT
+    events.notes += ["The messages' prices are in dollars, and not in LOBSTER's own unit."] * in_dollars
+    if book and quotes is not None:
+        _add_quotes(events, quotes, kind == SUBMISSION, book.source.name)
     return events
 
 
-def _days_since_1970(day: str) -> int:
-    try:
-        return (date.fromisoformat(day) - date(1970, 1, 1)).days
-    except ValueError:
-        return 0
+def _quotes(book: delimited.Layout, events: Events) -> np.ndarray | None:
+    """The bid, the ask and their sizes, as the book file gives them, if it has a row for each message."""
+    pieces = book.read(
+        lambda rows: {"all": np.column_stack([rows.numbers(key) for key in book.columns])}, events.counts
+    )
+    quotes = joined(islice(pieces, len(events) // 100 + 10))["all"]  # a longer file is of no use, so it is not read
+    if abs(len(quotes) - len(events)) > events.counts["cut_last_lines"]:
+        events.notes.append(
+            f"{book.source.name} is not used: it has {len(quotes):,} rows for {len(events):,} messages."
+        )
+        return None
+    return np.pad(quotes, ((0, max(len(events) - len(quotes), 0)), (0, 0)), "edge")[: len(events)]
+
+
+def _in_dollars(prices: np.ndarray, quotes: np.ndarray | None) -> bool:
+    """Whether someone has divided the prices by 10,000 and saved the file again."""
+    if len(prices) and quotes is not None and np.median(quotes[:, 0]) > 1000 * np.median(prices) > 0:
+        return True
+    return bool(len(prices)) and bool(np.mean(prices % 1 != 0) > 0.05)
+
+
+def _add_quotes(events: Events, quotes: np.ndarray, adds: np.ndarray, name: str) -> None:
+    prices, sides = events.columns["price"][adds], events.columns["side"][adds]
+    if len(prices) and np.median(quotes[:, :2]) > 100 * np.median(prices):
+        quotes[:, :2] /= PRICE_UNIT
+    quotes[:, :2] = np.where(np.abs(quotes[:, :2]) < EMPTY_PRICE // PRICE_UNIT, quotes[:, :2], [-np.inf, np.inf])
+    # Just after an order is added, the best price of its side is its own or a better one.
+    better = key_of(sides, prices - quotes[adds][np.arange(len(sides)), sides]) < -1e-6
+    if better.sum() > max(0.02 * len(prices), 5):
+        events.notes.append(f"{name} is not used: {better.mean():.0%} of the new orders are better than its quotes.")
+    else:
+        events.columns["quotes"] = quotes
 
 
 def _convert(batch: Batch) -> dict[str, np.ndarray]:
     kind = batch.codes("type", _TYPES)
     size = batch.numbers("size")
     batch.refuse(size < 0, "size", "It must be 0 or more.")
-    return {
-        "time": times(batch, "time")[0],
+    return times(batch, "time") | {
         "type": kind,
         "event": _EVENTS[kind],
         "order_id": batch.ids("order_id", kind <= EXECUTION),
         "side": batch.codes("direction", _SIDES, needed=kind <= EXECUTION),
-        "price": batch.numbers("price") / PRICE_UNIT,
+        "price": batch.numbers("price"),
         "size": np.where(kind == DELETION, np.inf, size),
         "aggressor_id": np.full(len(batch), NO_ID),
     }

@@ -4,44 +4,67 @@ A fill is announced by T and F records, and carried out by a later C or M. Here 
 settles the order's size, so that it is never taken for a cancellation.
 """
 
-from collections import Counter
-
 import numpy as np
 
 from mfsim.codes import ADD, CANCEL, FILL, NO_ID
-from mfsim.data.events import CLEAR, IGNORE, RESIZE
+from mfsim.data.events import CLEAR, IGNORE, RESIZE, Events
 from mfsim.data.replay.identity import identify
+from mfsim.data.text.times import spelled
 from mfsim.jit import kernel
 
 ACTIONS = "ACMRTFN"
 _A, _C, _M, _R, _T, _F, _N = range(7)
 _NO_SIDE = 2
-_REPLACE = 6  # a change of price, which becomes two rows
-_HELD = np.dtype([("price", "f8"), ("size", "f8"), ("filled", "?"), ("aggressor", "?")])
+_REPLACE = 9  # a change of price, which becomes two rows
+_HELD = np.dtype([("price", "f8"), ("size", "f8"), ("side", "i1"), ("filled", "?"), ("aggressor", "?")])
 
 
-def to_events(records: dict[str, np.ndarray], counts: Counter[str]) -> dict[str, np.ndarray]:
+def to_events(part: Events) -> Events:
+    records, counts = part.columns, part.counts
     action, side = records.pop("action"), records["side"]
     order, known = identify(records["order_id"], action == _A, action == _M)
     event, aggressor = np.empty(len(action), np.int8), np.empty(len(action), np.int64)
     held = np.zeros(len(known) + 1, _HELD)  # the last stands for every unknown order
-    _interpret(action, side, records["order_id"], order, records["price"], records["size"], held, event, aggressor)
+    unsided = (action == _F) & (side == _NO_SIDE)
+    elsewhere = np.zeros(len(action), bool)
+    rows = records["order_id"], order, records["price"], records["size"]
+    _interpret(action, side, *rows, held, event, aggressor, elsewhere)
 
     announced = np.append(action[1:] == _F, False)
-    auction = (action == _F) & (side == _NO_SIDE)
+    auction = _auctions(records["time"], unsided, side, elsewhere)
     counts["hidden_executions"] += int(np.sum((action == _T) & ~announced))
     counts["auction_trades"] += int(auction.sum())
     counts["price_changes"] += int(np.sum(event == _REPLACE))
     counts["removals_that_were_fills"] += int(np.sum((action == _C) & (event == RESIZE)))
-    quiet = records.pop("snapshot") | _calls(auction, (event == FILL) & ~auction)
+    snapshot, unsure = records["quiet"], records.pop("unsure")
     side[side == _NO_SIDE] = -1
-    records |= {"event": event, "aggressor_id": aggressor, "quiet": quiet}
+    records |= {
+        "event": event,
+        "aggressor_id": aggressor,
+        "quiet": snapshot | _calls(auction, (event == FILL) & ~auction),
+    }
 
-    copies = np.where(event == _REPLACE, 2, event != IGNORE)
-    first = (np.cumsum(copies) - 2)[event == _REPLACE]
-    columns = {name: np.repeat(records.pop(name), copies) for name in list(records)}
-    columns["event"][first], columns["size"][first], columns["event"][first + 1] = CANCEL, np.inf, ADD
-    return columns
+    # A record may become two rows. The first ends the old order, empties the book for a snapshot, or marks a loss.
+    first = np.where(event == _REPLACE, CANCEL, IGNORE).astype(np.int8)
+    first[1:][snapshot[1:] & ~snapshot[:-1] & (event[1:] == ADD)] = CLEAR
+    losses = np.diff(unsure, prepend=False) & unsure | records.pop("after_hole", False)
+    for row in np.flatnonzero(losses & unsure)[:3]:
+        part.warnings.append(
+            f"Databento flags lost records at {spelled(records['time'][row])} UTC. There is a break there."
+        )
+    records["after_hole"] = losses
+    copies = (first != IGNORE).astype(np.int8) + ((event != IGNORE) | losses)
+    starts = (np.cumsum(copies) - 2)[copies == 2]
+    part.columns = {name: np.repeat(records.pop(name), copies) for name in list(records)}
+    part.columns["event"][starts], part.columns["size"][starts] = first[copies == 2], np.inf
+    part.columns["event"][part.columns["event"] == _REPLACE], part.columns["after_hole"][starts + 1] = ADD, False
+    return part
+
+
+def _auctions(time: np.ndarray, unsided: np.ndarray, side: np.ndarray, elsewhere: np.ndarray) -> np.ndarray:
+    """Fills with no side are an auction's if at one time both sides are filled, or one away from its own price."""
+    both = np.intersect1d(time[unsided & (side == 0)], time[unsided & (side == 1)])
+    return unsided & np.isin(time, np.union1d(both, time[unsided & elsewhere])) if unsided.any() else unsided
 
 
 def _calls(auction: np.ndarray, trades: np.ndarray) -> np.ndarray:
@@ -64,20 +87,23 @@ def _interpret(
     held: np.ndarray,
     event: np.ndarray,
     aggressor: np.ndarray,
+    elsewhere: np.ndarray,
 ) -> None:
-    """Sets each record's event and aggressor, and its size to what that event expects."""
+    """Sets each record's event and aggressor, and its size to what that event expects. A fill may lack its side."""
     trade_id, trade_side = NO_ID, _NO_SIDE
     for row in range(len(action)):
         own, kind = held[order[row]], IGNORE
         if action[row] == _A:
-            own.price, own.size, kind = price[row], size[row], ADD
+            own.price, own.size, own.side, kind = price[row], size[row], side[row], ADD
         elif action[row] == _R:
             kind = CLEAR
         elif action[row] == _T:
             trade_id, trade_side = order_id[row] or NO_ID, side[row]
         elif action[row] == _F:
             own.filled, kind = True, FILL
-            if side[row] == trade_side != _NO_SIDE:  # a resting order, moved to a price at which it trades
+            if side[row] == _NO_SIDE and order[row] >= 0:
+                side[row], elsewhere[row] = own.side, own.price != price[row]
+            elif side[row] == trade_side != _NO_SIDE:  # a resting order, moved to a price at which it trades
                 own.aggressor, size[row], kind = True, 0.0, RESIZE
         elif action[row] == _C:
             own.size, kind = max(own.size - size[row], 0.0), CANCEL
@@ -95,7 +121,7 @@ def _interpret(
                 size[row], kind = own.size - new_size, CANCEL
             else:
                 kind = RESIZE
-            own.price, own.size = price[row], new_size
+            own.price, own.size, own.side = price[row], new_size, side[row]
         if action[row] == _C or action[row] == _M:
             own.filled = own.aggressor = False
         event[row], aggressor[row] = kind, trade_id if kind == FILL else NO_ID

@@ -4,7 +4,7 @@ from mfsim.codes import ADD
 from mfsim.data.events import RESIZE
 from mfsim.data.replay import ladder as ladders
 from mfsim.data.replay import tape
-from mfsim.data.replay.state import OVERNIGHT, QUIET, STALE, UNKNOWN, Replay, Rows
+from mfsim.data.replay.state import OVERNIGHT, QUIET, STALE, Replay, Rows, count
 from mfsim.jit import inline
 
 
@@ -16,7 +16,7 @@ def is_resting(book: Replay, index: int) -> bool:
 @inline
 def rest(rows: Rows, book: Replay, index: int, side: int, key: float, size: float) -> None:
     status, order = book.status[0], book.orders[index]
-    order.side, order.key, order.size = side, key, size
+    order.side, order.key, order.size, order.full = side, key, size, size
     order.level = ladders.change(book.ladder, side, key, 1, status.levels)
     status.levels += order.level == status.levels
     status.orders[side] += 1
@@ -71,17 +71,17 @@ def update_best(rows: Rows, book: Replay, row: int) -> None:
     for side in range(2):
         if len(rows.quotes):
             status.best[side] = rows.quotes[row, side]
-            status.counts[STALE] += drop_levels(book, side, min(status.best[side] - 0.5, 1e300))
+            count(status, STALE, drop_levels(book, side, min(status.best[side] - 0.5, 1e300)))
             _stand_in(book, side, rows.quotes[row, 2 + side])
         else:
             # An unknown id shows that the file really does omit what is out of its reach.
-            while status.counts[UNKNOWN] and _vanished(book, side, row):
-                status.counts[STALE] += drop_levels(book, side, ladders.best_key(book.ladder, side))
+            while status.incomplete and _vanished(book, side, row):
+                count(status, STALE, drop_levels(book, side, ladders.best_key(book.ladder, side)))
             status.best[side] = ladders.best_key(book.ladder, side)
     if status.best[0] + status.best[1] <= 0 and not (rows.flags[row] & QUIET or len(rows.quotes)):
         for side in range(2):
             if only_stale(book, side, -status.best[1 - side], row):
-                status.counts[STALE] += drop_levels(book, side, -status.best[1 - side])
+                count(status, STALE, drop_levels(book, side, -status.best[1 - side]))
                 status.best[side] = ladders.best_key(book.ladder, side)
 
 
@@ -107,10 +107,19 @@ def sweep(rows: Rows, book: Replay, row: int) -> None:
         index = rows.order[earlier]
         if is_resting(book, index) and rows.known[index].last_row < row:
             take_out(book, index, status.step, RESIZE, 0.0)
-            status.counts[OVERNIGHT] += 1
+            count(status, OVERNIGHT, 1)
     status.swept = row
     for side in range(2):
         status.best[side] = ladders.best_key(book.ladder, side)
+
+
+@inline
+def doubt_all(book: Replay) -> None:
+    """After a hole in the file, any order may have gone unseen."""
+    book.status[0].incomplete = True
+    for side in range(2):
+        for position in range(book.ladder.lengths[side]):
+            book.levels[book.ladder.rungs[side, position].level].unseen = True
 
 
 @inline

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from mfsim.codes import ADD, FILL, NO_ID, key_of
-from mfsim.data.events import CLEAR, IGNORE, RESIZE
+from mfsim.codes import ADD, CANCEL, FILL, NO_ID, key_of, price_of
+from mfsim.data.events import CLEAR, IGNORE, LOST, RESIZE
 from mfsim.data.replay import ladder as ladders
 from mfsim.data.replay import tape
-from mfsim.data.replay.book import drop_levels, is_resting, only_stale, rest, sweep, take_out, update_best
+from mfsim.data.replay.book import doubt_all, drop_levels, is_resting, only_stale, rest, sweep, take_out, update_best
 from mfsim.data.replay.state import (
     ABSURD,
+    AFTER_HOLE,
     BREAK,
     CROSSED,
     CROSSING,
@@ -24,6 +25,8 @@ from mfsim.data.replay.state import (
     ONE_SIDED,
     OUTSIDE,
     PARTIAL,
+    PASSED,
+    PEGGED,
     QUIET,
     REUSED,
     STALE,
@@ -31,8 +34,11 @@ from mfsim.data.replay.state import (
     ZERO,
     Replay,
     Rows,
+    count,
 )
 from mfsim.jit import inline, kernel
+
+SOON = 10**8  # nanoseconds within which the rows of one aggressor follow one another
 
 
 @kernel
@@ -45,21 +51,28 @@ def replay(rows: Rows, book: Replay) -> None:
         _keep_time(rows, status, row)
         if flags & NEW_DAY:
             sweep(rows, book, row)
+        if flags & AFTER_HOLE:
+            doubt_all(book)
+        if flags & PEGGED and np.isfinite(status.best[rows.side[row]]):
+            rows.price[row] = price_of(rows.side[row], status.best[rows.side[row]])
+        if event == CANCEL and rows.size[row] == 0 and index >= 0 and rows.known[index].last_row == row:
+            rows.size[row] = np.inf  # the file gives what is left, since it never names the order again
         if event == CLEAR:
             drop_levels(book, 0, np.inf)
             drop_levels(book, 1, np.inf)
-        elif event == IGNORE or (row <= waiting_until and index == rows.order[waiting]):
+        elif event in (IGNORE, LOST) or (row <= waiting_until and index == rows.order[waiting]):
             pass
         elif event != RESIZE and rows.size[row] == 0 and (event != FILL or rows.order_id[row] != NO_ID):
-            status.counts[ZERO] += 1
+            count(status, ZERO, 1)
         elif event == ADD:
             if index >= 0 and is_resting(book, rows.known[index].namesake):
                 take_out(book, rows.known[index].namesake, status.step, RESIZE, 0.0)
-                status.counts[REUSED] += 1
+                count(status, REUSED, 1)
                 update_best(rows, book, row - 1)
             waiting_until, waiting_size = _fills_of(rows, status, row)
-            waiting = row
-            status.counts[FIRST] += waiting_until > row
+            status.aggressor_row = -1 if waiting_until > row else status.aggressor_row
+            waiting, status.listed_until = row, waiting_until
+            count(status, FIRST, waiting_until > row)
         elif event == RESIZE:
             _resize(rows, book, row)
         else:
@@ -81,6 +94,7 @@ def replay(rows: Rows, book: Replay) -> None:
 def _keep_time(rows: Rows, status: Any, row: int) -> None:
     """The clock runs only in continuous trading, and never backward."""
     status.row, status.in_flow = row, not rows.flags[row] & (QUIET | OUTSIDE)
+    status.outside = rows.flags[row] & OUTSIDE > 0
     if status.in_flow:
         if status.session != status.clock_session:
             status.stamp, status.clock_session = rows.time[row], status.session
@@ -101,17 +115,28 @@ def _key(rows: Rows, row: int) -> float:
 @inline
 def _fills_of(rows: Rows, status: Any, row: int) -> tuple[int, float]:
     """Some feeds add an aggressor and then fill it. Returns its last fill's row, and the size that is left."""
-    last, left = row, rows.size[row]
+    last, left, nothing = row, rows.size[row], status.tolerance * rows.size[row]
     crosses = not _key(rows, row) + status.best[1 - rows.side[row]] > 0
     while last + 1 < len(rows.event) and rows.event[last + 1] == FILL and not rows.flags[row] & QUIET:
         fill = last + 1
         own = rows.order[fill] == rows.order[row]
         named = rows.aggressor_id[fill] == rows.order_id[row]
-        implied = crosses and rows.time[fill] == rows.time[row] and (own or rows.aggressor_id[fill] == NO_ID)
+        # With no name on it, a fill is this order's if it comes at once, is of the other side, and some is left.
+        soon = 0 <= rows.time[fill] - rows.time[row] <= SOON and (
+            last == row or rows.time[fill] == rows.time[last] or own or _paired(rows, fill, row)
+        )
+        fits = rows.aggressor_id[fill] == NO_ID and rows.side[fill] != rows.side[row] and left > nothing
+        implied = crosses and soon and (own or fits)
         if not (named or implied or (own and last > row and rows.time[fill] == rows.time[last])):
             break
         last, left = fill, left - (0 if own else rows.size[fill])
-    return last, left if left > 1e-9 * rows.size[row] else 0.0
+    return last, left if left > nothing else 0.0
+
+
+@inline
+def _paired(rows: Rows, fill: int, row: int) -> bool:
+    """Whether the next row is the same match, from the side of the order that this row added."""
+    return fill + 1 < len(rows.event) and rows.event[fill + 1] == FILL and rows.order[fill + 1] == rows.order[row]
 
 
 @inline
@@ -119,14 +144,14 @@ def _add(rows: Rows, book: Replay, row: int, size: float, traded: bool) -> None:
     status, side, key, index = book.status[0], rows.side[row], _key(rows, row), rows.order[row]
     crosses = key + status.best[1 - side] <= 0
     if np.isnan(key) or side < 0 or index < 0 or (crosses and traded):
-        status.counts[ABSURD] += 1
+        count(status, ABSURD, 1)
         return
     if crosses and not rows.flags[row] & QUIET:
         if only_stale(book, 1 - side, -key, row):
-            status.counts[STALE] += drop_levels(book, 1 - side, -key)
+            count(status, STALE, drop_levels(book, 1 - side, -key))
             status.best[1 - side] = ladders.best_key(book.ladder, 1 - side)
         else:
-            status.counts[CROSSING] += 1
+            count(status, CROSSING, 1)
             if rows.known[index].last_row == row:  # nothing would ever uncross the book
                 return
     order = book.orders[index]
@@ -147,7 +172,7 @@ def _open_step(rows: Rows, book: Replay, row: int, side: int, transaction: bool)
     if rows.flags[row] & QUIET:
         return False
     if status.best[0] + status.best[1] <= 0:
-        status.counts[CROSSED] += 1
+        count(status, CROSSED, 1)
         status.session += 1
         return False
     status.step += 1
@@ -157,7 +182,7 @@ def _open_step(rows: Rows, book: Replay, row: int, side: int, transaction: bool)
     step.spread = _log(status, status.best[0]) + _log(status, status.best[1])
     step.used = np.isfinite(step.spread) and not rows.flags[row] & OUTSIDE
     status.opens = step.used
-    status.counts[ONE_SIDED] += not np.isfinite(step.spread)
+    count(status, ONE_SIDED, not np.isfinite(step.spread))
     return True
 
 
@@ -185,14 +210,15 @@ def _remove(rows: Rows, book: Replay, row: int) -> None:
     if is_fill and side >= 0:
         _transact(rows, book, row, side)
     if not resting:
-        status.counts[UNKNOWN if index < 0 else GONE] += rows.size[row] > 0
+        count(status, UNKNOWN if index < 0 else GONE, rows.size[row] > 0)
+        status.incomplete |= index < 0 and rows.size[row] > 0
         if is_fill and side >= 0:
             key = status.best[side] if np.isnan(rows.price[row]) else _key(rows, row)
             tape.write(book, FILL, -1, side, key, rows.size[row], False)
-    elif book.orders[index].size > rows.size[row] * (1 + 1e-9):
+    elif book.orders[index].size - rows.size[row] > status.tolerance * book.orders[index].full:
         book.orders[index].size -= rows.size[row]
         tape.write(book, rows.event[row], index, side, book.orders[index].key, rows.size[row], False)
-        status.counts[PARTIAL] += not is_fill
+        count(status, PARTIAL, not is_fill)
     else:
         levels = book.ladder.lengths[side]
         size = rows.size[row] if is_fill else book.orders[index].size
@@ -206,7 +232,8 @@ def _transact(rows: Rows, book: Replay, row: int, side: int) -> None:
     status = book.status[0]
     first, aggressor = status.aggressor_row, rows.aggressor_id[row]
     same = first >= 0 and aggressor == rows.aggressor_id[first] and side != book.steps[status.step].side
-    if same and rows.time[row] - rows.time[first] <= (0 if aggressor == NO_ID else 10**8):
+    named = aggressor != NO_ID or row <= status.listed_until
+    if same and rows.time[row] - rows.time[first] <= (SOON if named else 0):
         status.settled = False
     elif _open_step(rows, book, row, 1 - side, True):
         step, length = book.steps[status.step], book.ladder.lengths[side]
@@ -214,6 +241,7 @@ def _transact(rows: Rows, book: Replay, row: int, side: int) -> None:
         known = length and ladders.best_key(book.ladder, side) == status.met
         step.queue = book.ladder.rungs[side, length - 1].amount if known else 0
         step.behind = status.orders[side] - step.queue
+        count(status, PASSED, is_resting(book, rows.order[row]) and book.orders[rows.order[row]].key > status.met)
         step.x, step.width = step.spread, status.log_tick or 1 / abs(status.met)
 
 

@@ -1,12 +1,16 @@
-"""Finds the tick from the prices of orders."""
+"""Finds the tick from the prices of orders, and puts the prices on it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from mfsim.codes import FILL
+from mfsim.data.events import Events
+from mfsim.data.options import Options
 from mfsim.errors import MfsimError
 
 ON_LATTICE = 0.99  # the share of orders that a tick must explain
+LARGEST_LOG_TICK = 0.005
 _USUAL = [m * 10.0**e for e in range(-10, 7) for m in (1, 2, 2.5, 5)] + [2.0**-e for e in range(3, 10)]
 
 
@@ -14,6 +18,64 @@ class Lattice(NamedTuple):
     tick: float
     logarithmic: bool  # the tick is then a step of log price
     origin: float = 0.0
+
+
+def to_ticks(events: Events, options: Options, adds: np.ndarray) -> Lattice:
+    """Find the lattice, and turn the prices into whole ticks. An absurd one becomes NaN."""
+    price, logs = events.columns["price"], bool(events.log_tick or options.log_prices)
+    # One value, such as 0 or −1, may stand for a market order's price.
+    traded_below = np.sum((events.columns["event"] == FILL) & (price < 0)) > 5
+    if not logs and len(np.unique(price[adds & (price < 0)])) > (1 if traded_below else 20):
+        raise MfsimError(
+            f"{events.name} has negative prices, as a spread between two contracts has. The model works with returns, "
+            "so it needs positive prices. Fit an outright instrument."
+        )
+    price[~np.isfinite(price) | ((price <= 0) & (not logs))] = np.nan
+    placed = price[adds & ~np.isnan(price)]
+    if len(placed) < 2:
+        raise MfsimError(f"{events.name} has no limit orders with prices. A fit needs every order, not only trades.")
+    grid = _lattice(events, options, placed, logs)
+    if grid.logarithmic and not logs:
+        np.log(price, out=price)
+    price -= grid.origin
+    price /= grid.tick
+    events.counts["off_tick_prices"] += int(np.sum(np.abs(price[adds] - np.rint(price[adds])) > 0.1))
+    np.rint(price, out=price)
+    if not grid.logarithmic:
+        price[price < 1] = np.nan
+    return grid
+
+
+def _lattice(events: Events, options: Options, placed: np.ndarray, logs: bool) -> Lattice:
+    if own := events.log_tick or events.tick:
+        return Lattice(own, logs)
+    values, counts = np.unique(placed[:: len(placed) // 200_000 + 1], return_counts=True)
+    if options.tick:
+        _check_tick(options.tick, values, counts, events.name)
+        grid = Lattice(options.tick, logs)
+    elif logs:
+        tick = largest_tick(values, counts)
+        if not tick or tick > LARGEST_LOG_TICK:
+            found = f"have steps of {tick:g}, as prices in currency do" if tick else "show no tick"
+            raise MfsimError(f"The log prices of {events.name} {found}. If they are logarithms, give data.tick too.")
+        grid = Lattice(tick, True)
+    else:
+        grid = detect(placed, events.name)
+    if np.median(placed) < 2 * grid.tick and not grid.logarithmic:
+        raise MfsimError(f"A tick of {grid.tick:g} is as large as the prices. Give data.tick in currency.")
+    return grid
+
+
+def _check_tick(tick: float, values: np.ndarray, counts: np.ndarray, name: str) -> None:
+    if len(values) < 2:
+        return
+    # A few prices may be round by chance. With no tick to be seen, the gaps between prices give a looser limit.
+    found = largest_tick(values, counts)
+    usual = found or _usual_gap(values)
+    if usual / tick > (9.5 if found and len(values) >= 20 else 1000):
+        raise MfsimError(
+            f"data.tick={tick:g} is far finer than the prices of {name}, which move by {usual:g}. Leave it out."
+        )
 
 
 def detect(prices: np.ndarray, name: str) -> Lattice:
@@ -41,7 +103,8 @@ def largest_tick(values: np.ndarray, counts: np.ndarray) -> float | None:
         # The allowance is for single precision, which some vendors use.
         allowance = np.minimum(np.maximum(1e-4, 1.2e-7 * np.abs(values) / tick), 0.1)
         multiples = np.rint(values / tick)
-        fits = np.abs(values / tick - multiples) <= allowance
+        # Under a tick far too large, every ordinary price is next to 0.
+        fits = (np.abs(values / tick - multiples) <= allowance) & ((multiples != 0) | (values == 0))
         if counts[fits].sum() >= ON_LATTICE * counts.sum() and len(np.unique(multiples[fits])) > 1:
             return tick
     return None

@@ -3,13 +3,15 @@
 Keys are in whole ticks while the book is built, and in log price in the results.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mfsim.data.replay.ladder import Ladder
+from mfsim.jit import inline
 
-QUIET, OUTSIDE, BREAK, NEW_DAY = 1, 2, 4, 8  # flags of a row. OUTSIDE is of the window that the user chose
+# Flags of a row. OUTSIDE is of the window that the user chose.
+QUIET, OUTSIDE, BREAK, NEW_DAY, AFTER_HOLE, PEGGED = 1, 2, 4, 8, 16, 32
 
 COUNTS = (
     "unknown_ids",
@@ -24,8 +26,10 @@ COUNTS = (
     "while_one_sided",
     "partial_cancellations",
     "dropped_overnight",
+    "trades_behind_the_best",
 )
-UNKNOWN, GONE, REUSED, ZERO, ABSURD, FIRST, STALE, CROSSING, CROSSED, ONE_SIDED, PARTIAL, OVERNIGHT = range(len(COUNTS))
+UNKNOWN, GONE, REUSED, ZERO, ABSURD, FIRST, STALE, CROSSING, CROSSED, ONE_SIDED, PARTIAL, OVERNIGHT = range(12)
+PASSED = 12
 
 STEP = np.dtype(
     [
@@ -47,6 +51,7 @@ ORDER = np.dtype(
     [
         ("key", "f8"),
         ("size", "f8"),  # 0 once it is gone
+        ("full", "f4"),  # its size when it was added
         ("delta", "f4"),  # Δ(0). NaN for an order that was not placed in the flow
         ("placed", "i4"),
         ("last", "i4"),  # the last step at which it could have been cancelled
@@ -63,10 +68,29 @@ LEVEL = np.dtype(
     ]
 )
 STATUS = np.dtype(
-    [("best", "f8", 2), ("orders", "i8", 2), ("log_tick", "f8"), ("met", "f8"), ("counts", "i8", len(COUNTS))]
+    [
+        ("best", "f8", 2),
+        ("orders", "i8", 2),
+        ("log_tick", "f8"),
+        ("met", "f8"),
+        ("tolerance", "f8"),
+        ("counts", "i8", len(COUNTS)),
+    ]
     + [(name, "i8") for name in ("step", "session", "levels", "swept", "reach", "aggressor_row", "settled", "emptied")]
     + [(name, "i8") for name in ("row", "taped", "places", "opens", "in_flow", "clock", "stamp", "clock_session")]
+    + [(name, "i8") for name in ("outside", "incomplete", "trouble", "listed_until")]
 )
+
+
+@inline
+def count(status: Any, what: int, number: int) -> None:
+    """What is wrong outside the user's window is of no concern."""
+    if not status.outside:
+        status.counts[what] += number
+        if number and status.trouble < 0 and what in (STALE, CROSSING):
+            status.trouble = status.row
+
+
 # An order's stay at a level, and the one before it there, plus 1.
 PLACE = np.dtype([("order", "i4"), ("earlier", "i4")])
 

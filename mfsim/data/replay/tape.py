@@ -9,6 +9,7 @@ import numpy as np
 
 from mfsim.codes import ADD
 from mfsim.data.events import RESIZE
+from mfsim.data.replay.lattice import Lattice
 from mfsim.jit import inline, kernel
 
 # Flags. An order's first row OPENS it, and its other rows CONTINUE it. A row IN_FLOW is of continuous trading.
@@ -32,6 +33,8 @@ class Tape(NamedTuple):
 
     rows: np.ndarray  # ROW
     orders: int  # they are numbered from 0
+    lattice: Lattice
+    opens_at: int  # the time of its first order, in nanoseconds on the user's clock
 
 
 @inline

@@ -6,15 +6,15 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
+from mfsim.data.limits import MOST_COLUMNS
 from mfsim.data.text.fields import Batch
-from mfsim.data.text.sources import Source
+from mfsim.data.text.sources import HEAD, Source
 from mfsim.errors import MfsimError
 
 BLOCK = 2**22
@@ -39,11 +39,12 @@ class Layout:
     columns: Mapping[str, int]
     header: Sequence[str]
     decimal_comma: bool
+    may_repeat: bool = False  # see Source.blocks
 
     def read(self, convert: Callable[[Batch], dict[str, np.ndarray]], counts: Counter[str]) -> Iterator[dict]:
         """`convert` applied to each block of rows. A last line that lacks its end and makes no sense is counted."""
         line = 1
-        for block in _blocks(self.source):
+        for block in whole_lines(self.source, self.may_repeat):
             whole = block.endswith(b"\n")
             while line <= self.skipped and block:
                 block, line = block.partition(b"\n")[2], line + 1
@@ -71,7 +72,7 @@ class Layout:
             columns = {key: table[name].combine_chunks() for key, name in wanted.items()}
         except pa.ArrowInvalid:
             columns = self._ragged(block, line)
-        columns = {key: pc.utf8_trim(values, " \t\xa0\ufeff\"'") for key, values in columns.items()}
+        columns = {key: pc.utf8_trim(values, " \0\t\xa0\ufeff\"'") for key, values in columns.items()}
         batch = Batch(
             columns, str(self.source), line + np.arange(len(columns[next(iter(columns))])), self.decimal_comma
         )
@@ -92,7 +93,7 @@ class Layout:
 
 def find_layout(source: Source, match: Callable[[list[str]], Mapping[str, int] | None], header: bool) -> Layout | None:
     """The first line that `match` accepts is the header, or the first row of data."""
-    if source.head.startswith((b"PAR1", b"DBN")):
+    if source.head.startswith((b"PAR1", b"DBN", b"{")):
         return None
     lines = head_lines(source)
     for number, text in enumerate(lines[:TITLE_LINES]):
@@ -107,11 +108,6 @@ def find_layout(source: Source, match: Callable[[list[str]], Mapping[str, int] |
                 )
                 return Layout(source, delimiter, number + header, width, columns, cells if header else (), comma)
     return None
-
-
-def named_layout(source: Source, required: Mapping[str, Sequence[str]], optional: Mapping[str, Sequence[str]]) -> Any:
-    """A Layout from a header that has one of the names of each required column, or None."""
-    return find_layout(source, lambda cells: match_names(cells, required, optional), header=True)
 
 
 def match_names(
@@ -132,6 +128,22 @@ def folded(name: str) -> str:
 
 def head_lines(source: Source) -> list[str]:
     return re.split(r"\r\r\n|\r\n|\r|\n", source.head.decode(_encoding(source.head), "replace").lstrip("\ufeff"))
+
+
+def check_shape(source: Source) -> None:
+    """Refuse text that is no table of events, whatever its format."""
+    if source.head.startswith((b"PAR1", b"DBN")) or source.head[:1] == b"\0":
+        return
+    lines = head_lines(source)
+    if re.match(r"\s*\[\s*\{", "".join(lines[:3])[:100]):
+        raise MfsimError(f"{source} is one JSON array. Save it with one record on each line.")
+    if len(source.head) == HEAD and len(lines) == 1:
+        raise MfsimError(
+            f"{source} has a line of over {HEAD // 1024} KB, the limit. A table has one event on each line."
+        )
+    width = 1 + max(line.count(delimiter) for line in lines[:TITLE_LINES] for delimiter in DELIMITERS.rstrip())
+    if width > MOST_COLUMNS:
+        raise MfsimError(f"{source} has {width:,} columns, and the limit is {MOST_COLUMNS:,}. Is it transposed?")
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -160,22 +172,23 @@ def _encoding(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
+        if re.search(rb"[\xa1-\xfe]{4}", head):  # two Chinese characters in a row
+            return "gb18030"
         return "cp1252"  # any code page agrees with it on digits and Latin letters
     return "utf-8"
 
 
-def _blocks(source: Source) -> Iterator[bytes]:
+def whole_lines(source: Source, may_repeat: bool = False) -> Iterator[bytes]:
     """Whole lines of UTF-8 that end in \\n. A last line with no end comes alone."""
     encoding, rest = _encoding(source.head), b""
     decoder = codecs.getincrementaldecoder(encoding)("replace")
-    with source.open() as stream:
-        while data := stream.read(BLOCK):
-            data = rest + (data if encoding == "utf-8" else decoder.decode(data).encode())
-            end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
-            if not end and len(data) > BLOCK:
-                raise MfsimError(f"{source} has a line of over {BLOCK // 2**20} MB. It is not a table of events.")
-            data, rest = data[:end], data[end:]
-            yield _one_ending(data.removeprefix(codecs.BOM_UTF8))
+    for data in source.blocks(BLOCK, may_repeat):
+        data = rest + (data if encoding == "utf-8" else decoder.decode(data).encode())
+        end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
+        if not end and len(data) > BLOCK:
+            raise MfsimError(f"{source} has a line of over {BLOCK // 2**20} MB. It is not a table of events.")
+        data, rest = data[:end], data[end:]
+        yield _one_ending(data.removeprefix(codecs.BOM_UTF8))
     yield _one_ending(rest)
 
 

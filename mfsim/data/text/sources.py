@@ -5,8 +5,9 @@ import gzip
 import lzma
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePosixPath
@@ -14,9 +15,12 @@ from typing import IO, Any
 
 import pyarrow as pa
 
+from mfsim.data.limits import MOST_EXPANSION, SMALL_FILE
 from mfsim.errors import MfsimError
 
 HEAD = 2**17
+# Is told how many of a file's bytes have been read, and how many it has.
+on_progress = ContextVar[Callable[[int, int], object]]("on_progress", default=lambda *_: None)
 _ZIP = b"PK\x03\x04"
 _OPENERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
@@ -52,16 +56,36 @@ class Source:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        """The contents say how it is compressed, since names are not reliable."""
+        with self._opened() as (_, stream):
+            yield stream
+
+    def blocks(self, size: int, may_repeat: bool = False) -> Iterator[bytes]:
+        """Its contents. Unless it `may_repeat` itself, as a book file does, it must not unpack to an absurd size."""
+        with self._opened() as (file, stream):
+            start, packed, unpacked = file.tell(), self.path.stat().st_size, 0
+            while block := stream.read(size):
+                unpacked += len(block)
+                if not may_repeat and unpacked > max(SMALL_FILE, MOST_EXPANSION * (file.tell() - start + HEAD)):
+                    raise MfsimError(
+                        f"{self} unpacks to over {MOST_EXPANSION} times its size, which is the limit. Real order "
+                        "files do not repeat themselves so much. Look at its rows, or unpack it yourself."
+                    )
+                on_progress.get()(file.tell(), packed)
+                yield block
+
+    @contextmanager
+    def _opened(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+        """The file, and its contents. They say how it is compressed, since names are not reliable."""
         with _reading(self), ExitStack() as stack:
-            stream: Any = stack.enter_context(self.path.open("rb"))
+            file = stack.enter_context(self.path.open("rb"))
+            stream: Any = file
             if self.member:
                 stream = stack.enter_context(stack.enter_context(zipfile.ZipFile(stream)).open(self.member))
             start = stream.peek(8)
             for magic, opener in _OPENERS.items():
                 if start.startswith(magic):
                     stream = stack.enter_context(opener(stream))
-            yield stream
+            yield file, stream
 
     def siblings(self) -> list["Source"]:
         """The others in its archive, or else in its folder. Unreadable files are passed over."""

@@ -1,4 +1,4 @@
-"""Time stamps in any usual spelling, as nanoseconds on the file's own clock."""
+"""Time stamps in any usual spelling, as nanoseconds."""
 
 import re
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
@@ -13,37 +13,63 @@ from mfsim.data.options import DAY, SECOND
 from mfsim.data.text.fields import Batch
 from mfsim.errors import MfsimError
 
-_OFFSET = r"\s*(Z|z|UTC|[-+]\d\d(:?\d\d)?)$"
+_OFFSET = r"(?P<before>:\d\d(?:[.,]\d+)?(?:\s*[AaPp][Mm])?)\s*(?P<offset>Z|z|UTC|[-+]\d\d(?::?\d\d)?)$"
 _STAMP = (
     r"^(?:(?P<day>.*?\d)[Tt, ]+)?(?P<h>\d\d?):(?P<m>[0-5]\d)(?::(?P<s>[0-6]\d(?:[.,]\d+)?))?\s*(?P<half>[AaPp][Mm])?$"
 )
 _ADVICE = "It must be seconds, or a date and time such as 2024-01-31 09:30:00.125."
 _NO_DAY = np.iinfo(np.int64).min
+NUMBER, LOCAL, ZONED = range(3)  # how a time is written
 
 
-def times(batch: Batch, key: str) -> tuple[np.ndarray, tzinfo | None]:
-    """Also the clock's zone, if the column gives it."""
+def times(batch: Batch, key: str) -> dict[str, np.ndarray]:
+    """Columns for `units.settle_times`, which needs all of a file's rows to know what its numbers count.
+
+    A NUMBER is its whole part in `time` and its billionths in `rest`. A ZONED time is UTC, with its offset in `rest`.
+    """
     column = batch.columns[key]
     if pa.types.is_temporal(column.type):
         batch.refuse(column.is_null(), key, _ADVICE)
     if pa.types.is_timestamp(column.type):
-        zone = _zone(column.type.tz) if column.type.tz else None
         stamps = _integers(column.cast(pa.timestamp("ns", column.type.tz)))
-        return converted(stamps, UTC, zone) if zone else stamps, zone
+        if not column.type.tz:
+            return _columns(stamps, 0, LOCAL)
+        return _columns(stamps, (converted(stamps, UTC, _zone(column.type.tz)) - stamps) // SECOND, ZONED)
     if pa.types.is_duration(column.type):
-        return _integers(column.cast(pa.duration("ns"))), None
-    if batch.is_text(key) and ":" in batch.text(key)[0].as_py():
+        return _columns(_integers(column.cast(pa.duration("ns"))), 0, LOCAL)
+    if batch.is_text(key) and 2 * pc.sum(pc.match_substring(batch.text(key)[:1001], ":")).as_py() > len(column[:1001]):
         return _stamps(batch, key)
     numbers = batch.numbers(key)
     batch.refuse(~(np.abs(numbers) < 9e18), key, _ADVICE)
-    # Since 1970, in seconds or a finer unit, which the size gives away.
-    scale = next((unit for unit in (1, 10**3, 10**6) if numbers[0] * unit > 3e17), SECOND)
-    batch.refuse(~(np.abs(numbers) * scale < 9e18), key, _ADVICE)
     whole = np.floor(numbers)
-    stamps = whole.astype(np.int64) * scale + np.rint((numbers - whole) * scale).astype(np.int64)
-    if scale == 1 and not pa.types.is_floating(column.type):
-        stamps = batch.ids(key)  # a float cannot hold nanoseconds since 1970
-    return stamps, UTC if numbers[0] * scale > 3e17 else None
+    if np.abs(whole).max() > 2**53 and not pa.types.is_floating(column.type):
+        return _columns(batch.ids(key), 0, NUMBER)  # a float cannot hold nanoseconds since 1970
+    return _columns(whole.astype(np.int64), np.rint((numbers - whole) * SECOND), NUMBER)
+
+
+def _columns(time: np.ndarray, rest: Any, written: int) -> dict[str, np.ndarray]:
+    rest = np.broadcast_to(rest, len(time)).astype(np.int32)
+    return {"time": time, "rest": rest, "written": np.full(len(time), written, np.int8)}
+
+
+def is_dated(time: Any) -> bool:
+    return bool(time > 3650 * DAY)
+
+
+def spelled(time: int) -> str:
+    """To the second, with its date if it has one."""
+    text = str(np.datetime64(int(time), "ns").astype("datetime64[s]")).replace("T", " ")
+    return text if is_dated(time) else text[11:] if 0 <= time < DAY else f"{time / SECOND:,.0f} s"
+
+
+def date_in(name: str) -> int | None:
+    """The midnight of the last date in a file's name or path, as in 2012-06-21, 20220812 or 01302019."""
+    for digits in reversed(re.findall(r"(?<!\d)(\d{4}[-.]\d\d[-.]\d\d|\d{8})(?!\d)", name)):
+        digits = re.sub(r"\D", "", digits)
+        for text in (digits, digits[4:] + digits[:4]):
+            if "1990" <= text[:4] < "2100" and (midnight := _midnight(f"{text[:4]}-{text[4:6]}-{text[6:]}")) != _NO_DAY:
+                return midnight
+    return None
 
 
 def days(batch: Batch, key: str) -> np.ndarray:
@@ -64,13 +90,28 @@ def converted(stamps: np.ndarray, source: tzinfo, target: tzinfo) -> np.ndarray:
     return stamps + np.repeat(seconds * SECOND, np.diff(starts, append=len(stamps)))
 
 
-def _stamps(batch: Batch, key: str) -> tuple[np.ndarray, tzinfo | None]:
-    text, zone = batch.text(key), None
-    if found := re.search(rf":\d\d(?:[.,]\d+)?{_OFFSET}", text[0].as_py()):
-        zone = _zone(found[1])
-        text = pc.utf8_rtrim(text, "Z") if found[1] == "Z" else pc.replace_substring_regex(text, _OFFSET, "")
+def _stamps(batch: Batch, key: str) -> dict[str, np.ndarray]:
+    text = batch.text(key)
+    if pc.all(pc.ends_with(text, "Z")).as_py():
+        return _columns(_local(batch, key, pc.utf8_rtrim(text, "Z")), 0, ZONED)
+    if not pc.any(pc.match_substring_regex(text, r"[Zz]$|UTC$|:[\d., APMapm]+[-+][\d:]+$")).as_py():
+        return _columns(_local(batch, key, text), 0, LOCAL)
+    found = pc.extract_regex(text, _OFFSET)
+    batch.refuse(found.is_null(), key, "Other rows give an offset from UTC, so this one needs one too.")
+    offsets = Batch({"offset": found.field("offset")}, batch.name, batch.lines).mapped(
+        "offset", _seconds_ahead, np.int64
+    )
+    local = _local(batch, key, pc.replace_substring_regex(text, _OFFSET, r"\1"))
+    return _columns(local - offsets * SECOND, offsets, ZONED)
+
+
+def _seconds_ahead(offset: str) -> int:
+    return round((_zone(offset).utcoffset(None) or timedelta()).total_seconds())
+
+
+def _local(batch: Batch, key: str, text: pa.Array) -> np.ndarray:
     try:
-        return _integers(text.cast(pa.timestamp("ns"))), zone
+        return _integers(text.cast(pa.timestamp("ns")))
     except pa.ArrowInvalid:
         parts = pc.extract_regex(text, _STAMP)
     batch.refuse(
@@ -85,9 +126,8 @@ def _stamps(batch: Batch, key: str) -> tuple[np.ndarray, tzinfo | None]:
     seconds = Batch({"s": pc.replace_substring(parts.field("s"), ",", ".")}, batch.name, batch.lines).numbers(
         "s", False
     )
-    return midnights + np.rint((3600 * hours + 60 * fields.numbers("m") + np.nan_to_num(seconds)) * SECOND).astype(
-        int
-    ), zone
+    clock = 3600 * hours + 60 * fields.numbers("m") + np.nan_to_num(seconds)
+    return midnights + np.rint(clock * SECOND).astype(np.int64)
 
 
 def _midnight(text: str) -> int:

@@ -1,0 +1,15 @@
+# For every verb that reads order files.
+data:
+  format: null # detected
+  symbol: null
+  venue: null
+  start: null # such as 09:30
+  end: null
+  timezone: null # such as America/New_York
+  time_unit: null # s, ms, us or ns; detected
+  tick: null # in currency; detected
+  # For an event file with names or codes of its own.
+  columns: {time: null, event: null, order_id: null, side: null, price: null, size: null, aggressor_id: null, symbol: null,
+    venue: null}
+  codes: {add: null, cancel: null, fill: null, ignore: null, buy: null, sell: null}
+  log_prices: false

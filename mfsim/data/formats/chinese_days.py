@@ -1,0 +1,131 @@
+"""One day's Shanghai or Shenzhen tables, as events.
+
+Shanghai lists an aggressor's trades, and then only its remainder as an order. Shenzhen lists the whole order before its
+trades, and writes a cancellation as a row of the trade table.
+"""
+
+import numpy as np
+
+from mfsim.codes import ADD, CANCEL, FILL, NO_ID
+from mfsim.data.events import Events
+from mfsim.data.formats.chinese_layouts import MARKET, NEITHER, OWN_BEST, TRADE, WITHDRAWAL
+from mfsim.data.options import DAY, SECOND
+from mfsim.data.text.times import spelled
+from mfsim.errors import MfsimError
+
+_MINUTE = 60 * SECOND
+CONTINUOUS = ((570 * _MINUTE, 691 * _MINUTE), (780 * _MINUTE, 897 * _MINUTE))  # 9:30 to 11:30, 13:00 to 14:57
+Columns = dict[str, np.ndarray]
+
+
+def one_day(tables: dict[str, Events]) -> Events:
+    """From a "merged" table, or from an "order" and a "trade" table."""
+    day, *others = tables.values()
+    names = {kind: table.name for kind, table in tables.items()}
+    in_trades = np.concatenate([np.full(len(table), kind == "trade") for kind, table in tables.items()])
+    rows = {
+        name: np.concatenate([t.columns[name] for t in tables.values()]) for name in day.columns if name != "after_hole"
+    }
+    for other in others:
+        day.name = f"{day.name} and {other.name}"
+        day.counts.update(other.counts)
+        day.notes += other.notes
+        day.warnings += other.warnings
+    listed_first = _lists_aggressors_first(rows, in_trades)
+    day.columns = rows | {"in_trades": in_trades}
+    shared = rows["shared_sequence"].all()
+    day.keep(np.argsort(rows["sequence"], kind="stable") if shared else _by_ids(rows, in_trades, listed_first))
+    clock = day.columns["time"] % DAY
+    day.columns["quiet"] = ~np.any([(start <= clock) & (clock < end) for start, end in CONTINUOUS], axis=0)
+    if others:
+        _stop_with_the_shorter(day, names)
+    day.columns = _events(day.columns, listed_first)
+    return day
+
+
+def _lists_aggressors_first(rows: Columns, in_trades: np.ndarray) -> bool:
+    """Shenzhen's way. In Shanghai an aggressor is in no order row, or else in one after its trades."""
+    trades, orders = rows["kind"] == TRADE, rows["kind"] < WITHDRAWAL
+    if np.any(in_trades & (rows["kind"] == WITHDRAWAL)):
+        return True
+    if not (trades.any() and orders.any()):
+        return False
+    by_id = np.flatnonzero(orders)[np.argsort(rows["order_id"][orders])]
+    own = by_id[np.minimum(np.searchsorted(rows["order_id"][by_id], rows["order_id"][trades]), len(by_id) - 1)]
+    earlier = (rows["sequence"][own] < rows["sequence"][trades]) | ~rows["shared_sequence"][trades]
+    return bool(np.mean((rows["order_id"][own] == rows["order_id"][trades]) & earlier) > 0.98)
+
+
+def _by_ids(rows: Columns, in_trades: np.ndarray, listed_first: bool) -> np.ndarray:
+    """The order of the rows, with no shared sequence. Ids rise with arrival, so a trade goes with its larger id."""
+    place, time = rows["order_id"].copy(), rows["time"]
+    withdrawals = rows["kind"] == WITHDRAWAL
+    if listed_first and np.all(rows["sequence"][in_trades] > place[in_trades]):  # Shenzhen numbers both in one series
+        return np.argsort(np.where(in_trades, rows["sequence"], place), kind="stable")
+    # A cancellation stays after the rows before it in its own table, and after its order's last trade.
+    for table in (in_trades, ~in_trades):
+        place[table & withdrawals] = np.maximum.accumulate(place[table])[withdrawals[table]]
+    trades = np.flatnonzero(rows["kind"] == TRADE)
+    resting = np.minimum(rows["buy_id"], rows["sell_id"])[trades]
+    by_resting = np.lexsort((place[trades], resting))
+    if len(trades):
+        last = by_resting[np.searchsorted(resting[by_resting], rows["order_id"][withdrawals], "right") - 1]
+        traded = resting[last] == rows["order_id"][withdrawals]
+        place[withdrawals] = np.maximum(place[withdrawals], np.where(traded, place[trades][last], 0))
+    turn = np.where(withdrawals, 2, (rows["kind"] == TRADE) == listed_first)
+    return np.lexsort((turn, place, time))
+
+
+def _stop_with_the_shorter(day: Events, names: dict[str, str]) -> None:
+    """A table has ended early if the other then runs on alone for far longer than it ever did before."""
+    live = np.flatnonzero(~day.columns["quiet"])
+    in_trades = day.columns["in_trades"][live]
+    for kind, own in (("trade", in_trades), ("order", ~in_trades)):
+        rows = np.flatnonzero(own)
+        longest = max(5 * int(np.diff(rows).max(initial=0)), 100)
+        if len(rows) and rows[0] > longest:
+            start = spelled(day.columns["time"][live[rows[0]]])
+            raise MfsimError(f"{names[kind]} begins only at {start}, long after the other table. Give all of it.")
+        if len(rows) and len(live) - rows[-1] > longest:
+            end = spelled(day.columns["time"][live[rows[-1]]])
+            day.warnings.append(f"{names[kind]} ends at {end}, long before the other table. The day stops there.")
+            day.counts["after_a_table_ended"] += len(day) - int(live[rows[-1]]) - 1
+            day.keep(np.s_[: live[rows[-1]] + 1])
+            return
+
+
+def _events(rows: Columns, listed_first: bool) -> Columns:
+    kind, side, trades = rows["kind"], rows["side"], rows["kind"] == TRADE
+    later = (rows["sell_id"] > rows["buy_id"]).astype(np.int8)
+    auction = trades & (rows["quiet"] | ((side == NEITHER) & (not listed_first)))
+    aggressor = np.where((side == 0) | (side == 1), side, later)
+    # A trade is a fill of the resting order. If the aggressor was in the book too, a fill of that follows.
+    copies = 1 + (auction | (trades & listed_first))
+    source = np.repeat(np.arange(len(kind)), copies)
+    second = np.diff(source, prepend=-1) == 0
+    own = np.where(trades[source], np.where(second, aggressor[source], 1 - aggressor[source]), side[source])
+    buy_id, sell_id = rows["buy_id"][source], rows["sell_id"][source]
+    return {
+        "time": rows["time"][source],
+        "event": np.where(trades, FILL, np.where(kind == WITHDRAWAL, CANCEL, ADD)).astype(np.int8)[source],
+        "order_id": np.where(own == 0, buy_id, sell_id),
+        "side": np.where(own == NEITHER, -1, own).astype(np.int8),
+        "price": _prices(rows)[source],
+        "size": rows["size"][source],
+        "aggressor_id": np.where(trades[source], np.where(own == 0, sell_id, buy_id), NO_ID),
+        "quiet": (rows["quiet"] | auction)[source],
+        "pegged": (kind == OWN_BEST)[source],
+    }
+
+
+def _prices(rows: Columns) -> np.ndarray:
+    """A market order has no price of its own. Its remainder rests at its last trade's, unless it is withdrawn."""
+    kind, price = rows["kind"], rows["price"].copy()
+    price[(kind == MARKET) | (kind == OWN_BEST)] = np.nan
+    others = np.append(np.flatnonzero(kind != TRADE), len(kind))
+    for row in np.flatnonzero(kind == MARKET):
+        after = others[np.searchsorted(others, row, "right")]
+        withdrawn = after < len(kind) and kind[after] == WITHDRAWAL and rows["order_id"][after] == rows["order_id"][row]
+        if after > row + 1 and not (withdrawn and rows["time"][after] == rows["time"][row]):
+            price[row] = price[after - 1]
+    return price

@@ -1,0 +1,83 @@
+"""When the market was trading, and when the user wants it: each row's time on the user's clock, and its flags."""
+
+from datetime import UTC
+from itertools import pairwise
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from mfsim.codes import NO_ID
+from mfsim.data.events import AFTER_CLOSE, BEFORE_OPEN, IGNORE, LOST, Events
+from mfsim.data.options import DAY, LONG_PAUSE, SECOND, Options
+from mfsim.data.replay.state import AFTER_HOLE, BREAK, NEW_DAY, OUTSIDE, PEGGED, QUIET
+from mfsim.data.text.times import converted, is_dated
+from mfsim.errors import MfsimError
+
+
+def clock_of(events: Events, options: Options) -> np.ndarray:
+    """In data.timezone, or else as the file writes it."""
+    time, offset = events.columns["time"], events.columns.get("offset")
+    if options.timezone and events.zone and not events.simulated:
+        if not is_dated(time[-1]) and str(events.zone) != options.timezone:
+            raise MfsimError(
+                f"{events.name} gives no date, so its times cannot be moved to data.timezone. Leave that out."
+            )
+        return converted(time, events.zone or UTC, ZoneInfo(options.timezone))
+    if options.timezone:
+        events.notes.append(f"The file names no time zone, so its clock is taken to be {options.timezone} already.")
+    if offset is None:
+        return time
+    if np.ptp(offset) > 3600:  # more than summer time: the file mixes zones
+        offset = np.array(np.median(offset), np.int32)
+        events.notes.append(f"The times have several offsets from UTC. The clock is UTC{int(offset) / 3600:+g}.")
+    return time + offset * np.int64(SECOND)
+
+
+def flags_of(events: Events, clock: np.ndarray, options: Options) -> np.ndarray:
+    columns = events.columns
+    quiet = columns["quiet"]
+    if "extended" in columns:  # the hours before and after the regular ones count only if the user asks for them
+        quiet |= (columns["extended"] == BEFORE_OPEN) & (not options.start)
+        quiet |= (columns["extended"] == AFTER_CLOSE) & (not options.end)
+    holes = (columns["event"] == LOST) | columns.get("after_hole", False)
+    flags = quiet * np.uint8(QUIET) | holes * np.uint8(AFTER_HOLE | BREAK)
+    flags |= columns.get("pegged", np.False_) * np.uint8(PEGGED)
+    events.counts["not_continuous"] += int(np.sum(quiet & (columns["event"] != IGNORE)))
+    events.counts["gaps"] += int(holes.sum())
+    if events.simulated:
+        if options.start or options.end:
+            raise MfsimError("A run has no time of day, so data.start and data.end do not apply. Leave them out.")
+        return flags
+    # A snapshot's stamps say when its orders were placed, so only the flow's own stamps count.
+    live = np.flatnonzero(~quiet) if quiet.any() else np.s_[:]
+    time, day = columns["time"][live], clock[live] // DAY
+    gaps = np.diff(time, prepend=time[:1])
+    new_day = (np.diff(day, prepend=day[:1]) != 0) | (gaps <= -LONG_PAUSE)
+    pause = np.abs(gaps) >= LONG_PAUSE
+    flags[live] |= (new_day | pause) * np.uint8(BREAK) | (new_day & pause) * np.uint8(NEW_DAY)
+    events.counts["times_out_of_order"] += int(np.sum((gaps < 0) & ~pause))
+    _check_order(events, gaps)
+    if options.start or options.end:
+        (start, end), time_of_day = options.window(), clock % DAY
+        after, before = time_of_day >= start, time_of_day < end
+        inside = after & before if start < end else after | before
+        flags |= ~inside * np.uint8(OUTSIDE | BREAK)
+        events.counts["outside_window"] += int(np.sum(~inside))
+    return flags
+
+
+def _check_order(events: Events, gaps: np.ndarray) -> None:
+    if np.sum(gaps < 0) > max(0.2 * np.count_nonzero(gaps), 10):
+        raise MfsimError(f"The rows of {events.name} are not in order of time. Use the order in which they happened.")
+    coarse = len(gaps) > 1000 and np.count_nonzero(gaps) < len(gaps) / 10
+    if (
+        coarse
+        and not np.any(events.columns["time"] % (60 * SECOND))
+        and np.all(events.columns["aggressor_id"] == NO_ID)
+    ):
+        raise MfsimError(f"The times of {events.name} have lost their seconds, so its trades merge. Export it again.")
+
+
+def hours_of(clock: np.ndarray, flags: np.ndarray, new_days: np.ndarray) -> list[tuple[int, int]]:
+    days = (clock[start:end][flags[start:end] & QUIET == 0] for start, end in pairwise([0, *new_days, len(clock)]))
+    return [(int(day[0]), int(day[-1])) for day in days if len(day)] or [(int(clock[0]), int(clock[-1]))]
