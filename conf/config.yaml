@@ -4,13 +4,15 @@ defaults:
   - folders
   - sampling
   - _self_
-  - stock: azn
   - sign: fgn
   - placement: student
   - size: unit
   - arrival: regular
   - cancel: mike_farmer
   - execution: null # the stock's own rule
+  - response: fitted
+  - family: null # the stock's own. It sets the five components
+  - stock: azn
   - experiment: null
 
 calibration: null # the folder of a saved calibration, in place of the stock

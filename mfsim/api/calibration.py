@@ -69,7 +69,7 @@ class Calibration:
 
     def _repr_html_(self) -> str:
         tables = calibration_report.parameter_table(self.summary), calibration_report.prediction_table(self.summary)
-        return page.fragment(repr(self)[1:-1], *tables)
+        return page.fragment(repr(self)[1:-1], *self.summary.get("scorecard", {}).get("advice", ()), *tables)
 
 
 def calibrate(

@@ -47,6 +47,8 @@ class Market:
         cancel: when they are withdrawn.
         execution: what a background transaction removes. By default the stock's rule.
         calibration: a `Calibration`, or the folder of a saved one, in place of `stock`.
+        family: sets all the components at once: "mike_farmer", "empirical" or "reactive". A component's own key wins.
+        response: to traders, in the reactive family: "fitted", or "square_root", which imposes that law of impact.
         orders: ends the flow after this many. Without it the flow is endless, so give `env.run` an `until`.
         warmup: how many orders to place and discard before time starts. By default 10,000.
         seed: one seed gives one market, as long as the traders do the same.
@@ -72,6 +74,8 @@ class Market:
         cancel: Any = None,
         execution: str | None = None,
         calibration: Any = None,
+        family: str | None = None,
+        response: str | Mapping[str, Any] | None = None,
         orders: float | None = None,
         warmup: float | None = None,
         seed: int = 0,

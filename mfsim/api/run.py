@@ -67,7 +67,7 @@ class Run:
             page.write(self._document(), path / "report.html")
 
     def _document(self) -> Document:
-        return runs.document([runs.Shown("This run", self.summary, self.diagnostics["curves"])])
+        return runs.document([runs.Shown.of("This run", self.summary, self.diagnostics)])
 
     def __repr__(self) -> str:
         head = self._result.head
@@ -88,6 +88,8 @@ def simulate(
     cancel: Any = None,
     execution: str | None = None,
     calibration: Any = None,
+    family: str | None = None,
+    response: str | Mapping[str, Any] | None = None,
     orders: float | None = None,
     warmup: float | None = None,
     seed: int = 0,
@@ -113,6 +115,8 @@ def simulate(
         cancel: when they are withdrawn: "mike_farmer" (the default), "poisson" or "empirical".
         execution: what a transaction removes: "level", "single", "size" or "empirical". By default the stock's rule.
         calibration: a `Calibration`, or the folder of a saved one, in place of `stock`.
+        family: sets all the components at once: "mike_farmer", "empirical" or "reactive". A component's own key wins.
+        response: to traders, in the reactive family: "fitted", or "square_root", which imposes that law of impact.
         orders: how many orders to place after the warm-up. By default a million.
         warmup: how many to place and discard first. By default 10,000.
         seed: one seed gives one run.

@@ -1,4 +1,4 @@
-"""Fits both families to a sample, and simulates them."""
+"""Fits the two stationary families to a sample, and simulates them."""
 
 import math
 import threading
@@ -18,7 +18,7 @@ from mfsim.files import plain
 from mfsim.run import simulation
 from mfsim.run.run_data import RunData
 
-FAMILIES = {"mike_farmer": {}, "empirical": {"placement": "empirical", "cancel": "empirical"}}
+STATIONARY = ("mike_farmer", "empirical")  # the families that run for ever
 
 
 @dataclass(frozen=True)
@@ -44,14 +44,19 @@ class Fit:
     def reasons(self) -> dict[str, str]:
         return {name: estimate.reason for name, estimate in self.estimates.items() if estimate.reason}
 
+    def as_calibration(self, min_orders: int) -> dict[str, Any]:
+        return {
+            "parameters": self.parameters(),
+            "empirical": self.tables,
+            "config": {"book": {"min_orders": min_orders}},
+        }
+
     def predict(self, family: str, keys: dict[str, Any], stop: threading.Event) -> RunData | str:
         """The family's simulation, or the reason that there is none."""
         if stop.is_set():
             return "Interrupted."
         try:
-            config = resolve(
-                keys | FAMILIES[family] | {"calibration": {"parameters": self.parameters(), "empirical": self.tables}}
-            )
+            config = resolve(keys | {"family": family, "calibration": self.as_calibration(keys["book.min_orders"])})
         except MfsimError as error:
             return f"The data does not determine a parameter. {error}"
         result = simulation.in_memory(config, stop)

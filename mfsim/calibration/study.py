@@ -8,11 +8,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mfsim.calibration.fit import FAMILIES, Fit
+import numpy as np
+
+from mfsim.calibration.day import days_of
+from mfsim.calibration.fit import STATIONARY, Fit
 from mfsim.calibration.mike_farmer.cancellation_checks import check_cancellation
 from mfsim.calibration.mike_farmer.hypotheses import hypotheses
 from mfsim.calibration.mike_farmer.placement_checks import check_placement
+from mfsim.calibration.reactive.response import response_table
 from mfsim.calibration.sample import Sample
+from mfsim.calibration.scorecard.advice import advice
+from mfsim.calibration.scorecard.card import Card, even_blocks
 from mfsim.config.dotted import nested
 from mfsim.config.keys import BookLimits, Sampling
 from mfsim.config.resolution import resolve
@@ -28,7 +34,7 @@ from mfsim.run import simulation, summary
 from mfsim.run.measures import Measures
 from mfsim.version import FORMAT
 
-STAGES = 7
+STAGES = 8
 PREDICTED_CURVES = ("abs_return", "spread", "acf_return", "acf_abs_return", "acf_sign", "lifetime")
 
 
@@ -72,13 +78,20 @@ def calibrated(
     with simulation.deferred_interrupt() as stop:
         measures = sample.measures(request.tail_fraction)
         diagnostics = _diagnostics(sample, measures, fit)
-        progress(3)
         comparison, runs = _compared(fit, measures, keys, stop)
         predicted_curves = {family: run.curves(PREDICTED_CURVES) for family, run in runs.items()}
         first, second = sample.halves()
         del sample, measures, runs  # they are large
-        progress(5)
-        holdout = _holdout(first, second, floor, keys, stop)
+        progress(3)
+        holdout, first_fit = _holdout(first, second, floor, keys, stop)
+        first_half = (first_fit, first.orders) if first_fit else None
+        del first, second
+        progress(4)
+        card, tables = _scored(flow, fit, first_half, keys, stop, progress)
+    for part, test in ((comparison, "in_sample"), (holdout, "forward")):
+        if "predicted" in part:
+            _add_reactive(part, card, test)
+    tests = plain(dict.fromkeys(("in_sample", "blocks", "forward")) | card.tests)
     result = {
         "format": FORMAT,
         "status": "interrupted" if stop.is_set() else "ok",
@@ -87,12 +100,56 @@ def calibrated(
         "errors": fit.errors(),
         **comparison,
         "holdout": holdout,
+        "scorecard": advice(tests) | tests,
         "hypotheses": hypotheses(fit.parameters(), fit.errors(), diagnostics["figures"]),
         "config": dataclasses.asdict(request) | {"book": dataclasses.asdict(request.book) | {"min_orders": floor}},
         "versions": summary.versions(),
         "empirical": fit.tables,
+        "reactive": tables,
     }
-    return plain(result), diagnostics | {"predicted": predicted_curves}
+    return plain(result), diagnostics | {"predicted": predicted_curves, "pictures": plain(card.pictures())}
+
+
+def _scored(
+    flow: OrderFlow,
+    fit: Fit,
+    first_half: tuple[Fit, int] | None,
+    keys: dict[str, Any],
+    stop: threading.Event,
+    progress: Callable[[int], None],
+) -> tuple[Card, dict[str, Any] | None]:
+    """The scorecard and the reactive tables. `first_half` is its fit and its count of orders."""
+    floor, one_sided = keys["book.min_orders"], flow.counts["while_one_sided"] / len(flow.steps)
+    card = Card(days_of(flow), keys, stop, one_sided)
+    whole = card.with_reactive(fit.as_calibration(floor), card.masks(lambda day: np.ones(len(day.orders), bool)))
+    progress(5)
+    card.in_sample(whole)
+    progress(6)
+    even, used = card.masks(even_blocks), np.flatnonzero(flow.steps["used"])
+    trades, fitted = flow.steps["transaction"][used], np.concatenate(even)
+    if min(trades[fitted].sum(), trades[~fitted].sum()) >= FEWEST_TRANSACTIONS // 5 and not stop.is_set():
+        flow.steps["used"][used[~fitted]] = False  # in place, since a copy would be large
+        blocks = Fit.of(Sample.of(flow), floor).balanced(floor)
+        flow.steps["used"][used] = True
+        card.blocks(card.with_reactive(blocks.as_calibration(floor), even))
+    progress(7)
+    if first_half and not stop.is_set():
+        ends = np.cumsum([len(day.orders) for day in card.days])
+        masks = np.split(np.arange(ends[-1]) < first_half[1], ends[:-1])
+        card.forward(card.with_reactive(first_half[0].as_calibration(floor), masks), masks)
+    return card, whole["reactive"] and whole["reactive"] | {"response": response_table(whole["reactive"])}
+
+
+def _add_reactive(part: dict[str, Any], card: Card, test: str) -> None:
+    """To what the other families predict: the median over its sessions, and their standard deviation."""
+    sessions = card.sessions.get(test, {}).get("reactive", [])
+    part["predicted"]["reactive"] = predicted = {}
+    for key in part["observed"]:
+        values = [value for one in sessions if (value := one.stats[key]["value"]) is not None]
+        error = np.std(values, ddof=1) if len(values) > 1 else None
+        predicted[key] = {"value": np.median(values) if values else None, "error": error}
+    if not sessions:
+        part["reasons"]["reactive"] = card.tests[test]["reasons"]["reactive"] if test in card.tests else "Interrupted."
 
 
 def _diagnostics(sample: Sample, measures: Measures, fit: Fit) -> dict[str, Any]:
@@ -108,7 +165,7 @@ def _compared(fit: Fit, measures: Measures, keys: dict[str, Any], stop: threadin
     """What was measured beside what each family predicts, and the runs behind the predictions."""
     observed = measures.stats()
     predicted, runs, reasons = {}, {}, fit.reasons()
-    for family in FAMILIES:
+    for family in STATIONARY:
         result = fit.predict(family, keys, stop)
         if isinstance(result, str):
             predicted[family], reasons[family] = {key: {"value": None, "error": None} for key in observed}, result
@@ -117,16 +174,15 @@ def _compared(fit: Fit, measures: Measures, keys: dict[str, Any], stop: threadin
     return {"observed": observed, "predicted": predicted, "reasons": reasons}, runs
 
 
-def _holdout(first: Sample, second: Sample, floor: int, keys: dict[str, Any], stop: threading.Event) -> dict[str, Any]:
+def _holdout(
+    first: Sample, second: Sample, floor: int, keys: dict[str, Any], stop: threading.Event
+) -> tuple[dict[str, Any], Fit | None]:
     """Fit the first half of the orders, and compare with the second."""
     if stop.is_set():
-        return {"reason": "Interrupted."}
+        return {"reason": "Interrupted."}, None
     if min(len(first.trades), len(second.trades)) < FEWEST_TRANSACTIONS // 5:
-        return {"reason": f"One half of the orders has fewer than {FEWEST_TRANSACTIONS // 5} transactions."}
+        return {"reason": f"One half of the orders has fewer than {FEWEST_TRANSACTIONS // 5} transactions."}, None
     fit = Fit.of(first, floor).balanced(floor)
     counts = {"fitted_orders": first.orders, "held_out_orders": second.orders, "reason": None}
-    return (
-        counts
-        | {"parameters": fit.parameters()}
-        | _compared(fit, second.measures(keys["tail_fraction"]), keys, stop)[0]
-    )
+    compared = _compared(fit, second.measures(keys["tail_fraction"]), keys, stop)[0]
+    return counts | {"parameters": fit.parameters()} | compared, fit

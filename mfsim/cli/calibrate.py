@@ -9,7 +9,7 @@ from mfsim.cli.arguments import Arguments
 from mfsim.cli.results import write_report
 from mfsim.files import check_free
 from mfsim.report import calibration as calibration_report
-from mfsim.report import tables
+from mfsim.report import scorecard, tables
 
 
 def run(arguments: Arguments) -> int:
@@ -23,19 +23,19 @@ def run(arguments: Arguments) -> int:
         result = Calibration(*calibrated(reading, request, progress))
     result.save(folder)
     fit = result.summary
-    print(f"{calibration_report.describe(fit)}\n")
-    for table in (
-        lambda fit: calibration_report.count_table(fit["data"]),
-        calibration_report.parameter_table,
-        calibration_report.prediction_table,
-        calibration_report.ratio_table,
-    ):
-        print(f"{table(fit).as_text()}\n")
-    print("\n".join([tables.UNITS, *calibration_report.remarks(fit)]))
-    print(f"\nResults: {folder}", flush=True)
+    card, data = fit["scorecard"], fit["data"]
+    counts = ", ".join(f"{data[key]:,} {key}" for key in ("orders", "transactions", "cancellations"))
+    print("\n".join([f"{calibration_report.describe(fit)}: {counts}", "", *card["advice"], ""]))
+    if card["in_sample"]:
+        print(scorecard.table(card["in_sample"], card["blocks"], (card["best"],)).as_text())
+        print(scorecard.MISS)
+    found = ((key, tables.number(value)) for key, value in fit["parameters"].items())
+    print("\nThe paper's parameters:", " ".join(f"{key}={value}" for key, value in found))
+    if data["set_aside"]:
+        print("Set aside:", ", ".join(f"{count:,} {key.replace('_', ' ')}" for key, count in data["set_aside"].items()))
+    print("\n".join([*calibration_report.remarks(fit), "", f"Results: {folder}"]), flush=True)
     if report:
         write_report(calibration_report.document(fit, result.diagnostics), folder)
-    command = shlex.join(["python", "-m", "mfsim", f"calibration={folder}"])
-    print(f"\nTo simulate it, with the paper's forms or with the empirical family:\n  {command}")
-    print(f"  {command} placement=empirical cancel=empirical")
+    words = ["python", "-m", "mfsim", f"calibration={folder}", f"family={card['best'] or 'mike_farmer'}"]
+    print(f"To simulate it: {shlex.join(words)}")
     return terminal.exit_code(fit["status"])

@@ -6,7 +6,7 @@ from mfsim import registry
 from mfsim.cli import terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.config import stocks
-from mfsim.config.keys import EXECUTIONS
+from mfsim.config.keys import EXECUTIONS, FAMILIES, RESPONSES
 
 GENERAL = """\
 mfsim simulates price formation in a limit order book, after Mike and Farmer (2005). Three measured regularities of
@@ -23,7 +23,7 @@ Usage
   python -m mfsim plugins                  every component, its parameters and its package
   python -m mfsim VERB --help              the keys of one verb
 
-Groups (the first option is the default, except that the stock sets the execution rule)
+Groups (the first option is the default, except that the stock sets the family and the execution rule)
 {groups}
 
 Keys
@@ -111,7 +111,8 @@ def run(arguments: Arguments) -> int:
         return terminal.OK
     groups = {"stock": sorted(stocks.options("stock"), key=lambda name: (name.endswith("_2008"), "_" in name))}
     groups |= {group: list(registry.catalog(group).options) for group in registry.COMPONENT_GROUPS}
-    groups |= {"execution": list(EXECUTIONS), "experiment": ["null", *stocks.options("experiment")]}
+    groups |= {"execution": list(EXECUTIONS), "response": list(RESPONSES), "family": list(FAMILIES)}
+    groups |= {"experiment": ["null", *stocks.options("experiment")]}
     lines = (
         textwrap.fill(", ".join(names), 118, initial_indent=f"  {group:<12}", subsequent_indent=" " * 14)
         for group, names in groups.items()

@@ -33,7 +33,7 @@ def config_of(keys: dict[str, Any], overrides: Sequence[str]) -> Config:
     if isinstance(keys.get("book"), dict):
         keys["book"] = _chosen(keys["book"], "book.", usual, named)
     config = resolve(_chosen(keys, "", usual, named))
-    config.keys.length()
+    config.length  # noqa: B018  it refuses a run with no end
     # A user's own stock file sets every parameter, whatever the model.
     from_files = config.overrides if config.resolved["stock"]["name"] in stocks.options("stock") else ()
     config.doubts.warn([*sorted(named), *from_files])
@@ -64,7 +64,7 @@ def run(composed: DictConfig) -> None:
             if isinstance(keys.get("calibration"), str):
                 keys["calibration"] = to_absolute_path(str(Path(keys["calibration"]).expanduser()))
             config = config_of(keys, overrides)
-            claim(folder, simulation.bytes_on_disk(config.keys.length(), config.keys.record))
+            claim(folder, simulation.bytes_on_disk(config.length, config.keys.record))
             status = simulation.into_folder(config, folder, stop, lambda _: None, extra)[0]["status"]
         except Exception as error:
             status, reason = "failed", str(error) if isinstance(error, MfsimError) else one_line(error)

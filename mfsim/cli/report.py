@@ -50,7 +50,7 @@ def _of_runs(folders: list[Path]) -> Document:
     shown = []
     for folder in folders:
         summary, diagnostics = saved.read_run(folder)
-        shown.append(runs.Shown(folder.resolve().name, summary, diagnostics["curves"]))
+        shown.append(runs.Shown.of(folder.resolve().name, summary, diagnostics))
     shown = runs.labelled(shown)
     print(tables.statistics_table({one.label: one.summary["stats"] for one in shown}).as_text())
     return runs.document(shown)

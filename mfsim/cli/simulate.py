@@ -39,15 +39,15 @@ def _single(composed: DictConfig, arguments: Arguments) -> int:
     if composition.take_flag(keys, "resume"):
         raise MfsimError("resume=true finishes a sweep. Repeat the sweep's command, with hydra.sweep.dir=ITS_FOLDER.")
     config = job.config_of(keys, arguments.overrides)
-    claim(folder, simulation.bytes_on_disk(config.keys.length(), config.keys.record))
-    with simulation.deferred_interrupt() as stop, terminal.progress(config.keys.orders, "orders") as progress:
+    claim(folder, simulation.bytes_on_disk(config.length, config.keys.record))
+    with simulation.deferred_interrupt() as stop, terminal.progress(config.length, "orders") as progress:
         summary, diagnostics = simulation.into_folder(config, folder, stop, progress, {})
     if summary["status"] != "failed":
         _print(summary, folder)
     if summary["reason"]:
         terminal.warn(f"{summary['reason']} What was computed is in {folder}")
     if report and not stop.is_set() and summary["status"] != "failed":
-        write_report(runs.document([runs.Shown("This run", summary, diagnostics["curves"])]), folder)
+        write_report(runs.document([runs.Shown.of("This run", summary, diagnostics)]), folder)
     return terminal.exit_code(summary["status"])
 
 

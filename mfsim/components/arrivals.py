@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfsim.components.reactive.clock import ReactiveArrival
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 
@@ -33,4 +34,4 @@ class PoissonArrival:
 
 @hookimpl
 def mfsim_arrivals() -> dict[str, type]:
-    return {"regular": Regular, "poisson": PoissonArrival}
+    return {"regular": Regular, "poisson": PoissonArrival, "reactive": ReactiveArrival}

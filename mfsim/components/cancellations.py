@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mfsim.components.empirical import EmpiricalCancellation
+from mfsim.components.reactive.cancellation import ReactiveCancellation
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 
@@ -57,4 +58,9 @@ class Poisson:
 
 @hookimpl
 def mfsim_cancellations() -> dict[str, type]:
-    return {"mike_farmer": MikeFarmer, "poisson": Poisson, "empirical": EmpiricalCancellation}
+    return {
+        "mike_farmer": MikeFarmer,
+        "poisson": Poisson,
+        "empirical": EmpiricalCancellation,
+        "reactive": ReactiveCancellation,
+    }

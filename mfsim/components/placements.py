@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mfsim.components.empirical import EmpiricalPlacement
+from mfsim.components.reactive.orders import ReactivePlacement
 from mfsim.errors import MfsimError
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
@@ -79,4 +80,10 @@ class Uniform:
 
 @hookimpl
 def mfsim_placements() -> dict[str, type]:
-    return {"student": Student, "gaussian": Gaussian, "uniform": Uniform, "empirical": EmpiricalPlacement}
+    return {
+        "student": Student,
+        "gaussian": Gaussian,
+        "uniform": Uniform,
+        "empirical": EmpiricalPlacement,
+        "reactive": ReactivePlacement,
+    }

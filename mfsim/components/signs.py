@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mfsim.components.reactive.orders import ReactiveSign
 from mfsim.errors import MfsimError
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
@@ -83,4 +84,4 @@ def _signs(buys: np.ndarray) -> np.ndarray:
 
 @hookimpl
 def mfsim_signs() -> dict[str, type]:
-    return {"fgn": Fgn, "splitting": Splitting, "iid": Iid}
+    return {"fgn": Fgn, "splitting": Splitting, "iid": Iid, "reactive": ReactiveSign}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfsim.components.reactive.orders import ReactiveSize
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 
@@ -34,4 +35,4 @@ class Lognormal:
 
 @hookimpl
 def mfsim_sizes() -> dict[str, type]:
-    return {"unit": Unit, "lognormal": Lognormal}
+    return {"unit": Unit, "lognormal": Lognormal, "reactive": ReactiveSize}

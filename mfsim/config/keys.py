@@ -7,6 +7,14 @@ from mfsim.errors import MfsimError
 from mfsim.parameters import parameter, settable
 
 EXECUTIONS = ("level", "single", "size", "empirical")
+RESPONSES = ("fitted", "square_root")
+_PAPER = {"sign": "fgn", "placement": "student", "size": "unit", "arrival": "regular", "cancel": "mike_farmer"}
+FAMILIES = {
+    "mike_farmer": _PAPER,
+    "empirical": _PAPER | {"placement": "empirical", "cancel": "empirical"},
+    "reactive": dict.fromkeys(_PAPER, "reactive"),
+}
+ENDLESS = "orders must be a whole number, at least 1. For a run with no set end, use Market."
 
 
 @dataclass
@@ -25,6 +33,7 @@ class Stock:
     execution: Literal["level", "single", "size", "empirical"] = "level"
     note: str | None = None
     tables: dict | None = field(default=None, repr=False)  # a calibration's, for the empirical family
+    reactive: dict | None = field(default=None, repr=False)  # its tables for the reactive family
     trend_span: float = field(default=256.0, repr=False)
     reach: int = field(default=10, repr=False)  # in ticks: what the `market` record calls near the best
 
@@ -46,7 +55,7 @@ class Sampling:
     def length(self) -> int:
         """`orders`, for a caller that cannot run for ever."""
         if self.orders is None:
-            raise MfsimError("orders must be a whole number, at least 1. For a run with no set end, use Market.")
+            raise MfsimError(ENDLESS)
         return self.orders
 
     def sampling(self) -> dict[str, Any]:
@@ -65,5 +74,7 @@ class Keys(Sampling):
     arrival: Any = None
     cancel: Any = None
     execution: Any = None
+    response: Any = None
     calibration: Any = None
+    family: Literal["mike_farmer", "empirical", "reactive"] = "mike_farmer"
     record: Literal["trades", "events"] = "trades"

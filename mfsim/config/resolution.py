@@ -11,7 +11,9 @@ from mfsim.config import stocks
 from mfsim.config.assembly import Assembled, assemble, execution_rule
 from mfsim.config.dotted import leaves, nested
 from mfsim.config.doubts import Doubts
-from mfsim.config.keys import EXECUTIONS, Keys, Stock
+from mfsim.config.keys import ENDLESS, EXECUTIONS, FAMILIES, Keys, Stock
+from mfsim.config.response import response_of
+from mfsim.config.session import session_rules
 from mfsim.config.stocks import Source
 from mfsim.engine.model import Lattice, Model
 from mfsim.errors import MfsimError, unknown
@@ -19,8 +21,7 @@ from mfsim.files import plain
 from mfsim.parameters import build, settable
 from mfsim.registry import COMPONENT_GROUPS
 
-DEFAULTS = {"sign": "fgn", "placement": "student", "size": "unit", "arrival": "regular", "cancel": "mike_farmer"}
-GROUPS = ("stock", *DEFAULTS, "execution")
+GROUPS = ("stock", *COMPONENT_GROUPS, "execution", "response")
 _IMPLICIT = (Unit, Regular)  # the engine does this by itself, at no cost
 
 
@@ -36,6 +37,15 @@ class Config:
     overrides: dict[str, Any]  # what differs from the defaults
     doubts: Doubts
     repeatable: bool  # by a command, which cannot name an object
+    session: Mapping[str, Any] | None  # of the reactive tables, if it runs in one
+
+    @property
+    def length(self) -> int:
+        """About how many orders it will place. A run must have an end."""
+        lengths = [orders for orders in (self.keys.orders, self.model.usual_orders) if orders]
+        if not lengths:
+            raise MfsimError(ENDLESS)
+        return min(lengths)
 
     @property
     def command(self) -> str | None:
@@ -44,44 +54,61 @@ class Config:
 
 
 def resolve(keys: Mapping[str, Any]) -> Config:
-    given = {key: value for key, value in nested(keys, GROUPS).items() if key != "book" or value is not None}
+    tree = nested(keys, GROUPS)
+    given = {key: value for key, value in tree.items() if key not in ("book", "family") or value is not None}
     source = stocks.source_of(given.get("stock") or {}, given.get("calibration"))
-    usual = build(Keys, source.defaults)
-    chosen, stock = build(Keys, nested(given, GROUPS, source.defaults)), source.stock
+    family, stock = build(Keys, {"family": given.get("family", source.family)}).family, source.stock
+    choices = {group: {"name": name} | given.get(group, {}) for group, name in FAMILIES[family].items()}
+    reactive = [group for group, one in choices.items() if one["name"] == "reactive"]
+    if reactive and stock.reactive is None:
+        asked = "family=reactive" if family == "reactive" else f"{reactive[0]}=reactive"
+        raise MfsimError(f"{asked} {source.why_not_reactive}")
+    doubts = Doubts()
+    built = {group: assemble(group, choice, stock, doubts) for group, choice in choices.items()}
+    components = {g: one.component for g, one in built.items() if type(one.component.instance) not in _IMPLICIT}
+    rules: dict[str, Any] = {"lattice": Lattice(stock.tick), "reach": stock.reach}
+    defaults = source.defaults
+    if stock.reactive and reactive:
+        rules = session_rules(stock.reactive, timed="arrival" in components)
+        room = max(build(Keys, defaults).book.max_orders, 4 * len(rules["opening"]) + rules["usual_orders"])
+        defaults = nested({"orders": None, "warmup": 0, "book.max_orders": min(room, 10**8)}, base=defaults)
+        stock.tick = rules["lattice"].tick
+        doubts.nothing_reads("stock.tick", "a session has the tick of its instrument")
+    usual, chosen = build(Keys, defaults), build(Keys, nested(given, GROUPS, defaults))
     if chosen.book.max_orders <= 2 * chosen.book.min_orders:
         raise MfsimError("book.max_orders must be more than twice book.min_orders.")
-    doubts = Doubts()
-    built = {
-        group: assemble(group, {"name": DEFAULTS[group]} | (getattr(chosen, group) or {}), stock, doubts)
-        for group in COMPONENT_GROUPS
-    }
     # The execution table was measured with the placement table, and the two make one family.
-    implied = "empirical" if built["placement"].config["name"] == "empirical" else None
+    implied = "size" if reactive else "empirical" if built["placement"].config["name"] == "empirical" else None
     execution = _execution(chosen.execution or {}, implied or stock.execution)
     _doubt_stock(source, built, execution, doubts)
     if chosen.execution or implied:
         doubts.nothing_reads("stock.execution", f"execution={execution} takes its place")
+    steered = stock.reactive if "sign" in reactive else None
+    response, responding = response_of(chosen.response or {}, steered, rules.get("duration", 0))
     model = Model(
-        components={
-            g: one.component for g, one in built.items() if type(one.component.instance) not in (Unit, Regular)
-        },
+        components=components,
         execution=execution_rule(execution, stock),
-        lattice=Lattice(stock.tick),
         trend_span=stock.trend_span,
         min_orders=chosen.book.min_orders,
         max_orders=chosen.book.max_orders,
-        reach=stock.reach,
+        response=response,
+        **rules,
     )
 
     sampling = chosen.sampling() | {"record": chosen.record}
     resolved = {"stock": {name: getattr(stock, name) for name in settable(Stock)}}
     resolved |= {group: one.config for group, one in built.items()} | {"execution": {"name": execution}}
-    overrides = source.overrides()
+    resolved["response"] = responding
+    overrides = source.overrides() | ({"family": family} if family != source.family else {})
     for group, one in built.items():
-        overrides |= {group: one.config["name"]} if one.config["name"] != DEFAULTS[group] else {}
+        overrides |= {group: one.config["name"]} if one.config["name"] != FAMILIES[family][group] else {}
         overrides |= {f"{group}.{key}": value for key, value in one.changes.items()}
     if execution != (implied or source.base.get("execution", "level")):
         overrides["execution"] = execution
+    if responding["name"] != "fitted":
+        overrides |= {"response": responding["name"], "response.Y": responding["Y"]}
+    if reactive:
+        overrides.pop("stock.tick", None)
     before = leaves(usual.sampling() | {"record": usual.record})
     overrides |= {key: value for key, value in leaves(sampling).items() if value != before[key] or key == "seed"}
 
@@ -91,11 +118,12 @@ def resolve(keys: Mapping[str, Any]) -> Config:
         given=given,
         keys=chosen,
         model=model,
-        resolved=plain(resolved | sampling | {"calibration": source.calibration}),
+        resolved=plain(resolved | sampling | {"calibration": source.calibration, "family": family}),
         packages=packages,
         overrides=plain(overrides),
         doubts=doubts,
-        repeatable=named and chosen.orders is not None,
+        repeatable=named and bool(chosen.orders or reactive),
+        session=stock.reactive["session"] if stock.reactive and reactive else None,
     )
 
 

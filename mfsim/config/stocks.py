@@ -46,6 +46,8 @@ class Source:
     base: Mapping[str, Any]  # the parameters before the user's changes
     calibration: str | None = None  # its path
     defaults: dict[str, Any] = field(default_factory=dict)  # of other keys
+    family: str = "mike_farmer"
+    why_not_reactive: str = "needs calibration=PATH, or a fitted stock such as stock=aapl_2012."
 
     def overrides(self) -> dict[str, Any]:
         """The keys of a command that gives this stock."""
@@ -96,7 +98,12 @@ def _calibrated(calibration: Any, changes: Mapping[str, Any]) -> Source:
     # Π, A and the tables hold for the floor that they were fitted with.
     limits = build(BookLimits, fit.get("config", {}).get("book", {}), "the calibration's book.")
     book = {"min_orders": limits.min_orders, "max_orders": max(limits.max_orders, BookLimits.max_orders)}
-    return Source(stock, base, path, {"book": book})
+    stock.reactive = fit.get("reactive")
+    if "reactive" in fit:
+        why_not = f"could not be fitted to this data. {fit.get('reasons', {}).get('reactive', '')}"
+    else:
+        why_not = "is newer than this calibration. Run `mfsim calibrate` on its data again. Its other families run."
+    return Source(stock, base, path, {"book": book}, why_not_reactive=why_not)
 
 
 def read_calibration(path: Any) -> dict[str, Any]:

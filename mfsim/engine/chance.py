@@ -47,6 +47,11 @@ def execution_uniform(scalars: Any) -> float:
 
 
 @inline
+def anchor_uniform(scalars: Any) -> float:
+    return nth_uniform(scalars.anchor_seed, scalars.step)
+
+
+@inline
 def delay_uniform(scalars: Any, n: int) -> float:
     """For the nth cancellation of this step."""
     return nth_uniform(_mixed(scalars.delay_seed + _GAMMA * np.uint64(scalars.step)), n)

@@ -9,12 +9,13 @@ from mfsim import jit
 from mfsim.codes import ADD, NO_ID, price_of
 from mfsim.engine import buffers, outside
 from mfsim.engine import state as layout
+from mfsim.engine.album import Album
 from mfsim.engine.book import TRADERS
 from mfsim.engine.feeds import Feed, group_seed
 from mfsim.engine.methods import Method
 from mfsim.engine.model import Model
 from mfsim.engine.parts import METHODS, Component, with_hazards
-from mfsim.engine.record import MARKET
+from mfsim.engine.record import LEVELS, MARKET
 from mfsim.engine.state import FAULT, NEEDS_DRAWS, NEEDS_ROOM, PAUSED, empty_trades
 from mfsim.engine.step import run_steps
 
@@ -49,6 +50,8 @@ class Flow:
         scalars.time = scalars.order_time = scalars.next_time = 0 if model.timed else -warmup
         scalars.last_step, scalars.duration, scalars.next_id = 0, math.inf, len(model.opening)
         self._last_step = ENDLESS if orders is None else orders
+        self.album = Album(model.usual_orders and min(model.usual_orders, orders or ENDLESS))
+        self._picture_step: int | None = None
         self._seed_streams(seed)
         self._take_on(model, model.components)
 
@@ -71,6 +74,7 @@ class Flow:
         self._streams = seed, scalars.step, None if self._last_step == ENDLESS else self._last_step - scalars.step
         scalars.execution_seed = int(group_seed(seed, "execution").generate_state(1, np.uint64)[0])
         scalars.delay_seed = int(group_seed(seed, "delay").generate_state(1, np.uint64)[0])
+        scalars.anchor_seed = int(group_seed(seed, "response").generate_state(1, np.uint64)[0])
         state, clock = group_seed(seed, "cancel").generate_state(2, np.uint64)
         scalars.cancel_state, scalars.hazard_left = int(state), np.random.default_rng(clock).standard_exponential()
 
@@ -114,15 +118,23 @@ class Flow:
         scalars.min_orders, scalars.max_orders = model.min_orders, model.max_orders
         scalars.trend_weight, scalars.sized = 1 / model.trend_span, "size" in model.components
         scalars.timed = model.timed
+        scalars.lean_per_tick, scalars.root_impact, scalars.anchor_step, scalars.forgetting = model.response
+        if self.state.extra and not scalars.lean_per_tick:
+            scalars.steering = self.state.extra.queues.market["lean"] = 0
         self._run = jit.entry_point(run_steps, self.state, 0.0, 0)
         self._submit: Any = None  # compiled when a trader first needs them
         self._retract: Any = None
+        self._fill_depth: Any = None
+        if self.state.extra:  # the record's `prices` and `volumes`, which lie side by side
+            market = self.state.extra.queues.market
+            self._shown = np.ndarray((2, 2, LEVELS), np.int64, market, market.dtype.fields["prices"][1])
 
-    def begin(self, sink: Sink, recording: bool) -> None:
+    def begin(self, sink: Sink, recording: bool, pictures: bool = True) -> None:
         """Forget the warm-up and start to record. The log opens with the orders that are already resting."""
         scalars = self.scalars
         self._forget()
         self._sink, scalars.recording = sink, recording
+        self._picture_step = 0 if pictures and scalars.step == 0 else None
         if scalars.step == 0 and not scalars.runaway:
             scalars.last_step, scalars.duration = self._last_step, self.model.duration
         else:
@@ -140,7 +152,12 @@ class Flow:
 
     def advance(self, until: float, most: int) -> int:
         """Run what happens before this time, but no more than this many orders. Returns RAN, PAUSED, WAKE or ENDED."""
-        status = self._run(self.state, until, most)
+        if self._picture_step is not None and most > self._picture_step - self.scalars.step:
+            status = self._run(self.state, until, self._picture_step - self.scalars.step)
+            if status == PAUSED:
+                self._take_picture()
+        else:
+            status = self._run(self.state, until, most)
         if status < NEEDS_ROOM:
             return status
         if status == FAULT:
@@ -165,6 +182,21 @@ class Flow:
     def best_key(self, side: int) -> int:
         heaps = self.state.book.heaps
         return min(heaps.item(side, 0)[0], heaps.item(TRADERS + side, 0)[0])
+
+    def depth(self, levels: int) -> np.ndarray:
+        """The prices, then the volumes, of each side's best levels. Those past the end of the book are 0."""
+        depth = np.zeros((2, 2, levels), np.int64)
+        if self.scalars.market and levels <= LEVELS:
+            depth[:] = self._shown[:, :, :levels]
+        else:
+            self._fill_depth = self._fill_depth or jit.entry_point(outside.fill_depth, self.state.book, depth)
+            self._fill_depth(self.state.book, depth)
+        return depth
+
+    def _take_picture(self) -> None:
+        self.album.times.append(self.scalars.order_time)
+        self.album.depths.append(self.depth(LEVELS))
+        self._picture_step = self.album.next_step
 
     def take_fills(self) -> list[tuple[int, int, int, int]]:
         """The fills that involve traders since the last call, as rows of TRADER_FILL."""

@@ -74,6 +74,7 @@ def fill(state: State, slot: int, size: int, aggressor_id: int, by_trader: bool)
         row.price = price_of(order.heap & 1, order.key)
         row.size = size
         row.aggressor_id = aggressor_id
+        scalars.bought += sign_of(order.heap & 1) * size * (int(order.heap >= TRADERS) - int(by_trader))
     shrink(state, state.extra, slot, size)
 
 

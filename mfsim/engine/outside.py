@@ -1,14 +1,17 @@
-"""Compiled entry points for what comes from outside the flow: the opening book, and traders' orders."""
+"""Compiled entry points for what is outside the flow: the opening book, traders' orders, and a look at the depth."""
+
+from typing import Any
 
 import numpy as np
 
+from mfsim.codes import price_of
 from mfsim.engine import book as books
-from mfsim.engine import queues, recent
-from mfsim.engine.book import Book
+from mfsim.engine import queues, recent, steering
+from mfsim.engine.book import TRADERS, Book
 from mfsim.engine.matching import log_trade, rest, sweep, withdraw
 from mfsim.engine.queues import Queues
 from mfsim.engine.state import State, room
-from mfsim.jit import kernel
+from mfsim.jit import inline, kernel
 
 NOT_RESTING, NO_ROOM = -1, -2
 
@@ -39,6 +42,7 @@ def submit(state: State, time: float, heap: int, key: int, size: int, may_rest: 
     book, side, order_id = state.book, heap & 1, scalars.next_id
     scalars.next_id += 1
     scalars.time = max(scalars.time, time)
+    _start_steering(state, state.extra)
     same, opposite = books.best_key(book, side), books.best_key(book, 1 - side)
     traded = sweep(state, 1 - side, -key, size, order_id, True)
     if traded:
@@ -51,6 +55,12 @@ def submit(state: State, time: float, heap: int, key: int, size: int, may_rest: 
     return rest(state, state.extra, heap, key, order_id, size - traded)
 
 
+@inline
+def _start_steering(state: State, extra: Any) -> None:
+    if extra is not None:
+        steering.start(state.scalars, extra.queues.market)
+
+
 def retract(state: State, time: float, slot: int, size: int) -> int:
     """Take this size from a trader's order."""
     if room(state) < 1:
@@ -59,3 +69,25 @@ def retract(state: State, time: float, slot: int, size: int) -> int:
     scalars.time = max(scalars.time, time)
     withdraw(state, slot, size)
     return slot
+
+
+def fill_depth(book: Book, depth: np.ndarray) -> None:
+    """`depth[0]` gets each side's best prices, and `depth[1]` the volumes there. It must come full of zeros."""
+    most = depth.shape[2]
+    for side in range(2):
+        keys, volumes, found = depth[0, side], depth[1, side], 0
+        for heap in (side, TRADERS + side):
+            for position in range(book.counts[heap]):
+                entry, rank = book.heaps[heap, position], found
+                while rank and keys[rank - 1] >= entry.key:
+                    rank -= 1
+                if rank == most:
+                    continue
+                if rank == found or keys[rank] != entry.key:
+                    found = min(found + 1, most)
+                    for i in range(found - 1, rank, -1):
+                        keys[i], volumes[i] = keys[i - 1], volumes[i - 1]
+                    keys[rank], volumes[rank] = entry.key, 0
+                volumes[rank] += book.orders[entry.slot].size
+        for rank in range(found):
+            keys[rank] = price_of(side, keys[rank])

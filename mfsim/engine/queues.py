@@ -116,6 +116,7 @@ def _show(queues: Queues, side: int, rank: int, key: int, volume: int, orders: i
     """Bring the record up to date with a change at the level of this rank. `reshaped` if it opened or closed."""
     market, top = queues.market, queues.lengths[side] - 1
     if reshaped:
+        market.levels[side] = top + 1
         for shown in range(rank, min(top + 1, LEVELS)):
             level = queues.levels[side, top - shown]
             market.prices[side, shown], market.volumes[side, shown] = price_of(side, level.key), level.volume

@@ -15,9 +15,9 @@ CANCEL_SPAN = 8
 _WHOLE = "step bid ask spread reach last_kind last_sign last_price last_size cancels signed_cancels due"
 MARKET = np.dtype(
     [(name, "i8") for name in f"{_WHOLE} side q size first last".split()]
-    + [(name, "i8", 2) for name in ("volume", "orders", "gap", "near_volume", "near_orders")]
+    + [(name, "i8", 2) for name in ("volume", "orders", "gap", "near_volume", "near_orders", "levels")]
     + [(name, "f8") for name in ("time", "elapsed", "wait", "mid", "last_mid", "cancel_move")]
-    + [(name, "f8") for name in ("mean_cancels", "mean_signed_cancels")]
+    + [(name, "f8") for name in ("mean_cancels", "mean_signed_cancels", "lean")]
     + [("trade_signs", "f8", len(TRADE_SPANS)), ("limit_signs", "f8", len(LIMIT_SPANS))]
     + [("mean_mids", "f8", len(MID_SPANS)), ("mean_waits", "f8", len(WAIT_SPANS))]
     + [("prices", "i8", (2, LEVELS)), ("volumes", "i8", (2, LEVELS))]
@@ -37,6 +37,7 @@ class MarketRecord:
         volume, orders: pairs, at the best price.
         gap: a pair, the ticks from the best price to the next occupied one, or 0 if there is none.
         near_volume, near_orders: pairs, within `reach` ticks of the best, which is included.
+        levels: a pair, how many prices are occupied.
         prices, volumes: for each side, its best 64 occupied levels, best first. Those past the book's end are 0.
 
     The time:
@@ -53,6 +54,7 @@ class MarketRecord:
         mean_mids: the mid, averaged over 4, 16, 64 and 256 orders.
         cancels, signed_cancels, cancel_move: between this order and the one before, the cancellations, those of buys
             less those of sells, and the move of the mid. mean_cancels and mean_signed_cancels average over 8 orders.
+        lean: what `response=square_root` adds to the log odds of a buy, and takes from those of a sell. Otherwise 0.
         due: for an arrival component, the cancellations that will come before the next order.
 
     The order at hand, as far as it is known:

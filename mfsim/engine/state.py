@@ -43,6 +43,10 @@ SCALARS = np.dtype(
         ("timed", "i8"),
         ("market", "i8"),  # the address of the record, or 0 if no component reads it
         ("factors", "i8"),  # the address of `Extra.factors`
+        ("lean_per_tick", "f8"),  # this and the next three are model.Response
+        ("root_impact", "f8"),
+        ("anchor_step", "f8"),
+        ("forgetting", "f8"),
         # The run
         ("recording", "i8"),
         ("first_step", "i8"),
@@ -56,6 +60,7 @@ SCALARS = np.dtype(
         ("execution_seed", "u8"),
         ("cancel_state", "u8"),
         ("delay_seed", "u8"),
+        ("anchor_seed", "u8"),
         ("hazard_left", "f8"),  # until the next candidate for cancellation
         # Progress
         ("step", "i8"),
@@ -65,6 +70,9 @@ SCALARS = np.dtype(
         ("next_id", "i8"),
         ("mean_sign", "f8"),  # an order's trend is its sign times this moving average of the signs before it
         ("fill_key", "i8"),  # of the latest fill
+        ("steering", "i8"),  # see `steering`
+        ("anchor", "f8"),
+        ("bought", "f8"),  # by traders, net, and fading
         ("runaway", "i8"),
         ("trades", "i8"),  # rows in use in each buffer
         ("events", "i8"),

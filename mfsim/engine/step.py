@@ -31,6 +31,7 @@ from mfsim.engine.state import (
     State,
     room,
 )
+from mfsim.engine.steering import steer
 from mfsim.engine.thinning import NO_TAG, bounds_now, draw_cancellations
 from mfsim.engine.zones import draw_by_zone
 from mfsim.jit import inline
@@ -84,6 +85,8 @@ def _step(state: State, extra: Any) -> int:
     if extra is not None:
         if scalars.market:
             recent.before_order(extra.queues.market, scalars.step, scalars.time, scalars.duration)
+        if scalars.steering:
+            steer(scalars, extra.queues.market)
         if state.methods[SIGN].address and not _choose_sign(state, extra, i):
             return FAULT
     sign = state.signs[i]

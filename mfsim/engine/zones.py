@@ -13,7 +13,7 @@ from mfsim.engine.calls import PRESSURE, ask, refuse
 from mfsim.engine.chance import cancel_exponential
 from mfsim.engine.queues import NO_SLOT, nth_slot
 from mfsim.engine.state import State
-from mfsim.engine.thinning import CERTAIN, placed_ago, try_candidate, young_ages
+from mfsim.engine.thinning import CERTAIN, placed_ago, try_candidate, young_ages, zone_of
 from mfsim.jit import inline
 
 BEST, NEAR, FAR = range(3)
@@ -32,11 +32,15 @@ def draw_by_zone(state: State, extra: Any, memo: Any, first: int) -> int:
             if math.isnan(answer) or not 0 <= factors[zone, side] < math.inf:
                 refuse(state, PRESSURE, (state.scalars.factors,), factors[zone, side], math.inf)
                 return -1
-    young = young_ages(state) if state.scalars.by_age else 0
-    doomed = _draw_young(state, extra, memo, young)
-    for turn in range(6):
-        if doomed >= 0:
-            doomed = _draw_old(state, extra, memo, first ^ (turn & 1), turn >> 1, young, doomed)
+    market, doomed = extra.queues.market, 0
+    oldest = young_ages(state) if state.scalars.by_age else 0
+    for zone in range(3):
+        # To go through the ages costs more than to go through the zone's orders, once the ages outnumber them.
+        orders = market.orders if zone == BEST else market.near_orders
+        young = oldest if zone == FAR else min(orders[0] + orders[1], oldest)
+        doomed = _draw_young(state, extra, memo, zone, young, doomed)
+        for turn in range(2):
+            doomed = _draw_old(state, extra, memo, first ^ turn, zone, young, doomed)
     return doomed
 
 
@@ -47,22 +51,27 @@ def _hazard(bound: float) -> float:
 
 
 @inline
-def _draw_young(state: State, extra: Any, memo: Any, young: int) -> int:
-    factors, bounds = extra.factors, extra.zone_bounds
-    best, near = max(factors[BEST, 0], factors[BEST, 1]), max(factors[NEAR, 0], factors[NEAR, 1])
-    far = max(factors[FAR, 0], factors[FAR, 1])
-    age = doomed = 0
+def _draw_young(state: State, extra: Any, memo: Any, zone: int, young: int, doomed: int) -> int:
+    scalars, factor, age = state.scalars, max(extra.factors[zone, 0], extra.factors[zone, 1]), 0
     while age < young and doomed >= 0:
-        hazard = _hazard(max(bounds[age, BEST] * best, bounds[age, NEAR] * near, bounds[age, FAR] * far))
-        skip = cancel_exponential(state.scalars) / hazard
-        if not skip < young - age:
-            break
-        age += int(skip)
+        # One bound serves up to twice the age, so that old orders do not pay for the young ones' hazard.
+        hazard, end = _hazard(extra.zone_bounds[age, zone] * factor), min(2 * age + 2, young)
+        if scalars.hazard_left >= (end - age) * hazard:
+            scalars.hazard_left, age = scalars.hazard_left - (end - age) * hazard, end
+            continue
+        age = min(age + int(scalars.hazard_left / hazard), end - 1)
+        scalars.hazard_left = cancel_exponential(scalars)
         slot = placed_ago(state, age)
-        if slot != NO_SLOT:
+        if slot != NO_SLOT and _zone(state, extra, slot) == zone:
             doomed = try_candidate(state, extra, memo, slot, -math.expm1(-hazard), doomed)
         age += 1
     return doomed
+
+
+@inline
+def _zone(state: State, extra: Any, slot: int) -> int:
+    order = state.book.orders[slot]
+    return zone_of(order.key - books.best_key(state.book, order.heap & 1), extra.queues.market.reach)
 
 
 @inline
@@ -77,8 +86,7 @@ def _draw_old(state: State, extra: Any, memo: Any, side: int, zone: int, young: 
         scalars.hazard_left = cancel_exponential(scalars)
         slot = book.heaps[side, index].slot if zone == FAR else nth_slot(extra.queues, side, index)
         order = book.orders[slot]
-        in_zone = zone != FAR or order.key - books.best_key(book, side) > market.reach
-        if in_zone and order.heap < TRADERS and scalars.step - order.placed >= young:
+        if order.heap < TRADERS and scalars.step - order.placed >= young and _zone(state, extra, slot) == zone:
             doomed = try_candidate(state, extra, memo, slot, -math.expm1(-hazard), doomed)
         index += 1
     scalars.hazard_left -= (end - index) * hazard

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mfsim.config.stocks import MOMENTS
-from mfsim.report import checks, runs, tables
+from mfsim.report import checks, runs, scorecard, tables
 from mfsim.report.document import Chart, Command, Document, Section, Table
 
 FAMILIES = {"mike_farmer": "Paper's forms", "empirical": "Empirical"}
@@ -77,9 +77,8 @@ def parameter_table(fit: Mapping[str, Any]) -> Table:
 
 def prediction_table(part: Mapping[str, Any]) -> Table:
     """Of the whole calibration, or of its `holdout`."""
-    return tables.statistics_table(
-        {"Observed": part["observed"]} | {n: part["predicted"][k] for k, n in FAMILIES.items()}
-    )
+    predicted = {scorecard.FAMILIES[key]: stats for key, stats in part["predicted"].items()}
+    return tables.statistics_table({"Observed": part["observed"]} | predicted)
 
 
 def ratio_table(fit: Mapping[str, Any]) -> Table:
@@ -100,7 +99,7 @@ def remarks(fit: Mapping[str, Any]) -> list[str]:
 
 def _reasons(part: Mapping[str, Any]) -> list[str]:
     return [
-        f"No prediction from {key}. {reason}" if key in FAMILIES else f"{key} is not determined. {reason}"
+        f"No prediction from {key}. {reason}" if key in scorecard.FAMILIES else f"{key} is not determined. {reason}"
         for key, reason in part["reasons"].items()
     ]
 
@@ -117,20 +116,22 @@ def document(fit: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> Document
     ]
     holdout, method = (
         fit["holdout"],
-        "Both families are estimated from order flow. Neither is fitted to returns or spreads.",
+        "From long runs of the first two families. No family is fitted to returns or spreads.",
     )
     out_of_sample: list[Any] = [holdout["reason"]]
     if not holdout["reason"]:
         split = f"Fitted on the first {holdout['fitted_orders']:,} orders, and compared with the rest."
         out_of_sample = [split, prediction_table(holdout), *_reasons(holdout)]
+    families = [*FAMILIES, *["reactive"] * bool(fit.get("reactive"))]
     command = "python -m mfsim calibration=FOLDER"
-    sections = [
-        Section("Prediction", [method, ratio_table(fit), prediction_table(fit), tables.UNITS, *compared]),
+    sections = scorecard.sections(fit["scorecard"], diagnostics["pictures"]) if "scorecard" in fit else []
+    sections += [
+        Section("The paper's statistics", [method, ratio_table(fit), prediction_table(fit), tables.UNITS, *compared]),
         Section("Parameters", [parameter_table(fit), "Errors allow for long memory.", *remarks(fit)]),
         Section("The paper's hypotheses", [Table(["Hypothesis", "Here", "Evidence"], verdicts, 3)]),
         Section("Signs and placement", checks.of_placement(fit, diagnostics, shown)),
         Section("Cancellation", checks.of_cancellation(diagnostics, shown)),
-        Section("Out of sample", out_of_sample),
+        Section("The paper's statistics, out of sample", out_of_sample),
         Section(
             "The data",
             [
@@ -140,6 +141,6 @@ def document(fit: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> Document
                 runs.chart("book_size", shown[:1]),
             ],
         ),
-        Section("To simulate it", [Command(f"{command}\n{command} placement=empirical cancel=empirical")]),
+        Section("To simulate it", [Command("\n".join(f"{command} family={family}" for family in families))]),
     ]
     return Document(f"Calibration of {fit['data']['symbol'] or fit['data']['files'][0]}", sections)

@@ -12,7 +12,9 @@ class Line:
     x: Any
     y: Any
     label: str | None = None
-    style: Literal["line", "points", "both", "guide"] = "line"  # a guide is dashed: a fit or a reference
+    style: Literal["line", "points", "both", "guide", "steps", "dots"] = (
+        "line"  # a guide is dashed: a fit or a reference
+    )
     colour: int | None = None  # an index into the palette. None is black
     error: Any = None
     band: tuple[Any, Any] | None = None
@@ -25,6 +27,16 @@ class Line:
 
 
 @dataclass
+class Image:
+    """Volumes, by row from the bottom and by column, in logarithmic colours."""
+
+    values: Any
+    extent: tuple[float, ...]  # left, right, bottom, top
+    colour_range: tuple[float, float]
+    height: float  # of the y axis
+
+
+@dataclass
 class Chart:
     name: str
     title: str
@@ -34,6 +46,7 @@ class Chart:
     lines: list[Line]
     log: Literal["", "x", "y", "xy"] = ""
     categories: Sequence[str] = ()  # names for x = 0, 1, ...
+    image: Image | None = None
 
 
 @dataclass

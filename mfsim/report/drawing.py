@@ -11,10 +11,11 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib import ticker
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from mfsim.files import atomic
-from mfsim.report.document import Chart, Line, numbers
+from mfsim.report.document import Chart, Image, Line, numbers
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers differ as well.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
@@ -58,6 +59,8 @@ def figure(chart: Chart) -> Figure:
         axes.xaxis.set_label_coords(0.5, -0.11)
         axes.yaxis.set_label_coords(-0.17, 0.5)
         axes.set_title("", y=1)
+        if chart.image:
+            _paint(axes, chart.image)
         shown = [(line, handle) for line in chart.lines if (handle := _plot(axes, line, chart.log))]
         if not shown:
             axes.text(0.5, 0.5, "Too little data", ha="center", transform=axes.transAxes)
@@ -76,7 +79,7 @@ def figure(chart: Chart) -> Figure:
                 axes.xaxis.set_label_coords(0.5, -0.52)
         labelled = [(handle, _short(line.label, 48)) for line, handle in shown if line.label]
         if 0 < len(labelled) <= LONGEST_LEGEND:
-            _legend(axes, labelled, crowded=any(line.error is not None for line in chart.lines))
+            _legend(axes, labelled, crowded=bool(chart.image) or any(line.error is not None for line in chart.lines))
         return drawn
 
 
@@ -96,6 +99,18 @@ def _svg(drawn: Figure) -> str:
     return text.getvalue()[text.getvalue().index("<svg") :]
 
 
+def _paint(axes: Any, image: Image) -> None:
+    axes.set_position((0.17, 0.15, 0.68, 0.81))
+    colours = LinearSegmentedColormap.from_list("depth", ["#e8f1f8", "#8fbcdc", "#2b6ea8", "#0b2447"])
+    norm, values = LogNorm(*image.colour_range), np.ma.masked_equal(image.values, 0)
+    drawn = axes.imshow(values, colours, norm, aspect="auto", interpolation="none", origin="lower", extent=image.extent)
+    middle = (image.extent[2] + image.extent[3]) / 2
+    axes.set(xlim=image.extent[:2], ylim=(middle - image.height / 2, middle + image.height / 2))
+    bar = axes.figure.colorbar(drawn, axes.figure.add_axes((0.87, 0.15, 0.025, 0.74)))
+    bar.ax.set_title("Volume", fontsize=8.5)
+    _ticks(bar.ax.yaxis, True)
+
+
 def _plot(axes: Any, line: Line, log: str) -> Any:
     x, y = numbers(line.x), numbers(line.y)
     with np.errstate(invalid="ignore"):
@@ -107,6 +122,10 @@ def _plot(axes: Any, line: Line, log: str) -> Any:
     options: dict[str, Any] = {"color": colour, "linewidth": 1.4, "linestyle": DASHES[index % len(DASHES)]}
     if line.style == "guide":
         options |= {"linewidth": 1, "linestyle": (0, (3, 3)), "zorder": 3}
+    elif line.style == "steps":
+        options |= {"linewidth": 0.5, "drawstyle": "steps-post"}
+    elif line.style == "dots":
+        options |= {"linestyle": "none", "marker": "v^"[index == 2], "markersize": 2.5, "markeredgewidth": 0}
     elif line.style != "line":
         options |= {"marker": MARKERS[index % len(MARKERS)], "markersize": 3 if used.sum() > 15 else 4.5}
         options |= {"linestyle": "none"} if line.style == "points" else {}
@@ -123,18 +142,21 @@ def _legend(axes: Any, entries: list[tuple[Any, str]], crowded: bool) -> None:
     longest, place = max(len(label) for _, label in entries), dict[str, Any](loc="best")
     if crowded or longest > 32 or len(entries) > 5:
         columns = 2 if longest <= 20 else 1
-        (width, height), box = axes.figure.get_size_inches(), axes.get_position()
+        width, height = axes.figure.get_size_inches()
         taller = height + 0.16 * -(-len(entries) // columns) + 0.05
         axes.figure.set_size_inches(width, taller)
-        axes.set_position((box.x0, box.y0 * height / taller, box.width, box.height * height / taller))
+        for each in axes.figure.axes:
+            box = each.get_position()
+            each.set_position((box.x0, box.y0 * height / taller, box.width, box.height * height / taller))
         place = {"loc": "lower left", "bbox_to_anchor": (-0.05, 1), "ncols": columns, "borderaxespad": 0.2}
     axes.legend(*zip(*entries, strict=True), labelspacing=0.25, **place)
 
 
 def _ticks(axis: Any, log: bool) -> None:
-    axis.set_major_formatter(ticker.FuncFormatter(_tick_label))
-    axis.set_minor_locator(ticker.NullLocator())
     low, high = axis.get_view_interval()
+    narrow = not log and high - low < 0.2 * abs(high)  # as prices are, which need all their digits
+    axis.set_major_formatter(ticker.FuncFormatter((lambda value, _: f"{value:.8g}") if narrow else _tick_label))
+    axis.set_minor_locator(ticker.NullLocator())
     if not log or high < 3 * low:
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     else:

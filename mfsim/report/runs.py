@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfsim.config.stocks import UNIT
-from mfsim.report import tables
+from mfsim.report import pictures, tables
 from mfsim.report.document import Chart, Command, Document, Line, Section, Table, Warn, numbers
 
 BP = "(bp: 10⁻⁴ of log price)"
@@ -16,6 +16,11 @@ class Shown(NamedTuple):
     label: str
     summary: Mapping[str, Any]
     curves: Mapping[str, Any]
+    book: Mapping[str, Any] | None = None  # its heat map
+
+    @classmethod
+    def of(cls, label: str, summary: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> "Shown":
+        return cls(label, summary, diagnostics["curves"], diagnostics.get("book"))
 
 
 class Plot(NamedTuple):
@@ -97,8 +102,18 @@ def document(runs: Sequence[Shown]) -> Document:
         for run in runs
     ]
     sections = [Section(title, [chart(name, runs) for name in names]) for title, names in SECTIONS.items()]
+    if through_time := _through_time(runs):
+        sections.insert(0, Section("The book through time", through_time))
     title = f"Simulation of {first['config']['stock']['name']}" if alone else f"{len(runs)} runs compared"
     return Document(title, [Section("Statistics", statistics), *sections, Section("To repeat it", commands)])
+
+
+def _through_time(runs: Sequence[Shown]) -> list[Chart]:
+    unit = "second" if "seconds" in runs[0].summary["flow"] else "order"
+    alike = [run for run in runs if ("seconds" in run.summary["flow"]) == (unit == "second")]
+    curves = {run.label: run.curves["signature"] for run in alike if "signature" in run.curves}
+    charts = pictures.heat_maps({"Depth": runs[0].book}, f"{unit}s") if len(runs) == 1 else []
+    return charts + [pictures.signature(curves, unit)] * bool(curves)
 
 
 def chart(name: str, runs: Sequence[Shown]) -> Chart:

@@ -82,6 +82,10 @@ def run_table(summary: Mapping[str, Any]) -> Table:
 
 def describe(summary: Mapping[str, Any]) -> str:
     config = summary["config"]
-    groups = ("stock", "sign", "placement", "size", "arrival", "cancel", "execution")
+    groups = ("stock", "sign", "placement", "size", "arrival", "cancel", "execution", "response")
     options = (f"{group}={config[group]['name']}" for group in groups if group in config)
-    return " ".join(option for option in options if option not in ("size=unit", "arrival=regular"))
+    usual = ["size=unit", "arrival=regular", "response=fitted"]
+    if config.get("family") == "reactive":
+        usual = [*(f"{group}=reactive" for group in groups), "execution=size", "response=fitted"]
+    stock, *others = (option for option in options if option not in usual)
+    return " ".join([stock, *["family=reactive"] * (config.get("family") == "reactive"), *others])

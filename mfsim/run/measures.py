@@ -13,6 +13,7 @@ from mfsim.statistics.bins import COARSE, bin_edges
 from mfsim.statistics.curves import Curve
 from mfsim.statistics.distribution import Distribution
 from mfsim.statistics.memory import autocorrelation, hurst
+from mfsim.statistics.pictures import signature
 from mfsim.statistics.series import Series
 
 LAGS = 1000
@@ -31,6 +32,8 @@ class Measures:
     tallies: np.ndarray  # as the engine keeps them
     tick: float
     tail_fraction: float
+    times: Series | None = None  # of the transactions, in a run
+    heat_map: Callable[[], dict | None] = lambda: None
 
     @cached_property
     def _distributions(self) -> dict[str, Distribution]:
@@ -93,10 +96,16 @@ class Measures:
             "placement": lambda: placement_density(self.tallies, self.tick),
             "transaction_share": lambda: transaction_share(self.tallies, self.tick),
         }
+        if self.times:
+            makers["signature"] = partial(_signature, self.times, self.mids)
         return {name: curves.stored(*makers[name]()) for name in names or makers}
 
     def _aggregated(self, transactions: int) -> Curve:
         return Distribution.of(self.returns.sums(transactions).abs(), self.tick / 2).survival()
+
+
+def _signature(times: Series, mids: Series) -> Curve:
+    return signature(times.first(), mids.first())
 
 
 def _memory(series: Series) -> Curve:

@@ -52,6 +52,11 @@ class RunData:
         assert self._measures
         return plain(self._measures.curves(names))
 
+    def book(self) -> dict[str, Any] | None:
+        """The diagnostics' heat map, likewise."""
+        assert self._measures
+        return self._measures.heat_map()
+
     def table(self, name: str) -> pa.Table | None:
         if isinstance(self._tables.get(name), Path):
             self._tables[name] = parquet.opened(parquet.read, self._tables[name])

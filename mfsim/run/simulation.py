@@ -1,5 +1,6 @@
 """Runs a config to its end, in memory or into a folder."""
 
+import copy
 import os
 import signal
 import threading
@@ -8,6 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import simpy
 
 from mfsim.config.resolution import Config
@@ -19,6 +21,7 @@ from mfsim.run import saved, summary
 from mfsim.run.measures import Measures
 from mfsim.run.records import DiskRecords, Records
 from mfsim.run.run_data import RunData
+from mfsim.statistics.pictures import heat_map
 
 # Bytes for each order, by `record`, with a margin over what the presets take.
 ON_DISK = {"trades": 5, "events": 14}
@@ -32,10 +35,10 @@ def bytes_on_disk(orders: float, record: str) -> float:
 def in_memory(config: Config, stop: threading.Event) -> RunData:
     settings = config.keys
     with suppress(AttributeError, OSError):  # Windows does not say
-        needed = IN_MEMORY[settings.record] * (settings.orders or 0)
+        needed = IN_MEMORY[settings.record] * config.length
         if needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
             raise MfsimError(
-                f"{settings.orders:,} orders need about {needed / 1e9:,.0f} GB of memory. "
+                f"{config.length:,} orders need about {needed / 1e9:,.0f} GB of memory. "
                 "Ask for fewer, or use the command line, which streams to disk."
             )
     flow, records = new_flow(config), Records(config.model, settings.record == "events")
@@ -68,9 +71,17 @@ def new_flow(config: Config) -> Flow:
 
 
 def measures(config: Config, flow: Flow, records: Records) -> Measures:
-    steps, mids, spreads = (records.column(name) for name in ("step", "mid", "spread"))
-    tallies, tick, fraction = flow.state.tallies.copy(), config.model.lattice.tick, config.keys.tail_fraction
-    return Measures(records.sign_series(), steps, mids, spreads, mids.differences(), tallies, tick, fraction)
+    steps, mids, spreads, *trades = map(records.column, ("step", "mid", "spread", "time", "price", "sign"))
+    tallies, lattice, fraction = flow.state.tallies.copy(), config.model.lattice, config.keys.tail_fraction
+    album = copy.copy(flow.album)
+    album.times, album.depths = list(album.times), list(album.depths)  # a Market may go on
+
+    def picture() -> dict | None:
+        found = heat_map(*album.arrays(), np.array([column.first() for column in trades]), lattice.recorded(1))
+        return found and found | {"currency": bool(lattice.currency_tick)}
+
+    signs, returns = records.sign_series(), mids.differences()
+    return Measures(signs, steps, mids, spreads, returns, tallies, lattice.tick, fraction, trades[0], picture)
 
 
 def _drive(

@@ -7,12 +7,15 @@ from typing import Any
 
 from mfsim.config import stocks
 from mfsim.config.resolution import Config
+from mfsim.config.response import IMPOSED
 from mfsim.engine.clock import Arrivals
 from mfsim.engine.flow import Flow
 from mfsim.engine.state import LIFETIME
 from mfsim.files import plain
 from mfsim.run.measures import Measures
 from mfsim.version import FORMAT, __version__
+
+_SESSION = ("opens_at", "duration", "currency_tick", "lot")
 
 
 def outline(config: Config, status: str, reason: str | None = None, flow: Flow | None = None) -> dict[str, Any]:
@@ -21,10 +24,11 @@ def outline(config: Config, status: str, reason: str | None = None, flow: Flow |
         "format": FORMAT,
         "status": status,
         "reason": reason,
-        "note": config.resolved["stock"]["note"] if config.resolved["cancel"]["name"] == "mike_farmer" else None,
+        "note": _note(config.resolved),
         "stats": None,
         "tail_cutoffs": None,
         "flow": flow and plain(_flow(flow)),
+        "session": config.session and {key: config.session.get(key) for key in _SESSION},
         "paper": plain(stocks.published(config.resolved["stock"]["name"])),
         "command": config.command,
         "overrides": config.overrides,
@@ -34,12 +38,18 @@ def outline(config: Config, status: str, reason: str | None = None, flow: Flow |
     }
 
 
+def _note(resolved: dict[str, Any]) -> str | None:
+    if resolved["response"]["name"] == "square_root":
+        return IMPOSED
+    return resolved["stock"]["note"] if resolved["cancel"]["name"] == "mike_farmer" else None
+
+
 def completed(head: dict[str, Any], measures: Measures) -> dict[str, Any]:
     return head | plain({"stats": measures.stats(), "tail_cutoffs": measures.tail_cutoffs(), "versions": versions()})
 
 
 def diagnostics(measures: Measures) -> dict[str, Any]:
-    return {"format": FORMAT, "curves": plain(measures.curves())}
+    return {"format": FORMAT, "curves": plain(measures.curves()), "book": plain(measures.heat_map())}
 
 
 @cache

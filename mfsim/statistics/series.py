@@ -32,6 +32,10 @@ class Series:
         if filled:
             yield chunk[:filled]
 
+    def first(self) -> np.ndarray:
+        """Its first chunk."""
+        return next(self.chunks(), np.empty(0))
+
     def by_block(self) -> Iterator[tuple[int, np.ndarray]]:
         """Pieces, each with the one of the BLOCKS nearly equal blocks that it lies in."""
         ends = [-(-self.length * (block + 1) // BLOCKS) for block in range(BLOCKS)]

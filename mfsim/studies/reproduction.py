@@ -1,7 +1,6 @@
 """Replicates of the papers' stocks, beside the papers' tables."""
 
 import dataclasses
-import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +15,7 @@ from mfsim.parameters import parameter
 from mfsim.run import simulation
 from mfsim.studies import claims
 from mfsim.studies.pooling import band, pooled
+from mfsim.threads import cores
 from mfsim.version import FORMAT
 
 # Orders in the real data, from the event counts of the 2005 paper.
@@ -115,8 +115,7 @@ def _replicates(plan: Plan, stop: threading.Event) -> Iterator[tuple[str, dict[s
         result = simulation.in_memory(resolve(cases[job[0]] | {"seed": plan.seed + job[1]}), stop)
         return job[0], result.summary | {"curves": result.curves(CURVES)}
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with ThreadPoolExecutor(plan.workers or min(cores, 16)) as pool:
+    with ThreadPoolExecutor(plan.workers or cores()) as pool:
         yield from pool.map(run, [(case, replicate) for case in cases for replicate in range(plan.replicates)])
 
 

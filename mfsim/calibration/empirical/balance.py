@@ -5,7 +5,6 @@ be longer, so too few transactions clear them. One factor on the odds of clearin
 to the penetration rate, a measure of order flow, and never looks at returns or spreads.
 """
 
-import threading
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,7 @@ from scipy.special import expit, logit
 
 from mfsim.calibration.mike_farmer.placement import fit_penetration
 from mfsim.calibration.sample import Sample
-from mfsim.config.resolution import resolve
-from mfsim.data.formats import generic
-from mfsim.data.options import Options
-from mfsim.data.replay.order_flow import replayed
-from mfsim.run import simulation
+from mfsim.calibration.sessions import as_order_flow, simulated
 
 ORDERS = 500_000
 TRIALS = 4
@@ -59,9 +54,8 @@ def _shifted(tables: dict[str, Any], shift: float) -> dict[str, Any]:
 def _simulated_share(tables: dict[str, Any], parameters: dict[str, Any], min_orders: int) -> float | None:
     keys = {"placement": "empirical", "cancel": "empirical", "orders": ORDERS, "record": "events"}
     keys |= {"book.min_orders": min_orders, "book.max_orders": 2 * min_orders + 50_000}
-    config = resolve(keys | {"calibration": {"parameters": parameters, "empirical": tables}})
-    result = simulation.in_memory(config, threading.Event())
-    if result.head["status"] != "ok":
+    run = simulated({"parameters": parameters, "empirical": tables}, **keys)
+    if run.head["status"] != "ok":
         return None
-    flow = replayed(next(generic.from_tables([("a trial", result.table("events"))], Options())), Options())
+    flow = as_order_flow(run)
     return fit_penetration(Sample.of(flow), min_orders)["penetration"].value

@@ -19,7 +19,9 @@ from mfsim.engine.state import LARGEST_SIZE
 from mfsim.jit import inline, kernel
 
 # `size` is 0 unless it rests. `placed` is the step, and `cancelled` the step after which it was cancelled, or −1.
-RESTING = np.dtype([("key", "i8"), ("size", "i8"), ("placed", "i4"), ("cancelled", "i4"), ("side", "i8")])
+RESTING = np.dtype(
+    [("key", "i8"), ("size", "i8"), ("placed", "i4"), ("cancelled", "i4"), ("side", "i1"), ("delta", "f4")], align=True
+)
 _POSITION = np.dtype(
     [("row", "i8"), ("step", "i8"), ("newest", "i8"), ("start", "f8"), ("duration", "f8"), ("lot", "f8")]
 )
@@ -43,9 +45,27 @@ def playback_of(tape: Tape, reach: int, lot: float = 1.0) -> Playback:
 
 def records(playback: Playback, most: int) -> tuple[np.ndarray, np.ndarray]:
     """For up to this many more orders, the record that each met, and the record that it left."""
-    before, after = np.zeros((2, most), MARKET)
+    before, after = np.empty((2, most), MARKET)
     count = _copy_records(playback, before, after)
     return before[:count], after[:count]
+
+
+def book_at(tape: Tape, step: int, lot: float) -> np.ndarray:
+    """The orders that this order of the flow met, as RESTING, oldest first."""
+    playback = playback_of(tape, 1, lot)
+    for start in range(0, step, 1024):
+        records(playback, min(step - start, 1024))
+    _play_to_next(playback)
+    return playback.orders[playback.orders["size"] > 0]
+
+
+def cancellation_rows(rows: np.ndarray) -> np.ndarray:
+    return (rows["event"] == CANCEL) & (rows["flags"] & (LEAVES | IN_FLOW) == LEAVES | IN_FLOW)
+
+
+@kernel
+def _play_to_next(playback: Playback) -> None:
+    next_order(playback)
 
 
 @kernel
@@ -135,6 +155,7 @@ def _apply(playback: Playback, row: Any, step: int) -> None:
     order, size = playback.orders[row.order], _lots(playback, row.size)
     if row.event == ADD:
         order.side, order.key, order.size, order.placed, order.cancelled = row.side, _key(row), size, step, -1
+        order.delta = order.key + key_of(1 - row.side, playback.queues.market.prices[1 - row.side, 0])
         playback.position.newest = max(playback.position.newest, row.order)
         queues.join(playback.queues, row.order, order.side, order.key, size)
     else:

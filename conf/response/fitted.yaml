@@ -1,0 +1,2 @@
+# The flow answers a trader's orders as it answers any change of the book.
+name: fitted

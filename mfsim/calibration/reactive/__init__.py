@@ -1,0 +1,1 @@
+"""Fits the reactive family, by the likelihood of orders and cancellations."""

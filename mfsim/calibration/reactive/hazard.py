@@ -1,0 +1,89 @@
+"""The parts of the hazard of cancellation, fitted in turn by Poisson likelihood."""
+
+from typing import Any
+
+import numpy as np
+
+from mfsim.calibration.reactive.design import Design, penalties
+from mfsim.components.reactive.cancellation import AGES, DISTANCES, DRIFTS, LARGEST_SCORE, PLACES, SIZES, ZONES
+from mfsim.components.reactive.features import COUNT, EVENS
+
+RIDGE = 30.0
+ROUNDS = 3
+PRIOR = 3.0  # a cell leans toward its row and column as if by this many cancellations
+_SHAPES = {"hazard": (DISTANCES, AGES), "classes": (ZONES, SIZES, PLACES), "drifts": (ZONES, DRIFTS)}
+_KEYS = {
+    "hazard": ("distance", "age"),
+    "classes": ("zone", "size", "place"),
+    "drifts": ("zone", "drift"),
+    "market": ("zone", "side", "step"),
+}
+
+
+def fit_hazard(features: np.ndarray, rows: np.ndarray) -> dict[str, Any]:
+    design = Design(features)
+    weight, cancelled = rows["weight"].astype(float), rows["weight"] == 0
+    parts = {name: np.ones(shape) for name, shape in _SHAPES.items()} | {"market": np.ones((ZONES, 2, len(features)))}
+    cells = {name: np.ravel_multi_index([rows[key] for key in _KEYS[name]], parts[name].shape) for name in parts}
+    fitted = np.zeros((ZONES, COUNT))
+    for name in [*parts] * ROUNDS + ["hazard"]:
+        others = np.prod([parts[other].take(cells[other]) for other in parts if other != name], axis=0)
+        shape, size = parts[name].shape, parts[name].size
+        counts = np.bincount(cells[name][cancelled], minlength=size).reshape(shape)
+        expected = np.bincount(cells[name], weight * others, size).reshape(shape)  # if this part were 1
+        if name == "market":
+            for zone in range(ZONES):
+                fitted[zone] = _regression(design.x, counts[zone], expected[zone], fitted[zone])
+                parts[name][zone] = np.exp(_scores(design.x, fitted[zone]))
+        else:
+            parts[name] = _table(counts, expected) if name == "hazard" else (counts + PRIOR) / (expected + PRIOR)
+    return {name: parts[name] for name in _SHAPES} | {"coefficients": design.coefficients(fitted)}
+
+
+def _table(counts: np.ndarray, exposures: np.ndarray) -> np.ndarray:
+    usual = counts.sum() / exposures.sum()
+    by_distance, by_age = np.ones((DISTANCES, 1)), np.ones((1, AGES))
+    for _ in range(20):
+        by_age = (counts.sum(axis=0) + 1) / ((exposures * usual * by_distance).sum(axis=0) + 1)
+        by_distance = ((counts.sum(axis=1) + 1) / ((exposures * usual * by_age).sum(axis=1) + 1))[:, None]
+    # A row or a column that the data never reached is like the one before it.
+    by_distance, by_age = by_distance[_last_seen(exposures.sum(axis=1))], by_age[_last_seen(exposures.sum(axis=0))]
+    return (counts + PRIOR) / (exposures + PRIOR / (usual * by_distance * by_age))
+
+
+def _last_seen(exposures: np.ndarray) -> np.ndarray:
+    return np.maximum.accumulate(np.arange(len(exposures)) * (exposures > 0))
+
+
+def _scores(x: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    """For buys, and for sells."""
+    even, odd = x[:, :EVENS] @ fitted[:EVENS].astype(x.dtype), x[:, EVENS:] @ fitted[EVENS:].astype(x.dtype)
+    return np.clip([even + odd, even - odd], -LARGEST_SCORE, LARGEST_SCORE).astype(float)
+
+
+def _regression(x: np.ndarray, counts: np.ndarray, expected: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    """Newton's method. A step is halved until it gains."""
+    penalty, even, odd = penalties(RIDGE), x[:, :EVENS], x[:, EVENS:]
+
+    def cost(trial: np.ndarray) -> float:
+        scores = _scores(x, trial)
+        return np.sum(expected * np.exp(scores) - counts * scores) + penalty @ trial**2 / 2
+
+    lowest = cost(fitted)
+    for _ in range(6):
+        means = expected * np.exp(_scores(x, fitted))
+        (total, excess), (miss, lean) = (np.array([a + b, a - b], np.float32) for a, b in (means, means - counts))
+        slope = np.append(miss @ even, lean @ odd) + penalty * fitted
+        mixed = even.T @ (odd * excess[:, None])
+        curve = np.block([[even.T @ (even * total[:, None]), mixed], [mixed.T, odd.T @ (odd * total[:, None])]])
+        step = np.linalg.solve(curve + np.diag(penalty), slope)
+        for _ in range(8):
+            if (reached := cost(fitted - step)) < lowest:
+                break
+            step /= 2
+        else:
+            break
+        fitted, gain, lowest = fitted - step, lowest - reached, reached
+        if gain < 1:
+            break
+    return fitted

@@ -1,0 +1,1 @@
+"""Judges each family against the data."""

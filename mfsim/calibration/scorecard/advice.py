@@ -1,0 +1,93 @@
+"""The scorecard in a few plain lines: which family to use, and what it gets wrong."""
+
+import math
+from statistics import fmean
+from typing import Any
+
+WORDS = {
+    "mean_abs_return": "mean |return|",
+    "std_abs_return": "std of |return|",
+    "mean_spread": "mean spread",
+    "std_spread": "std of spread",
+    "move_10": "move over 10 trades",
+    "move_100": "move over 100 trades",
+    "move_1min": "move over 1 minute",
+    "move_5min": "move over 5 minutes",
+    "response": "response to a trade",
+    "sign_memory": "memory of signs",
+    "volatility_memory": "memory of volatility",
+    "transactions_a_minute": "trades a minute",
+    "mean_size": "mean size of a trade",
+    "spread": "spread",
+    "imbalance": "imbalance",
+    "best_volume": "volume at the best",
+    "placement_depth": "depth of placement",
+    "cancellation_depth": "depth of cancellation",
+    "size": "size",
+    "gap": "gap between orders",
+    "time_to_cancel": "time to cancellation",
+}
+OFF, FAR, POOR = 1.25, 0.15, 0.4  # a ratio, a distance and a miss that are worth a word
+
+
+def advice(tests: dict[str, Any]) -> dict[str, Any]:
+    """`tests` is plain data, with None for what is undefined."""
+    misses = {test: _misses(tests.get(test)) for test in ("in_sample", "blocks", "forward")}
+    if not misses["in_sample"]:
+        return {"best": None, "advice": ["No family could be simulated, so none is recommended."]}
+    # The blocks count too, so that a family gains nothing by learning the sample by heart.
+    both = {
+        family: [tests[test] for test in ("in_sample", "blocks") if family in misses[test]]
+        for family in misses["in_sample"]
+    }
+    best = min(both, key=lambda family: fmean(_overall(test, family) for test in both[family]))
+    others = ", ".join(f"{family} {value:.2f}" for family, value in misses["in_sample"].items() if family != best)
+    start = (
+        f"Use family={best}."
+        if misses["in_sample"][best] < POOR
+        else f"No family fits well. The nearest is family={best}."
+    )
+    lines = [f"{start} Its miss is {misses['in_sample'][best]:.2f}" + (f" ({others})." if others else ".")]
+    lines += _faults(tests["in_sample"], best, (tests.get("blocks") or {}).get("naive"))
+    tried = [
+        f"{misses[test][best]:.2f} {words} (naive {tests[test]['naive']['miss']:.2f})"
+        for test, words in (("blocks", "on alternate blocks"), ("forward", "forward"))
+        if best in misses[test] and tests[test]["naive"]["miss"] is not None
+    ]
+    return {"best": best, "advice": lines + [f"Out of sample its miss is {' and '.join(tried)}."] * bool(tried)}
+
+
+def _overall(test: dict[str, Any], family: str) -> float:
+    """Over every row that the family has: the mean size of a log ratio, each at most 3, plus the mean distance."""
+    own, real = test["families"][family], test["observed"]
+    ratios = [
+        band["value"] / real[name]
+        for name, band in own["statistics"].items()
+        if band["value"] is not None and real[name]
+    ]
+    distances = [band["value"] for band in own["distances"].values() if band["value"] is not None]
+    return fmean(min(abs(math.log(ratio)), 3) if ratio > 0 else 3 for ratio in ratios) + fmean(distances or [0])
+
+
+def _misses(test: dict[str, Any] | None) -> dict[str, float]:
+    families = test["families"] if test else {}
+    return {name: one["miss"] for name, one in families.items() if one and one["miss"] is not None}
+
+
+def _faults(test: dict[str, Any], family: str, yardstick: dict[str, Any] | None) -> list[str]:
+    own, ratios = test["families"][family], {}
+    for name, band in own["statistics"].items():
+        real = test["observed"][name]
+        # A real value within the band over sessions may be chance.
+        if real and band["value"] is not None and not band["low"] <= real <= band["high"]:
+            ratios[name] = band["value"] / real
+    wrong = [name for name, ratio in ratios.items() if not 1 / OFF <= ratio <= OFF]
+    wrong.sort(key=lambda name: min(ratios[name], 1 / ratios[name] if ratios[name] > 0 else 1))
+    listed = ", ".join(f"{WORDS[name]} (×{ratios[name]:.2f})" for name in wrong[:4])
+    more = f", and {len(wrong) - 4} more" if len(wrong) > 4 else ""
+    lines = [f"It gets wrong: {listed}{more}." if wrong else f"No statistic is clearly off by a factor of {OFF}."]
+    usual = {name: band["value"] or 0 for name, band in yardstick["distances"].items()} if yardstick else {}
+    far = [name for name, band in own["distances"].items() if (band["value"] or 0) > max(FAR, 2 * usual.get(name, 0))]
+    if far:
+        lines.append(f"These distributions are off: {', '.join(WORDS[name] for name in far)}.")
+    return lines + ["It has no sizes, currency or seconds."] * (family != "reactive")

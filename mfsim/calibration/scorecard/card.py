@@ -1,0 +1,109 @@
+"""The scorecard: every family against the data, in sample, on alternate blocks, and forward."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mfsim.calibration.day import Day
+from mfsim.calibration.reactive.fit import fit_reactive, obstacle, session_of
+from mfsim.calibration.scorecard.profile import Profile, profile
+from mfsim.calibration.scorecard.trials import MOST_ORDERS, Session, Trial, everything, signature_of
+from mfsim.config.keys import FAMILIES
+from mfsim.statistics.curves import Curve, stored
+
+BLOCKS = 20
+SESSIONS, SESSIONS_OUT_OF_SAMPLE = 9, 5
+Masks = list[np.ndarray]
+
+
+@dataclass
+class Card:
+    """A `fit` is a calibration's `parameters` and tables, and its `reasons` for a family that it lacks."""
+
+    days: list[Day]
+    keys: dict[str, Any]  # seed, warmup and tail_fraction
+    stop: threading.Event
+    one_sided: float = 0.0  # the share of the orders that met an empty side
+    tests: dict[str, Any] = field(default_factory=dict)
+    sessions: dict[str, dict[str, list[Session]]] = field(default_factory=dict)  # by test and family
+
+    def masks(self, choose: Callable[[Day], np.ndarray]) -> Masks:
+        return [choose(day) for day in self.days]
+
+    def with_reactive(self, fit: dict[str, Any], fitted: Masks) -> dict[str, Any]:
+        """The other families' fit, joined by the reactive tables of these orders."""
+        reason = "Interrupted." if self.stop.is_set() else obstacle(self.days, fitted, self.one_sided)
+        if reason:
+            return fit | {"reactive": None, "reasons": {"reactive": reason}}
+        return fit | {"reactive": fit_reactive(self.days, fitted), "reasons": {}}
+
+    def in_sample(self, fit: dict[str, Any]) -> None:
+        self._test("in_sample", fit, self._trial(self.masks(everything)), None)
+
+    def blocks(self, fit: dict[str, Any]) -> None:
+        """`fit` is of the even blocks. A whole session is simulated, and its odd blocks are compared."""
+
+        def odd(day: Day) -> np.ndarray:
+            return ~even_blocks(day, duration) & everything(day)
+
+        duration = fit["reactive"] and fit["reactive"]["session"]["duration"]
+        held_out = self.masks(lambda day: ~even_blocks(day) & everything(day))
+        naive = profile(self.days, self.masks(lambda day: even_blocks(day) & everything(day)))
+        self._test("blocks", fit, self._trial(held_out, odd), naive)
+
+    def forward(self, fit: dict[str, Any], fitted: Masks) -> None:
+        """`fit` is of the first orders. The session runs from the real book after them, to the end of that day."""
+        left = [int(np.sum(~mask)) for mask in fitted]
+        index = next(i for i, count in enumerate(left) if count >= max(left) / 4)
+        day, step = self.days[index], len(fitted[index]) - left[index]
+        held_out = [~mask & (np.arange(len(mask)) < step + MOST_ORDERS) & (i == index) for i, mask in enumerate(fitted)]
+        if tables := fit["reactive"]:
+            scales = [*tables["features"]["scales"][:2], float(day.orders["time"][step] / day.duration)]
+            session = tables["session"] | session_of(day, step)
+            fit = fit | {"reactive": tables | {"session": session, "features": tables["features"] | {"scales": scales}}}
+        latest = [mask & (np.cumsum(mask[::-1])[::-1] <= MOST_ORDERS) for mask in fitted]
+        self._test("forward", fit, self._trial(held_out), profile(self.days, latest))
+
+    def _trial(self, compared: Masks, choose: Callable[[Day], np.ndarray] = everything) -> Trial:
+        pairs = zip(self.days, compared, strict=True)
+        gaps = np.concatenate([np.diff(day.orders["time"])[mask[1:]] for day, mask in pairs])
+        return Trial(
+            profile(self.days, compared), max(int(mask.sum()) for mask in compared), float(gaps.mean()), choose
+        )
+
+    def _test(self, name: str, fit: dict[str, Any], trial: Trial, naive: Profile | None) -> None:
+        count = SESSIONS_OUT_OF_SAMPLE if naive else SESSIONS
+        families, reasons, self.sessions[name] = dict.fromkeys(FAMILIES), dict(fit["reasons"]), {}
+        for family in [family for family in FAMILIES if family not in reasons]:
+            found = trial.sessions(family, fit, self.keys, count, self.stop)
+            if isinstance(found, str):
+                reasons[family] = found
+            else:
+                families[family] = trial.judged([session.profile for session in found])
+                self.sessions[name][family] = found
+        self.tests[name] = {"observed": trial.real.statistics, "families": families, "reasons": reasons}
+        if naive:
+            self.tests[name]["naive"] = trial.judged([naive])
+
+    def pictures(self) -> dict[str, Any]:
+        """For diagnostics.json."""
+        day, sessions = max(self.days, key=lambda day: len(day.orders)), self.sessions.get("in_sample", {})
+        curves = {family: _pooled([one.signature for one in found]) for family, found in sessions.items()}
+        simulated = next((one.book for one in sessions.get("reactive", []) if one.book), None)
+        return {
+            "signature": {"observed": stored(*signature_of(day))} | curves,
+            "book": {"observed": day.heat_map(), "reactive": simulated},
+        }
+
+
+def even_blocks(day: Day, duration: float | None = None) -> np.ndarray:
+    return np.minimum(day.orders["time"] / (duration or day.duration) * BLOCKS, BLOCKS - 1).astype(int) % 2 == 0
+
+
+def _pooled(curves: list[Curve]) -> dict[str, Any]:
+    x = np.array(sorted(set.intersection(*(set(curve[0]) for curve in curves))))
+    low, median, high = np.quantile([y[np.isin(own, x)] for own, y in curves], [0.25, 0.5, 0.75], axis=0)
+    return stored(x, median) | {"low": stored(x, low)["y"], "high": stored(x, high)["y"]}

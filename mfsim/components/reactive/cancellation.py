@@ -1,0 +1,78 @@
+"""The reactive hazard: a table by distance and age, times a factor for the order's class, times one for the market."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mfsim.components.reactive.features import octave
+from mfsim.components.reactive.tables import Tabled, score
+from mfsim.parameters import parameter
+
+DISTANCES, AGES = 14, 17  # octaves
+OPENING_AGE = 2 ** (AGES - 2)  # orders that were there before the session count as the oldest
+ZONES, SIZES, PLACES, DRIFTS = 3, 4, 3, 7
+LARGEST_SCORE = 4.0
+
+
+def cell(age: int, distance: int) -> tuple[int, int]:
+    return min(octave(distance), DISTANCES - 1), min(octave(age), AGES - 1)
+
+
+def size_class(size: int, cuts: Any) -> int:
+    return int(size > cuts[0]) + int(size > cuts[1]) + int(size > cuts[2])
+
+
+def place_in_queue(first: int, last: int) -> int:
+    """0 if others stand behind it, 1 if it is last, and 2 if it is alone at its price."""
+    return last + (first & last)
+
+
+def drift_class(y: float, age: int) -> int:
+    """By how far the other side has come nearer or gone away since the order was placed. 0 if that is not known."""
+    return 0 if age >= OPENING_AGE else 1 + int(y > 0.5) + int(y > 0.95) + int(y > 1.05) + int(y > 1.5) + int(y > 2.5)
+
+
+@dataclass
+class ReactiveCancellation(Tabled):
+    """The fitted hazard, by an order's age, distance, size and place in its queue, and by the state of the market."""
+
+    scale: float = parameter(1.0, at_least=0, at_most=1000)  # multiplies every hazard
+
+    def __post_init__(self) -> None:
+        self._load_scores("cancellation", ZONES)
+        self._hazard = self.scale * self._table("cancellation", "hazard", DISTANCES, AGES)
+        self._classes = self._table("cancellation", "classes", ZONES, SIZES, PLACES)
+        self._drifts = self._table("cancellation", "drifts", ZONES, DRIFTS)
+        self._cuts = self._table("cancellation", "size_cuts", SIZES - 1)
+        reach = int(self._table("session", "reach"))
+        rows = np.s_[:1], np.s_[1 : cell(0, reach)[0] + 1], np.s_[cell(0, reach + 1)[0] :]
+        highest = np.array([self._hazard[row].max(axis=0) for row in rows]) * self._classes.max(axis=(1, 2))[:, None]
+        highest[:, :-1] *= self._drifts[:, 1:].max(axis=1, keepdims=True)
+        highest[:, -1] *= self._drifts[:, 0]
+        self._bounds = np.maximum.accumulate(highest[:, ::-1], axis=1)[:, ::-1]
+        self._highest = self._bounds.max()
+
+    def probability(self, y: float, n_imb: float, n_tot: int, age: int, distance: int, market: Any) -> float:
+        zone = int(distance > 0) + int(distance > market.reach)
+        factor = self._classes[zone, size_class(market.size, self._cuts), place_in_queue(market.first, market.last)]
+        return self._hazard[cell(age, distance)] * factor * self._drifts[zone, drift_class(y, age)]
+
+    def pressure(self, factors: Any, market: Any) -> None:
+        score(self, market)
+        for side in range(2):
+            factors.best[side] = _factor(self, 0, side)
+            factors.near[side] = _factor(self, 1, side)
+            factors.far[side] = _factor(self, 2, side)
+
+    def bound(self, n_imb: float, n_tot: int) -> float:
+        return self._highest
+
+    def age_bound(self, ages: np.ndarray) -> np.ndarray:
+        return self._bounds[:, np.minimum(np.frexp(ages)[1], AGES - 1)]
+
+
+def _factor(self: Any, zone: int, side: int) -> float:
+    total = float(self._even[zone] + (1 - 2 * side) * self._odd[zone])
+    return math.exp(min(max(total, -LARGEST_SCORE), LARGEST_SCORE))

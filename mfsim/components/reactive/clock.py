@@ -1,0 +1,40 @@
+"""The reactive clock: the usual gap at this time of the session, times a real multiple of it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mfsim.components.reactive.features import SCALES
+from mfsim.components.reactive.tables import Tabled, pick
+
+TIMES = 200  # parts of the session
+GAP_QUANTILES = 24
+# A gap depends on the last order, the cancellations that are due, and the activity over 8 and over 128 orders.
+CELLS = (3, 3, 4, 3)
+
+
+@dataclass
+class ReactiveArrival(Tabled):
+    """Real gaps, by the last order, recent activity and the time of day. Cancellations fall between the orders."""
+
+    def __post_init__(self) -> None:
+        self._pace = self._table("clock", "pace", TIMES)
+        self._gaps = self._table("clock", "gaps", *CELLS, GAP_QUANTILES)
+        self._short = self._table("clock", "short_cuts", CELLS[2] - 1)
+        self._long = self._table("clock", "long_cuts", CELLS[3] - 1)
+        self._delays = self._table("clock", "delays", CELLS[0], GAP_QUANTILES).clip(0, 1)
+        self._start = self._table("features", "scales", len(SCALES))[2]
+
+    def choose(self, draw: float, market: Any) -> float:
+        pace = pick(self._pace, self._start + (1 - self._start) * market.elapsed)
+        short, long = _bin(market.mean_waits[0] / pace, self._short), _bin(market.mean_waits[1] / pace, self._long)
+        return pace * pick(self._gaps[max(market.last_kind - 2, 0), min(market.due, 2), short, long], draw)
+
+    def delay(self, draw: float, gap: float, market: Any) -> float:
+        return gap * pick(self._delays[max(market.last_kind - 2, 0)], draw)
+
+
+def _bin(value: float, cuts: Any) -> int:
+    found = 0
+    for cut in cuts:
+        found += value > cut
+    return found

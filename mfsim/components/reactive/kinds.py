@@ -1,0 +1,74 @@
+"""The kinds of order that the reactive flow chooses among. q counts ticks from the same best toward the other."""
+
+from typing import Any
+
+import numpy as np
+
+from mfsim.components.reactive.features import octave
+
+OCTAVES = 10  # of distance behind the best. The last has no end
+NAMES = (
+    "partial", "clears_1", "clears_2", "clears_more", "remainder", "one_tick_inside",
+    *(f"inside_quarter_{i}" for i in range(1, 5)), "at_best",
+    *(f"{what}_{2**i}_behind" for what in ("opens", "joins") for i in range(OCTAVES)),
+)  # fmt: skip
+PARTIAL, CLEARS_MORE, REMAINDER, ONE_TICK, INSIDE, AT_BEST, OPENS, JOINS = 0, 3, 4, 5, 6, 10, 11, 11 + OCTAVES
+TRADES, COUNT = REMAINDER, len(NAMES)  # the kinds before TRADES are transactions
+
+
+def depth(market: Any, side: int, level: int) -> int:
+    """How far behind the best a level is."""
+    return abs(market.prices[side, level] - market.prices[side, 0])
+
+
+def shown(market: Any, side: int) -> int:
+    return min(market.levels[side], market.prices.shape[1])
+
+
+def is_occupied(market: Any, side: int, distance: int) -> bool:
+    found = 0
+    for level in range(shown(market, side)):
+        found += depth(market, side, level) == distance
+    return found > 0
+
+
+def remainder(market: Any, side: int) -> int:
+    """The q of the price that this side has just cleared, or 0. A marketable order's remainder would rest there."""
+    q = market.ask - market.last_price if side else market.last_price - market.bid
+    return q if market.last_kind == 4 and market.last_sign == 1 - 2 * side and 0 < q < market.spread else 0
+
+
+def limit_kind(market: Any, side: int, q: int) -> int:
+    if q == 0:
+        return AT_BEST
+    if q < 0:
+        return (JOINS if is_occupied(market, side, -q) else OPENS) + min(octave(-q), OCTAVES) - 1
+    if q == remainder(market, side):
+        return REMAINDER
+    return ONE_TICK if q == 1 else INSIDE + min(4 * q // market.spread, 3)
+
+
+def quarter(spread: int, index: int) -> tuple[int, int]:
+    """The first and last q, from 2 on, in this quarter of the spread."""
+    return max((index * spread + 3) >> 2, 2), (((index + 1) * spread + 3) >> 2) - 1
+
+
+def possible(market: Any, side: int, largest: float) -> int:
+    """A bit for each kind that the book allows. No transaction is larger than `largest`."""
+    left = remainder(market, side)
+    bits = 1 << AT_BEST | int(market.volume[1 - side] > 1) << PARTIAL | int(left > 0) << REMAINDER
+    bits |= int(market.spread > 1 and left != 1) << ONE_TICK
+    volume = 0
+    for levels in range(1, TRADES):
+        volume += market.volumes[1 - side, levels - 1]
+        bits |= int(volume <= largest and market.volumes[1 - side, levels] > 0) << levels
+    for index in range(4):
+        first, last = quarter(market.spread, index)
+        bits |= int(first <= last) << (INSIDE + index)
+    counts = 0  # six bits for each octave count its occupied levels
+    for level in range(shown(market, side)):
+        counts += (1 << 6 * octave(np.int32(min(depth(market, side, level), 1 << OCTAVES - 1)))) >> 6
+    for index in range(OCTAVES):
+        occupied = counts >> 6 * index & 63
+        bits |= int(occupied < 1 << index) << (OPENS + index) | int(occupied > 0) << (JOINS + index)
+    return bits

@@ -1,0 +1,161 @@
+"""The next order's side, price and size. One multinomial logit over side and kind lies behind all three.
+
+Each component draws its own part given those before it, so any of them can be swapped for another option.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mfsim.components.reactive.features import octave
+from mfsim.components.reactive.kinds import (
+    AT_BEST,
+    CLEARS_MORE,
+    COUNT,
+    INSIDE,
+    JOINS,
+    OCTAVES,
+    ONE_TICK,
+    OPENS,
+    PARTIAL,
+    REMAINDER,
+    TRADES,
+    depth,
+    is_occupied,
+    limit_kind,
+    possible,
+    quarter,
+    remainder,
+    shown,
+)
+from mfsim.components.reactive.tables import Tabled, next_draw, pick, score
+
+QUANTILES = 32
+SIZE_QUANTILES = 128
+VOLUME_OCTAVES = 16  # of the volume at a price, in round lots
+
+
+class _Logit(Tabled):
+    def __post_init__(self) -> None:
+        self._load_scores("orders", COUNT)
+        self._odds = np.zeros_like(self._even)
+        self._largest = self._table("size", "largest")
+
+
+def _weigh(self: Any, market: Any, side: int, kinds: int) -> float:
+    """Fill `_odds` for a side, and return the total of the first kinds. Call `score` first."""
+    bits, sign, odds = possible(market, side, self._largest), np.float32(1 - 2 * side), self._odds
+    for kind in range(self._width):
+        odds[kind] = _exp(self._even[kind] + sign * self._odd[kind]) * np.float32(np.int32(bits >> kind & 1))
+    total = 0.0
+    for kind in range(kinds):
+        total += odds[kind]
+    return total
+
+
+def _exp(x: Any) -> Any:
+    """e^x to 4 digits, as the 64th power of a series. Unlike `math.exp`, it is worked out for many kinds at once."""
+    one = np.float32(1)
+    x = min(max(x, np.float32(-30)), np.float32(30)) * np.float32(1 / 64)
+    y = one + x * (one + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * np.float32(1 / 24))))
+    for _ in range(6):
+        y *= y
+    return y
+
+
+def _draw_kind(self: Any, market: Any, draw: float, kinds: int) -> int:
+    score(self, market)
+    target = draw * _weigh(self, market, market.side, kinds)
+    kind, total = 0, 0.0
+    for i in range(kinds - 1):
+        total += self._odds[i]
+        kind += total <= target and target > 0
+    return kind
+
+
+@dataclass
+class ReactiveSign(_Logit):
+    """Buys or sells as the fitted flow would in this market. It needs a calibration or a fitted stock."""
+
+    def choose(self, draw: float, market: Any) -> float:
+        score(self, market)
+        buys, sells = _weigh(self, market, 0, COUNT), _weigh(self, market, 1, COUNT)
+        if market.lean:
+            buys *= math.exp(2 * market.lean)
+        return 1.0 if draw * (buys + sells) < buys else -1.0
+
+
+@dataclass
+class ReactivePlacement(_Logit):
+    """Trades, or rests inside the spread, at the best or behind it, as the fitted flow would in this market."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._inside = self._table("placement", "inside", AT_BEST - INSIDE, QUANTILES)
+        self._behind = self._table("placement", "behind", COUNT - OPENS, QUANTILES)
+
+    def place(self, draw: float, spread: float, tick: float, trend: float, market: Any) -> float:
+        kind, draw = _draw_kind(self, market, draw, COUNT), next_draw(draw)
+        if kind < TRADES:
+            return math.inf
+        if kind >= OPENS:
+            distance = int(pick(self._behind[kind - OPENS], draw))
+            return -tick * (_nearest_occupied(market, distance) if kind >= JOINS else _nearest_empty(market, distance))
+        if INSIDE <= kind < AT_BEST:
+            first, last = quarter(market.spread, kind - INSIDE)
+            return min(max(int(pick(self._inside[kind - INSIDE], draw) * market.spread + 0.5), first), last) * tick
+        return (remainder(market, market.side) if kind == REMAINDER else int(kind == ONE_TICK)) * tick
+
+
+def _nearest_occupied(market: Any, distance: int) -> int:
+    """In the same octave."""
+    found, own = 0, min(octave(distance), OCTAVES)
+    for level in range(1, shown(market, market.side)):
+        other = depth(market, market.side, level)
+        if min(octave(other), OCTAVES) == own and (not found or abs(other - distance) < abs(found - distance)):
+            found = other
+    return found or distance
+
+
+def _nearest_empty(market: Any, distance: int) -> int:
+    """In the same octave."""
+    for turn in range(32):
+        other = distance + (turn + 1) // 2 * (1 if turn & 1 else -1)
+        if other > 0 and octave(other) == octave(distance) and not is_occupied(market, market.side, other):
+            return other
+    return distance
+
+
+@dataclass
+class ReactiveSize(_Logit):
+    """A limit order takes a real size of its kind. A transaction takes part of the best, or clears levels."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._limits = self._table("size", "limit", COUNT - TRADES, SIZE_QUANTILES)
+        self._parts = self._table("size", "part", VOLUME_OCTAVES, SIZE_QUANTILES)
+        self._levels, self._goes_on = self._table("size", "levels", QUANTILES), self._table("size", "goes_on", TRADES)
+        self._round_lot = self._table("size", "round_lot")
+
+    def choose(self, draw: float, market: Any) -> float:
+        if market.q < market.spread:
+            return pick(self._limits[limit_kind(market, market.side, market.q) - TRADES], draw)
+        kind, draw = _draw_kind(self, market, draw, TRADES), next_draw(draw)
+        volumes, size, level = market.volumes[1 - market.side], 0, 0
+        levels = min(int(pick(self._levels, draw)), len(volumes) - 1) if kind == CLEARS_MORE else kind
+        while level < levels and volumes[level + 1] and size + volumes[level] <= self._largest:
+            size, level = size + volumes[level], level + 1
+        if kind == PARTIAL or next_draw(draw) < self._goes_on[kind]:
+            size += _part(self, volumes[level], next_draw(next_draw(draw)))
+        return min(max(size, 1), self._largest)
+
+
+def _part(self: Any, volume: int, draw: float) -> int:
+    """One of the real sizes that took part of a like volume, and that is less than this one."""
+    sizes = self._parts[min(octave(int(volume / self._round_lot)), VOLUME_OCTAVES - 1)]
+    smaller = 0
+    for size in sizes:
+        smaller += size < volume
+    return int(sizes[int(draw * smaller)]) if smaller else volume // 2

@@ -1,0 +1,67 @@
+"""Reads a calibration's reactive tables into arrays of fixed shapes, so that one compilation serves them all."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mfsim.components.reactive.features import COUNT, EVENS, SCALES, features
+from mfsim.errors import MfsimError
+
+DAMAGED = "The calibration's reactive tables are damaged. Calibrate again."
+
+
+@dataclass
+class Tabled:
+    tables: dict = field(repr=False, metadata={"stock": "reactive"})
+
+    def _table(self, part: str, name: str, *shape: int) -> Any:
+        """None of the tables but the coefficients and the features' ranges holds a negative number."""
+        try:
+            table = np.array(self.tables[part][name], float)
+        except (LookupError, TypeError, ValueError) as error:
+            raise MfsimError(DAMAGED) from error
+        signed = part == "features" or name == "coefficients"
+        if table.shape != shape or not np.all(np.isfinite(table) & (signed | (table >= 0))):
+            raise MfsimError(DAMAGED)
+        return table if shape else float(table)
+
+    def _load_scores(self, part: str, outcomes: int) -> None:
+        """Make ready for `score`. The outcomes are padded to a multiple of 8, which the processor takes at once."""
+        self._width = width = -(-outcomes // 8) * 8
+        self._scales = self._table("features", "scales", len(SCALES))
+        self._low, self._high = (self._table("features", end, COUNT).astype(np.float32) for end in ("low", "high"))
+        self._coefficients = np.zeros((COUNT, width), np.float32)
+        self._coefficients[:, :outcomes] = self._table(part, "coefficients", outcomes, COUNT).T
+        self._seen = np.zeros(COUNT, np.float32)
+        self._even, self._odd = np.zeros((2, width), np.float32)
+
+
+def score(self: Any, market: Any) -> None:
+    """Fill `_even` and `_odd`. An outcome's score is their sum for a buy, and their difference for a sell."""
+    seen, coefficients, even, odd = self._seen, self._coefficients, self._even, self._odd
+    for i, value in enumerate(features(market, self._scales)):
+        seen[i] = value
+    for i in range(COUNT):
+        seen[i] = min(max(seen[i], self._low[i]), self._high[i])
+    _add_up(even, coefficients, seen, 0, EVENS, self._width)
+    _add_up(odd, coefficients, seen, EVENS, COUNT, self._width)
+
+
+def _add_up(sums: Any, coefficients: Any, seen: Any, first: int, end: int, width: int) -> None:
+    """Two features at a time. The compiler takes many outcomes at once only if it cannot know the `width`."""
+    for outcome in range(width):
+        sums[outcome] = 0
+    for i in range(first, end, 2):
+        one, other = seen[i], seen[i + 1]
+        for outcome in range(width):
+            sums[outcome] += coefficients[i, outcome] * one + coefficients[i + 1, outcome] * other
+
+
+def pick(quantiles: Any, draw: float) -> float:
+    return quantiles[min(int(draw * len(quantiles)), len(quantiles) - 1)]
+
+
+def next_draw(draw: float) -> float:
+    """A uniform draw has digits to spare, and the later ones make another."""
+    return draw * 4096 - int(draw * 4096)

@@ -1,0 +1,23 @@
+"""Pictures of the book, taken at every so many orders, for a run's heat map."""
+
+import numpy as np
+
+from mfsim.engine.record import LEVELS
+
+PICTURES = 480  # of a session of the usual length
+OUTSIDE_A_SESSION = 10  # orders between two pictures. A long run wanders too far for one figure, which shows its start
+
+
+class Album:
+    def __init__(self, session_orders: int | None) -> None:
+        self._every = max(session_orders // PICTURES, 1) if session_orders else OUTSIDE_A_SESSION
+        self._most = 2 * PICTURES if session_orders else PICTURES // 4
+        self.times: list[float] = []
+        self.depths: list[np.ndarray] = []
+
+    @property
+    def next_step(self) -> int | None:
+        return len(self.times) * self._every if len(self.times) < self._most else None
+
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array(self.times), np.array(self.depths).reshape(-1, 2, 2, LEVELS)

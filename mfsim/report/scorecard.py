@@ -1,0 +1,75 @@
+"""The scorecard of a calibration, as tables and figures."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mfsim.calibration.scorecard.advice import WORDS
+from mfsim.calibration.scorecard.profile import DISTRIBUTIONS, STATISTICS
+from mfsim.config.stocks import UNIT
+from mfsim.report import pictures
+from mfsim.report.document import Section, Table
+from mfsim.report.tables import NOTHING, number
+
+FAMILIES = {"mike_farmer": "Paper's forms", "empirical": "Empirical", "reactive": "Reactive"}
+IN_BP = STATISTICS[: STATISTICS.index("response") + 1]
+MISS = "The miss is the root mean square log ratio of mean |return|, mean spread, and the moves over 10 and 100 trades."
+_TESTS = {
+    "blocks": "Fitted on alternate twentieths of the session, and compared on the others.",
+    "forward": "Fitted on the first half of the orders, run from the real book at its end, and compared on the rest.",
+}
+
+
+def _ratio(value: float | None, real: float | None) -> str:
+    if value is None or not real:
+        return NOTHING
+    return f"{value / real:.2f}" if abs(value / real) < 100 else f"{value / real:.3g}"
+
+
+def _cell(band: Mapping[str, Any], real: float | None, with_band: bool) -> str:
+    value, low, high = (_ratio(band[key], real) for key in ("value", "low", "high"))
+    return f"{value} ({low} to {high})" if with_band and low != high else value
+
+
+def table(test: Mapping[str, Any], yardstick: Mapping[str, Any] | None, banded: tuple[str, ...]) -> Table:
+    """Ratios and distances. The last column is the test's naive forecast, or else the `yardstick`, another test's."""
+    other = test if "naive" in test else yardstick
+    columns = [(test["families"][family], test["observed"], family in banded) for family in FAMILIES]
+    columns.append((other["naive"], other["observed"], False) if other else (None, {}, False))
+    rows = []
+    for name in STATISTICS:
+        real, label = test["observed"][name], WORDS[name].capitalize() + " (bp)" * (name in IN_BP)
+        cells = [_cell(one["statistics"][name], own[name], band) if one else NOTHING for one, own, band in columns]
+        rows.append([label, number(real and real / (UNIT if name in IN_BP else 1)), *cells])
+    rows.append(["Miss", "", *(_ratio(one and one["miss"], 1) for one, _, _ in columns)])
+    for name in DISTRIBUTIONS:
+        cells = [_cell(one["distances"][name], 1, band) if one else NOTHING for one, _, band in columns]
+        rows.append([f"L1 of {WORDS[name]}", "", *cells])
+    last = "Naive" if "naive" in test else "Real halves"
+    return Table(["Simulated over real", "Real", *FAMILIES.values(), last], rows)
+
+
+def reasons(test: Mapping[str, Any]) -> list[str]:
+    return [f"No sessions of family={family}. {reason}" for family, reason in test["reasons"].items()]
+
+
+def sections(card: Mapping[str, Any], drawn: Mapping[str, Any]) -> list[Section]:
+    """`drawn` is the `pictures` of diagnostics.json."""
+    method = (
+        "Each figure is the median over simulated sessions, with the lowest and the highest in brackets. "
+        f"{MISS} L1 is the share of a distribution that is in the wrong place, from 0 to 1. "
+        "Real halves is the yardstick: alternate twentieths of the real data against each other. "
+        "The first two families have no clock, and are given the real mean rate of orders."
+    )
+    books = {"Real": drawn["book"]["observed"], "Reactive family": drawn["book"]["reactive"]}
+    curves = {FAMILIES.get(key, "Real"): curve for key, curve in drawn["signature"].items()}
+    found = [
+        Section("Which family to use", card["advice"]),
+        Section("The book through time", [*pictures.heat_maps(books, "seconds"), pictures.signature(curves, "second")]),
+    ]
+    if test := card["in_sample"]:
+        found.append(Section("Scorecard", [table(test, card["blocks"], (*FAMILIES,)), method, *reasons(test)]))
+    for name, words in _TESTS.items():
+        if test := card[name]:
+            about = f"{words} Naive takes the fitted part's own figures as the forecast."
+            found.append(Section(f"Out of sample: {name}", [about, table(test, None, (*FAMILIES,)), *reasons(test)]))
+    return found

@@ -1,0 +1,22 @@
+"""Work on all cores. Compiled code lets go of the interpreter, so threads are enough."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def cores() -> int:
+    """Those that this process may use, up to 16."""
+    return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 16)
+
+
+def in_parallel(function: Callable[[T], R], items: Iterable[T], workers: int | None = None) -> list[R]:
+    pool = ThreadPoolExecutor(workers or cores())
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)  # after Ctrl-C or an error, what has not begun never does
