@@ -1,6 +1,8 @@
 """Work on all cores. Compiled code lets go of the interpreter, so threads are enough."""
 
+import ctypes
 import os
+import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -20,3 +22,10 @@ def in_parallel(function: Callable[[T], R], items: Iterable[T], workers: int | N
         return list(pool.map(function, items))
     finally:
         pool.shutdown(cancel_futures=True)  # after Ctrl-C or an error, what has not begun never does
+        release_memory()
+
+
+def release_memory() -> None:
+    """glibc keeps what each thread has freed, which over a hundred sessions comes to gigabytes."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

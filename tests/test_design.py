@@ -7,6 +7,7 @@ LAYERS = [
     "__init__",
     "cli",
     "testing",
+    "gym",
     "api",
     "report",
     "studies",

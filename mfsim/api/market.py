@@ -1,19 +1,22 @@
 """Market."""
 
+import copy
 import dataclasses
+import math
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import simpy
 
 from mfsim.api.run import Run, given_keys
-from mfsim.codes import BUY, SELL, price_of
+from mfsim.codes import BUY, SELL
 from mfsim.config.dotted import leaves, nested, top
 from mfsim.config.resolution import GROUPS, resolve
-from mfsim.engine import book as books
 from mfsim.engine.clock import Arrivals, warm_up
+from mfsim.engine.desk import Desk
 from mfsim.engine.trader import Trader, side_index, whole
 from mfsim.errors import MfsimError, MfsimWarning
 from mfsim.run import simulation, summary
@@ -26,6 +29,9 @@ class Level(NamedTuple):
     size: int
 
 
+_level = partial(tuple.__new__, Level)  # several times quicker than Level(...)
+
+
 class Market:
     """The market inside your own SimPy environment, to watch, to trade in and to shock.
 
@@ -34,8 +40,8 @@ class Market:
     >>> order = market.trader().limit_order("buy", market.bid, size=3)
     >>> env.run(until=order.done | env.timeout(200))  # doctest: +SKIP
 
-    Prices are whole ticks. With the paper's model they are ticks of log price, which is 0 before the warm-up and
-    wanders from there. Time counts orders, or seconds with any `arrival` but "regular".
+    Prices are whole ticks, which `to_price` turns into currency. With the paper's model they are ticks of log price,
+    which is 0 before the warm-up. Time counts orders, or seconds with any `arrival` but "regular".
 
     Args:
         env: the environment whose clock it follows. Several markets can share one.
@@ -49,7 +55,7 @@ class Market:
         calibration: a `Calibration`, or the folder of a saved one, in place of `stock`.
         family: sets all the components at once: "mike_farmer", "empirical" or "reactive". A component's own key wins.
         response: to traders, in the reactive family: "fitted", or "square_root", which imposes that law of impact.
-        orders: ends the flow after this many. Without it the flow is endless, so give `env.run` an `until`.
+        orders: ends the flow after this many. Without it, and outside a session, the flow is endless.
         warmup: how many orders to place and discard before time starts. By default 10,000.
         seed: one seed gives one market, as long as the traders do the same.
         book: `min_orders`, the floor on each side (2), and `max_orders`, the size that stops a runaway book (50,000).
@@ -84,15 +90,18 @@ class Market:
         tail_fraction: float = 0.01,
         **keys: Any,
     ) -> None:
-        if not isinstance(env, simpy.Environment):
-            raise MfsimError(f"Market needs a simpy.Environment first, not {env!r}.")
         self._config = self._current = resolve({"orders": None} | given_keys(locals()))
+        _check_environment(env)
         self._config.doubts.warn(leaves(self._config.given))
         self._shocks: list[dict[str, Any]] = []
         self._flow, self._records = simulation.new_flow(self._config), Records(self._config.model, record == "events")
         warm_up(self._flow, self._records, record == "events")
-        self._arrivals = Arrivals(env, self._flow)
-        self._desk, self.env, self.done = self._arrivals.desk, env, self._arrivals.done
+        self._desk = Desk(self._flow)
+        self._open(env, None)
+
+    def _open(self, env: simpy.Environment, origin: float | None) -> None:
+        self._arrivals = Arrivals(env, self._flow, origin, self._desk)
+        self.env, self.done = env, self._arrivals.done
         self.done.callbacks.append(self._warn_of_early_end)
 
     @property
@@ -102,7 +111,7 @@ class Market:
 
     @property
     def tick(self) -> float:
-        """One tick, in log price."""
+        """One tick, in log price. With a currency, that is its share of the usual price."""
         return self._flow.model.lattice.tick
 
     @property
@@ -125,18 +134,79 @@ class Market:
         """The ask less the bid, in ticks."""
         return self.ask - self.bid
 
+    @property
+    def traders(self) -> list[Trader]:
+        """Its accounts, oldest first. A copy of the market has copies of them."""
+        return list(self._desk.traders)
+
+    def to_price(self, ticks: Any) -> Any:
+        """A price in ticks, or an array of them, in currency. The paper's model has a price of 1 at 0 ticks."""
+        lattice, values = self._flow.model.lattice, _numbers("ticks", ticks)
+        prices = lattice.recorded(values) if lattice.currency_tick else np.exp(values * lattice.tick)
+        return prices if prices.ndim else float(prices)
+
+    def to_ticks(self, price: Any) -> Any:
+        """A price in currency, or an array of them, as the nearest whole ticks."""
+        lattice, values = self._flow.model.lattice, _numbers("price", price)
+        if not np.all(values > 0):
+            raise MfsimError(f"price must be above 0, not {price!r}.")
+        ticks = np.rint(values / lattice.currency_tick if lattice.currency_tick else np.log(values) / lattice.tick)
+        return ticks.astype(np.int64) if ticks.ndim else int(ticks)
+
     def depth(self, side: str, levels: int | None = None) -> list[Level]:
         """The occupied prices on the "buy" or "sell" side, best first, each with its `price` and `size`."""
-        index, book = side_index(side), self._flow.state.book
-        orders = np.concatenate([books.resting(book, heap) for heap in (index, books.TRADERS + index)])
-        keys, level = np.unique(orders["key"], return_inverse=True)
-        prices, sizes = price_of(index, keys), np.bincount(level, orders["size"])
-        count = None if levels is None else whole("levels", levels, 1)
-        return [Level(int(price), int(size)) for price, size in zip(prices[:count], sizes[:count], strict=True)]
+        index, most = side_index(side), math.inf if levels is None else whole("levels", levels, 1)
+        count = min(most, sum(self._flow.state.book.counts[index:4:2].tolist()))
+        prices, sizes = self._flow.depth(int(count))[:, index].tolist()
+        return [_level(pair) for pair in zip(prices, sizes, strict=True) if pair[1]]
 
-    def trader(self) -> Trader:
-        """A new account, with no position and no cash."""
-        return Trader(self._desk)
+    def depth_arrays(self, levels: int = 10) -> tuple[np.ndarray, np.ndarray]:
+        """The prices in ticks and the sizes, each of shape (2, levels): bids then asks, best first.
+
+        Levels past the end of the book have the price 0 and the size 0.
+        """
+        depth = self._flow.depth(whole("levels", levels, 1, 10**6))
+        return depth[0], depth[1]
+
+    def trader(self, latency: float = 0, maker_fee: float = 0, taker_fee: float = 0) -> Trader:
+        """A new account, with no position and no cash.
+
+        Args:
+            latency: the time that its orders, amendments and cancellations take to reach the book.
+            maker_fee: the share of the value that it pays when its resting order is filled. A rebate is negative.
+            taker_fee: the share that it pays when its order trades at once: 0.0001 is 1 bp.
+        """
+        self._desk.traders.append(Trader(self._desk, latency, maker_fee, taker_fee))
+        return self._desk.traders[-1]
+
+    def copy(self, env: simpy.Environment, seed: int | None = None) -> "Market":
+        """This market at this moment, going on in `env`. Without a seed it has the same future, and with one another.
+
+        Its `traders` are copies, with their orders. Your processes are not copied.
+        A market can be pickled too, and then comes back in an environment of its own.
+        """
+        _check_environment(env)
+        seed = seed if seed is None else whole("seed", seed, 0)
+        kept = self.__getstate__()
+        shared = [self._config, self._current, self._flow.model, *self._flow.album.depths, *self._records.unchanging()]
+        other = object.__new__(type(self))
+        vars(other).update(copy.deepcopy(kept, {id(thing): thing for thing in shared}))
+        if seed is not None:
+            other._flow.reseed(seed)
+            other._desk.used = True  # no command repeats it
+        other._open(env, env.now - kept["_time"])
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._arrivals.cut_short:
+            raise MfsimError("A market whose flow failed or was interrupted cannot be copied.")
+        self._flow.flush()
+        kept = {name: value for name, value in vars(self).items() if name not in ("env", "done", "_arrivals")}
+        return kept | {"_time": self.env.now - self._arrivals.origin, "_now": self.env.now}
+
+    def __setstate__(self, kept: dict[str, Any]) -> None:
+        vars(self).update(kept)
+        self._open(simpy.Environment(kept["_now"]), kept["_now"] - kept["_time"])
 
     def next_order(self) -> simpy.Event:
         """An event that triggers after the next background order, and the cancellations of its instant."""
@@ -152,6 +222,8 @@ class Market:
             if top(key) not in (*GROUPS, "book"):
                 raise MfsimError(f"A shock cannot change {key!r}. It can change: {', '.join(GROUPS)}, book.")
         old, new = self._current, resolve(nested(changes, GROUPS, self._current.given))
+        if (new.session is None) != (old.session is None):
+            raise MfsimError("A shock cannot start or end a session: keep at least one reactive component, or none.")
         if new.model.lattice != old.model.lattice:
             raise MfsimError("A shock cannot change stock.tick: orders are resting on that lattice.")
         if new.model.timed != old.model.timed:
@@ -181,3 +253,15 @@ class Market:
 
     def __repr__(self) -> str:
         return f"<Market after {self.step:,} orders: bid {self.bid}, ask {self.ask}>"
+
+
+def _check_environment(env: object) -> None:
+    if not isinstance(env, simpy.Environment):
+        raise MfsimError(f"Market needs a simpy.Environment first, not {env!r}.")
+
+
+def _numbers(name: str, value: Any) -> np.ndarray:
+    values = np.asarray(value)
+    if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+        raise MfsimError(f"{name} must be a number or an array of them, not {value!r}.")
+    return values.astype(float)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mfsim.errors import MfsimError, unknown
 
-VERBS = ("simulate", "reproduce", "inspect", "calibrate", "report", "export", "plugins")
+VERBS = ("simulate", "reproduce", "impact", "inspect", "calibrate", "report", "export", "plugins")
 _TAKES_PATHS = {"inspect": "FILE...", "calibrate": "FILE...", "report": "DIR...", "export": "DIR"}
 # Hydra's own flags, with the values that each may take.
 _INSPECTING = {
@@ -108,7 +108,7 @@ def _exists(text: str) -> bool:
 
 def _protected(override: str) -> str:
     key, value = key_of(override), override.partition("=")[2]
-    if key in ("experiment", "execution", "calibration"):
+    if key in ("experiment", "execution", "calibration", "family"):
         override = override.lstrip("+")  # a habit from Hydra applications that do not list these
     if key == "hydra.launcher":
         raise MfsimError(f"A launcher is chosen with a slash: hydra/launcher={value}.")

@@ -18,6 +18,7 @@ Usage
   python -m mfsim reproduce                the papers' tables beside ours
   python -m mfsim inspect FILE...          say what order files hold, and what is wrong with them
   python -m mfsim calibrate FILE...        fit the model to order-by-order data
+  python -m mfsim impact [key=value ...]   the price impact of metaorders, as in: stock=aapl_2012
   python -m mfsim report DIR...            draw or compare saved results
   python -m mfsim export DIR               a saved run as LOBSTER files
   python -m mfsim plugins                  every component, its parameters and its package
@@ -27,7 +28,7 @@ Groups (the first option is the default, except that the stock sets the family a
 {groups}
 
 Keys
-  orders=1000000  warmup=10000  seed=0
+  orders=1000000  warmup=10000  seed=0     the reactive family runs one session, with no warm-up
   stock.hurst  .prefactor  .alpha  .sigma  .penetration  .A  .B  .tick
   book.min_orders=2  book.max_orders=50000   the floor on each side, and the size that stops a runaway book
   record=trades|events  report=true  tail_fraction=0.01
@@ -77,19 +78,31 @@ Simulates azn, blt and lloy, with their _printed and _2008 presets, and sets the
   all_2008=false        add the other 22 samples of the 2008 paper, at a million orders each
   workers=null          by default one for each core, up to 16"""
     + _SHARED,
+    "impact": """\
+python -m mfsim impact [key=value ...]
+
+Measures the price impact of metaorders against their size. It takes the keys of a simulation, and these:
+
+  'sizes=[0.001,0.002,0.005,0.01,0.02]'   shares of a session's volume
+  participation=0.1     the metaorder's rate, over the market's usual volume
+  replicates=null       of each size; by default as many as two cores run in about a minute
+  workers=null          by default one for each core, up to 16
+  orders=20000          the length of a session, for a model that has none
+  response=fitted       square_root imposes that law, with response.Y=0.5, in the reactive family
+  hydra.run.dir=PATH    the folder for the results; by default a new one under outputs/""",
     "calibrate": """\
 python -m mfsim calibrate FILE... [key=value ...]
 
-Fits the model to order-by-order data, simulates it, and shows predicted returns and spreads beside observed ones.
+Fits three families to order-by-order data, simulates them, and scores them against the data.
 """
     + _DATA
     + """
-  orders=1000000        of each prediction"""
+  orders=1000000        of the long runs of the first two families"""
     + _SHARED,
     "report": """\
 python -m mfsim report DIR... [key=value ...]
 
-With one folder (a run, a sweep, a reproduction or a calibration), redraws its report.html. With several runs,
+With one folder of any verb's results, redraws its report.html. With several runs,
 overlays them in a new folder.
 
   figures=pdf|svg|png   also write each figure as a file
@@ -109,7 +122,11 @@ def run(arguments: Arguments) -> int:
     if arguments.verb in VERBS:
         print(VERBS[arguments.verb])
         return terminal.OK
-    groups = {"stock": sorted(stocks.options("stock"), key=lambda name: (name.endswith("_2008"), "_" in name))}
+    groups = {
+        "stock": sorted(
+            stocks.options("stock"), key=lambda name: (name.endswith("_2008"), "_" in name, name.endswith("_printed"))
+        )
+    }
     groups |= {group: list(registry.catalog(group).options) for group in registry.COMPONENT_GROUPS}
     groups |= {"execution": list(EXECUTIONS), "response": list(RESPONSES), "family": list(FAMILIES)}
     groups |= {"experiment": ["null", *stocks.options("experiment")]}

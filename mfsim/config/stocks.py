@@ -17,6 +17,7 @@ from mfsim.parameters import build
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"  # a wheel, or a checkout
+FITTED = _PACKAGE / "config" / "fitted"
 
 DEFAULT = "azn"
 IN_MEMORY = "(in memory)"  # in place of a calibration's path
@@ -35,7 +36,14 @@ def options(group: str) -> tuple[str, ...]:
 def preset(name: str) -> Mapping[str, Any]:
     if name not in options("stock"):
         raise unknown("stock", name, options("stock"))
-    return yaml.safe_load((CONF / "stock" / f"{name}.yaml").read_text("utf-8"))
+    stock = yaml.safe_load((CONF / "stock" / f"{name}.yaml").read_text("utf-8"))
+    return {key: value for key, value in stock.items() if key != "defaults"}  # those are for Hydra
+
+
+@cache
+def fitted(name: str) -> Mapping[str, Any] | None:
+    """A preset's `source`, `scorecard` and `reactive` tables, if it has them."""
+    return read_json(FITTED / f"{name}.json") if (FITTED / f"{name}.json").exists() else None
 
 
 @dataclass(frozen=True)
@@ -71,6 +79,9 @@ def source_of(given: Mapping[str, Any], calibration: Any) -> Source:
         base = preset(DEFAULT if name is None else str(name))
         _refuse_disguise(base, changes)
     stock = build(Stock, {**base, **changes}, "stock.")
+    if tables := fitted(base["name"]):
+        stock.reactive = tables["reactive"]
+        return Source(stock, base, family="reactive")
     if base["A"] != stock.A and stock.note == base.get("note"):
         stock.note = None  # the presets' notes are about their A
     return Source(stock, base)

@@ -31,7 +31,7 @@ def new_state(opening: np.ndarray, first_step: int) -> State:
         tallies=np.zeros(layout.TALLIES, np.int64),
         trades=empty_trades(ROWS),
         events=np.empty(ROWS + capacity, layout.EVENT),
-        fills=np.empty(capacity, layout.TRADER_FILL),
+        fills=np.zeros(capacity, layout.TRADER_FILL),
         extra=None,
     )
 
@@ -45,8 +45,19 @@ def new_extra(state: State, reach: int) -> Extra:
         gaps=np.empty(0),
         factors=np.ones((3, 2)),
         zone_bounds=np.ones((1, 3)),
-        due=np.empty(capacity, layout.DUE),
+        due=np.zeros(capacity, layout.DUE),
     )
+
+
+def emptied(state: State) -> State:
+    """The same state for copying, without its draws and without the buffers, which must have been flushed."""
+    no_draws = {"signs": np.empty(0, np.int8), "placements": np.empty(0)}
+    extra = state.extra and Extra(**state.extra.members() | dict.fromkeys(("sign_draws", "sizes", "gaps"), np.empty(0)))
+    return State(**state.members() | no_draws | {"trades": empty_trades(0), "events": state.events[:0], "extra": extra})
+
+
+def refill(state: State) -> None:
+    state.trades, state.events = empty_trades(ROWS), np.empty(ROWS + len(state.book.orders), layout.EVENT)
 
 
 def resting_slots(state: State) -> np.ndarray:

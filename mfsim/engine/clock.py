@@ -12,9 +12,9 @@ from typing import Any
 import simpy
 from simpy.events import NORMAL, EventPriority
 
+from mfsim.engine.desk import Desk
 from mfsim.engine.flow import ENDLESS, Flow, Sink
 from mfsim.engine.state import ENDED, INSTANT, PAUSED, RAN, WAKE
-from mfsim.engine.trader import Desk
 
 BATCH = 2**16  # orders between two returns to SimPy, at most
 _LAST = EventPriority(NORMAL + 1)
@@ -23,11 +23,14 @@ _LAST = EventPriority(NORMAL + 1)
 class Arrivals:
     """A flow on an environment's clock. The flow's time 0 is the environment's `origin`."""
 
-    def __init__(self, env: simpy.Environment, flow: Flow, origin: float | None = None) -> None:
+    def __init__(
+        self, env: simpy.Environment, flow: Flow, origin: float | None = None, desk: Desk | None = None
+    ) -> None:
         if origin is None:
             origin = math.ceil(env.now / INSTANT) * INSTANT if flow.model.timed else math.ceil(env.now)
         self.env, self.flow, self.origin = env, flow, origin
-        self.desk = Desk(env, flow, origin)
+        self.desk = desk or Desk(flow)
+        self.desk.open(env, origin)
         self.done = env.event()
         self.cut_short: BaseException | None = None
         self._as_time: Any = float if flow.model.timed else int  # whole times stay whole numbers in SimPy
@@ -87,14 +90,19 @@ class _Clock:
         """A timeout that comes after the other events of its time."""
         event = simpy.Event(self._env)
         event._ok, event._value, event.callbacks = True, None, [action]
-        self._env.schedule(event, _LAST, max(time - self._env.now, 0))
+        delay = time - self._env._now
+        self._env.schedule(event, _LAST, delay if delay > 0 else 0)
         return event
 
     def _ring(self, alarm: simpy.Event) -> None:
         if alarm is not self._alarm:
             return
+        woken = None
         try:
-            self._run_batch()
+            if len(self._markets) == 1:
+                woken = self._run_alone(self._markets[0])
+            else:
+                self._run_batch()
         except (Exception, KeyboardInterrupt) as error:
             # A batch cut short cannot be resumed. Say so, and leave the environment fit for new markets.
             while self._markets:
@@ -102,8 +110,25 @@ class _Clock:
                 market.cut_short = error
                 self._env.timeout(1).callbacks.append(lambda _, market=market: market.finish())  # type: ignore[misc]
             raise
-        if self._markets:
+        if woken:  # that is one market, whose news is of this very time
+            self._announce(woken)
+            self._alarm = self._at(woken.next_time(), self._ring)
+        elif self._markets:
             self._alarm = self._at(min(market.next_time() for market in self._markets), self._ring)
+
+    def _run_alone(self, market: Arrivals) -> Arrivals | None:
+        """The usual case, without the cost of the general one. Returns the market if it has news to tell at once."""
+        scalars, until = market.flow.scalars, self._env.peek() - market.origin
+        start = scalars.next_time
+        status = market.flow.advance(until if until > start else _just_after(start), BATCH)
+        if status == WAKE and scalars.time == start and until > start:
+            return market
+        self._schedule_news(market, status)
+        return None
+
+    def _announce(self, market: Arrivals) -> None:
+        if event := market.desk.announce():
+            event.succeed()
 
     def _run_batch(self) -> None:
         """One market leads, and stops as soon as it has news. The others follow it that far."""
@@ -130,12 +155,15 @@ class _Clock:
         if market.next_time() < until:  # whatever the subtraction has rounded away
             own_until = max(own_until, _just_after(market.flow.scalars.next_time))
         status = market.flow.advance(own_until, BATCH)
+        self._schedule_news(market, status)
+        return status
+
+    def _schedule_news(self, market: Arrivals, status: int) -> None:
         if status == WAKE:
-            self._at(market.last_time(), lambda _: market.desk.announce())
+            self._at(market.last_time(), lambda _: self._announce(market))
         elif status == ENDED:
             self._markets.remove(market)
             self._at(market.next_time(), lambda _: market.finish())
-        return status
 
 
 def _just_after(time: float) -> float:

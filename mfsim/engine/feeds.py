@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -35,9 +34,6 @@ class Feed:
                 self._chunks, self._chunk, self._start = self._checked(), np.empty(0), self._first
             self._start, self._chunk = self._start + len(self._chunk), next(self._chunks)
         return self._chunk[step - self._start :]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_chunks": None}  # a generator cannot be copied
 
     def _checked(self) -> Iterator[np.ndarray]:
         rng = np.random.Generator(np.random.SFC64(group_seed(self._seed, self._component.group)))

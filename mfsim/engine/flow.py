@@ -21,6 +21,7 @@ from mfsim.engine.step import run_steps
 
 ENDLESS = 2**62
 _SCALARS: Any = np.ctypeslib.as_ctypes_type(cast(Any, layout.SCALARS))  # its fields are quicker to read than NumPy's
+_REMADE = ("scalars", "_feeds", "_methods", "_run", "_submit", "_retract", "_fill_depth", "_shown", "_top_keys")
 
 
 class Sink(Protocol):
@@ -40,8 +41,9 @@ class Flow:
     def __init__(self, model: Model, seed: int, warmup: int, orders: int | None, checked: bool = False) -> None:
         self.state = buffers.new_state(model.opening, -warmup)
         self.scalars: Any = _SCALARS.from_buffer(self.state.scalars)
+        self._view_book()
         self.model, self._checked = model, checked
-        self._sink: Sink | None = None
+        self.sink: Sink | None = None
         self._flushed_trades, self._flushed_signs = 0, -warmup
         self._feeds: dict[str, Feed] = {}
         self._methods: dict[int, Method] = {}
@@ -69,6 +71,26 @@ class Flow:
         new = {group: one for group, one in model.components.items() if one is not self.model.components.get(group)}
         self._take_on(model, new)
 
+    def reseed(self, seed: int) -> None:
+        """Give it another future."""
+        self._seed_streams(seed)
+        self._feed(self.model.components)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the buffers and the addresses, which a copy makes anew. Its streams are replayed up to now."""
+        self.flush()
+        kept = {name: value for name, value in vars(self).items() if name not in _REMADE}
+        return kept | {"state": buffers.emptied(self.state)}
+
+    def __setstate__(self, kept: dict[str, Any]) -> None:
+        vars(self).update(kept, _feeds={}, _methods={})
+        buffers.refill(self.state)
+        self.scalars = _SCALARS.from_buffer(self.state.scalars)
+        self._view_book()
+        if self.state.extra and self.scalars.market:
+            self._point_to_record(self.state.extra)
+        self._take_on(self.model, self.model.components)
+
     def _seed_streams(self, seed: int) -> None:
         scalars = self.scalars
         self._streams = seed, scalars.step, None if self._last_step == ENDLESS else self._last_step - scalars.step
@@ -95,8 +117,7 @@ class Flow:
             method.install(state.methods[row], self._checked)
         self._methods |= methods
         self._feeds = {group: feed for group, feed in self._feeds.items() if group not in replaced}
-        self._feeds |= {group: Feed(one, *self._streams) for group, one in new.items() if group != "cancel"}
-        scalars.drawn_from = scalars.drawn_to = scalars.step
+        self._feed(new)
         if bounds is not None:
             state.memo["tag"], scalars.by_age = 0, len(bounds) > 1
             if extra and "pressure" in new["cancel"].methods():
@@ -105,8 +126,15 @@ class Flow:
                 state.age_bounds = with_hazards(bounds.max(axis=1))
         if extra and not scalars.market and model.reads_market():
             outside.start_record(state.book, extra.queues, buffers.resting_slots(state), scalars.time)
-            scalars.market, scalars.factors = extra.queues.market.ctypes.data, extra.factors.ctypes.data
+            self._point_to_record(extra)
         self._set_rules()
+
+    def _feed(self, components: dict[str, Component]) -> None:
+        self._feeds |= {group: Feed(one, *self._streams) for group, one in components.items() if group != "cancel"}
+        self.scalars.drawn_from = self.scalars.drawn_to = self.scalars.step
+
+    def _point_to_record(self, extra: layout.Extra) -> None:
+        self.scalars.market, self.scalars.factors = extra.queues.market.ctypes.data, extra.factors.ctypes.data
 
     def _set_rules(self) -> None:
         model, scalars = self.model, self.scalars
@@ -133,7 +161,7 @@ class Flow:
         """Forget the warm-up and start to record. The log opens with the orders that are already resting."""
         scalars = self.scalars
         self._forget()
-        self._sink, scalars.recording = sink, recording
+        self.sink, scalars.recording = sink, recording
         self._picture_step = 0 if pictures and scalars.step == 0 else None
         if scalars.step == 0 and not scalars.runaway:
             scalars.last_step, scalars.duration = self._last_step, self.model.duration
@@ -180,8 +208,17 @@ class Flow:
             self._make_room()
 
     def best_key(self, side: int) -> int:
-        heaps = self.state.book.heaps
-        return min(heaps.item(side, 0)[0], heaps.item(TRADERS + side, 0)[0])
+        keys = self._top_keys
+        ours, theirs = keys[side], keys[TRADERS + side]
+        return ours if ours < theirs else theirs
+
+    def ahead_of(self, slot: int) -> int:
+        """The volume at an order's price that came before it."""
+        orders = self.state.book.orders
+        alike = orders[orders["key"] == orders["key"][slot]]
+        return int(
+            alike["size"][(alike["id"] < orders["id"][slot]) & (alike["heap"] & 1 == orders["heap"][slot] & 1)].sum()
+        )
 
     def depth(self, levels: int) -> np.ndarray:
         """The prices, then the volumes, of each side's best levels. Those past the end of the book are 0."""
@@ -206,7 +243,7 @@ class Flow:
 
     def flush(self) -> None:
         """Hand the sink all that has happened. Before `begin`, as after a fault in the warm-up, it is forgotten."""
-        if not self._sink:
+        if not self.sink:
             self._forget()
         self._flush_signs()
         self._flush_trades()
@@ -238,24 +275,28 @@ class Flow:
         if scalars.events + self.state.book.counts[:4].sum() + 2 > len(self.state.events):
             self._flush_events()
         buffers.grow_book(self.state)
+        self._view_book()
+
+    def _view_book(self) -> None:
+        self._top_keys = self.state.book.heaps["key"][:, 0].data  # quicker to read than an array
 
     def _flush_signs(self) -> None:
         step, first = self.scalars.step, self.scalars.drawn_from
-        if self._sink and step > self._flushed_signs:
-            self._sink.signs(self.state.signs[self._flushed_signs - first : step - first])
+        if self.sink and step > self._flushed_signs:
+            self.sink.signs(self.state.signs[self._flushed_signs - first : step - first])
         self._flushed_signs = step
 
     def _flush_trades(self) -> None:
         rows, columns = self.scalars.trades, self.state.trades.members()
-        if self._sink and rows:
+        if self.sink and rows:
             full = rows == len(columns["step"])
             self._flushed_trades += rows
-            self._sink.trades(columns if full else {name: column[:rows].copy() for name, column in columns.items()})
+            self.sink.trades(columns if full else {name: column[:rows].copy() for name, column in columns.items()})
             if full:
                 self.state.trades = empty_trades(rows)
         self.scalars.trades = 0
 
     def _flush_events(self) -> None:
-        if self._sink and self.scalars.events:
-            self._sink.events(self.state.events[: self.scalars.events].copy())
+        if self.sink and self.scalars.events:
+            self.sink.events(self.state.events[: self.scalars.events].copy())
         self.scalars.events = 0

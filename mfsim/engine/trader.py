@@ -1,17 +1,18 @@
 """Users' own orders, their fills and their accounts."""
 
 import math
-from collections import namedtuple
 from numbers import Real
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import simpy
 
-from mfsim.codes import BUY, SELL, SIDE_NAMES, key_of
-from mfsim.engine.book import FARTHEST_KEY, NO_KEY
-from mfsim.engine.flow import Flow
+from mfsim.codes import BUY, SELL, SIDE_NAMES
+from mfsim.engine.book import FARTHEST_KEY
 from mfsim.engine.news import News
 from mfsim.errors import MfsimError, unknown
+
+if TYPE_CHECKING:
+    from mfsim.engine.desk import Desk
 
 LARGEST_ORDER = 10**9
 
@@ -33,38 +34,38 @@ class Fill(NamedTuple):
     cash: float
 
 
-class Transaction(namedtuple("Transaction", "step sign spread mid size book_size trader")):
-    """A row of the trade table. It unpacks to the first seven columns, and has `time` and `price` as attributes."""
-
-    time: float
-    price: float
-
-
 class Order:
     """A trader's order, as `Trader.limit_order` and `Trader.market_order` return it.
 
     Attributes:
-        id: its id in the run's events.
+        id: its id in the run's events, or None until it has reached the book. It gets a new one if it loses its place.
         side: "buy" or "sell".
         price: its limit in ticks, or None for a market order.
         size: always `filled + remaining + cancelled`.
-        remaining: what rests in the book.
+        remaining: what rests in the book, or is on its way there.
         cancelled: what was withdrawn, or could neither trade nor rest.
         fills: its `Fill`s so far.
     """
 
-    def __init__(self, trader: "Trader", order_id: int, side: str, price: int | None, size: int) -> None:
-        self.id, self.side, self.price, self.size = order_id, side, price, size
+    _slot = -1  # in the book
+    _done: simpy.Event | None = None
+
+    def __init__(self, trader: "Trader", side: str, price: int | None, size: int) -> None:
+        self.id: Any = None
+        self.side, self.price, self.size = side, price, size
         self.remaining, self.cancelled = size, 0
         self.fills: list[Fill] = []
         self._trader = trader
-        self._slot = -1
-        self._done: simpy.Event | None = None
 
     @property
     def filled(self) -> int:
         """The size that has traded."""
         return self.size - self.remaining - self.cancelled
+
+    @property
+    def ahead(self) -> int | None:
+        """Its place in its queue: the volume at its price that will trade before it. None unless it rests."""
+        return self._trader._desk.flow.ahead_of(self._slot) if self.remaining and self._slot >= 0 else None
 
     @property
     def done(self) -> simpy.Event:
@@ -76,19 +77,37 @@ class Order:
         return self._done
 
     def cancel(self) -> int:
-        """Take what remains off the book, and return its size. That is 0 if a fill came first."""
-        size = self.remaining
-        if size:
-            desk = self._trader._desk
-            desk.flow.retract(desk.env.now - desk.origin, self._slot, size)
-            self._close()
+        """Take what remains off the book, and return its size. That is 0 if a fill came first.
+
+        With latency it returns 0, since the order can still trade until the request arrives. Wait for `done`.
+        """
+        size, trader = self.remaining, self._trader
+        if size and trader.latency:
+            trader._desk.send("withdraw", self)
+            return 0
+        trader._desk.withdraw(self)
         return size
 
+    def amend(self, price: int | None = None, size: int | None = None) -> None:
+        """Change its price in ticks, the size that remains, or both. If nothing remains by then, nothing happens.
+
+        As on an exchange, a smaller size keeps its place in the queue. A larger size or another price loses it.
+        """
+        if self.price is None:
+            raise MfsimError("A market order cannot be amended.")
+        price = None if price is None else whole("price", price, -FARTHEST_KEY, FARTHEST_KEY)
+        size = None if size is None else whole("size", size, 1, LARGEST_ORDER)
+        self._trader._desk.send("amend", self, price, size)
+
     def _close(self) -> None:
-        self.cancelled, self.remaining = self.remaining, 0
-        del self._trader._desk.open_orders[self.id]
+        self.cancelled += self.remaining
+        self.remaining = 0
+        del self._trader._orders[self]
         if self._done:
             self._done.succeed(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_done": None}  # an event belongs to its environment
 
     def __repr__(self) -> str:
         price = "market" if self.price is None else self.price
@@ -101,21 +120,34 @@ class Trader:
 
     Attributes:
         position: what it has bought, less what it has sold.
-        cash: what it has received, less what it has paid. One unit at p ticks costs `market.to_price(p)`.
+        cash: what it has received, less what it has paid, fees included. One unit at p ticks costs `to_price(p)`.
+        fees: what it has paid in fees, less rebates.
         fills: every `Fill` so far, oldest first.
+        latency: the time that its orders, amendments and cancellations take to reach the book.
     """
 
-    def __init__(self, desk: "Desk") -> None:
+    def __init__(self, desk: "Desk", latency: float = 0.0, maker_fee: float = 0.0, taker_fee: float = 0.0) -> None:
         self.position = 0
-        self.cash = 0.0
+        self.cash = self.fees = 0.0
         self.fills: list[Fill] = []
+        self._latency = _number("latency", latency, 0, 1e9, "a time, 0 or more")
+        share = "a share of the value traded, such as 0.0001 for 1 bp"
+        self._rates = (
+            _number("taker_fee", taker_fee, -0.1, 0.1, share),
+            _number("maker_fee", maker_fee, -0.1, 0.1, share),
+        )
+        self._orders: dict[Order, None] = {}
         self._desk = desk
-        self._news = News(desk.env, desk.instant)
+        self._news: News | None = None
+
+    @property
+    def latency(self) -> float:
+        return self._latency
 
     @property
     def orders(self) -> list[Order]:
-        """The orders that are resting, oldest first."""
-        return [order for order in self._desk.open_orders.values() if order._trader is self]
+        """The orders that are resting or on their way, oldest first."""
+        return list(self._orders)
 
     @property
     def wealth(self) -> float:
@@ -125,107 +157,50 @@ class Trader:
 
     def limit_order(self, side: str, price: int, size: int = 1) -> Order:
         """Buy or sell at this price in ticks, or better. What cannot trade at once rests in the book."""
-        return self._desk.submit(self, side, whole("price", price, -FARTHEST_KEY, FARTHEST_KEY), size)
+        if type(price) is not int or not -FARTHEST_KEY <= price <= FARTHEST_KEY:
+            price = whole("price", price, -FARTHEST_KEY, FARTHEST_KEY)
+        return self._order(side, price, size)
 
     def market_order(self, side: str, size: int = 1) -> Order:
         """Buy or sell at once, at any price. What the book's floor keeps from trading is cancelled."""
-        return self._desk.submit(self, side, None, size)
+        return self._order(side, None, size)
 
     def next_fill(self) -> simpy.Event:
         """An event that triggers at this trader's next fill, with the `Fill`. A loop on it sees every fill."""
+        self._news = self._news or News(self._desk.env, self._desk.instant)
         return self._news.next()
 
+    def _order(self, side: str, price: int | None, size: int) -> Order:
+        if side not in SIDE_NAMES:
+            raise unknown("side", side, SIDE_NAMES)
+        if type(size) is not int or not 1 <= size <= LARGEST_ORDER:
+            size = whole("size", size, 1, LARGEST_ORDER)
+        order = Order(self, side, price, size)
+        self._orders[order] = None
+        self._desk.send("place", order) if self._latency else self._desk.place(order)
+        return order
+
     def _book_fill(self, order: Order, price: int, size: int, passive: bool) -> None:
-        bought = size if order.side == "buy" else -size
+        bought, value = size if order.side == "buy" else -size, self._desk.value(price)
+        fee = self._rates[passive] and self._rates[passive] * size * value
         self.position += bought
-        self.cash -= bought * self._desk.value(price)
+        self.cash -= bought * value + fee
+        self.fees += fee
         fill = Fill(self._desk.env.now, order.id, order.side, price, size, passive, self.position, self.cash)
         self.fills.append(fill)
         order.fills.append(fill)
         order.remaining -= size
-        if self._news.has_listeners:
+        if self._news and self._news.has_listeners:
             self._news.post(fill)
-        if not order.remaining:
-            order._close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_news": None}
 
 
-class Desk:
-    """Passes traders' orders to the book, and tells them and other listeners what the book did."""
-
-    def __init__(self, env: simpy.Environment, flow: Flow, origin: float) -> None:
-        self.env, self.flow, self.origin = env, flow, origin
-        self.open_orders: dict[int, Order] = {}
-        self.used = False
-        self._transactions = News(env, self.instant)
-        self._transactions_seen = 0
-        self._next_order: simpy.Event | None = None
-
-    def instant(self) -> tuple[float, int]:
-        """Several orders can arrive at one time, and listeners wake between them."""
-        return self.env.now, self.flow.scalars.step
-
-    def value(self, ticks: float) -> float:
-        """Of one unit, in cash."""
-        lattice = self.flow.model.lattice
-        if lattice.currency_tick:
-            return lattice.recorded(ticks)
-        return math.exp(ticks * lattice.tick) if ticks * lattice.tick < 709 else math.inf
-
-    def submit(self, trader: Trader, side: str, price: int | None, size: int) -> Order:
-        index, size = side_index(side), whole("size", size, 1, LARGEST_ORDER)
-        key = -NO_KEY if price is None else key_of(index, price)
-        order_id = self.flow.scalars.next_id
-        slot = self.flow.submit(self.env.now - self.origin, index, key, size, price is not None)
-        order = self.open_orders[order_id] = Order(trader, order_id, side, price, size)
-        order._slot, self.used = slot, True
-        traded = self.flow.scalars.fills
-        if traded:
-            self._settle()
-        if slot < 0 and order.remaining:
-            order._close()
-        if traded:
-            self._tell_transaction()
-        return order
-
-    def next_order(self) -> simpy.Event:
-        if self._next_order is None:
-            self._next_order, self.flow.scalars.wake_on_order = self.env.event(), True
-        return self._next_order
-
-    def next_transaction(self) -> simpy.Event:
-        event = self._transactions.next()
-        if self._transactions.awaited and not self.flow.scalars.wake_on_transaction:
-            self.flow.scalars.wake_on_transaction, self._transactions_seen = True, self.flow.transactions
-        return event
-
-    def is_watching(self) -> bool:
-        return bool(self._next_order or self._transactions.awaited or self.open_orders)
-
-    def announce(self) -> None:
-        """Trigger the events that the latest background order caused. The clock stands at its time."""
-        scalars = self.flow.scalars
-        if scalars.fills:
-            self._settle()
-        if scalars.wake_on_transaction and self.flow.transactions > self._transactions_seen:
-            self._tell_transaction()
-        if self._next_order:
-            self._next_order.succeed()
-            self._next_order, scalars.wake_on_order = None, False
-
-    def _settle(self) -> None:
-        for resting_id, price, size, aggressor_id in self.flow.take_fills():
-            for order_id in (resting_id, aggressor_id):
-                if order := self.open_orders.get(order_id):
-                    order._trader._book_fill(order, price, size, passive=order_id == resting_id)
-
-    def _tell_transaction(self) -> None:
-        if self._transactions.has_listeners:
-            row = self.flow.scalars.trades - 1
-            *first, time, price = (column.item(row) for column in self.flow.state.trades.members().values())
-            transaction = Transaction(*first)
-            transaction.time, transaction.price = time, price
-            self._transactions.post(transaction)
-            self.flow.scalars.wake_on_transaction = False
+def _number(name: str, value: object, low: float, high: float, wanted: str) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) <= high:
+        return value if isinstance(value, int) else float(value)
+    raise MfsimError(f"{name} must be {wanted}, not {value!r}.")
 
 
 def side_index(side: str) -> int:
@@ -237,5 +212,9 @@ def side_index(side: str) -> int:
 def whole(name: str, value: object, low: float, high: float = math.inf) -> int:
     if isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) <= high and value % 1 == 0:
         return int(value)  # type: ignore[call-overload]
-    wanted = "a whole number of ticks, such as market.bid" if name == "price" else f"a whole number from {low:g}"
+    wanted = (
+        "a whole number of ticks, such as market.bid or market.to_ticks(price)"
+        if name == "price"
+        else f"a whole number from {low:g}"
+    )
     raise MfsimError(f"{name} must be {wanted}{f' to {high:g}' if name == 'size' else ''}, not {value!r}.")

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +34,17 @@ class Records:
         # Signs are packed eight to the byte, a block at a time.
         self._spool, self._spool_lock = spool or io.BytesIO(), threading.Lock()
         self._signs, self._sign_count = np.empty(SIGN_BLOCK, np.int8), 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_spool_lock": None, "_signs": self._signs[: self._sign_count % SIGN_BLOCK]}
+
+    def __setstate__(self, kept: dict[str, Any]) -> None:
+        vars(self).update(kept, _spool_lock=threading.Lock(), _signs=np.empty(SIGN_BLOCK, np.int8))
+        self._signs[: len(kept["_signs"])] = kept["_signs"]
+
+    def unchanging(self) -> list[Any]:
+        """What a copy can share."""
+        return [*self._schemas.values(), *(batch for batches in self._batches.values() for batch in batches)]
 
     def signs(self, signs: np.ndarray) -> None:
         while len(signs):

@@ -41,7 +41,7 @@ def outline(config: Config, status: str, reason: str | None = None, flow: Flow |
 def _note(resolved: dict[str, Any]) -> str | None:
     if resolved["response"]["name"] == "square_root":
         return IMPOSED
-    return resolved["stock"]["note"] if resolved["cancel"]["name"] == "mike_farmer" else None
+    return resolved["stock"]["note"] if resolved["cancel"]["name"] in ("mike_farmer", "reactive") else None
 
 
 def completed(head: dict[str, Any], measures: Measures) -> dict[str, Any]:

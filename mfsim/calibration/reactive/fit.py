@@ -27,11 +27,11 @@ def obstacle(days: list[Day], fitted: list[np.ndarray], one_sided: float) -> str
     if one_sided > 0.25:
         return f"{one_sided:.0%} of the orders meet an empty side of the book, as on a day stuck at a price limit."
     kind, due, size, mid, time = (_column(days, fitted, name) for name in ("kind", "due", "size", "mid", "time"))
-    counts = len(kind), np.sum(kind >= PARTIAL), due.sum(), np.count_nonzero(np.diff(mid))
+    counts = len(kind), int(np.sum(kind >= PARTIAL)), int(due.sum()), int(np.count_nonzero(np.diff(mid)))
     if np.sum(size == 0) > 0.01 * counts[1]:
         return "Many of its transactions have no size, as under execution=level."
     for (name, fewest), count in zip(FEWEST.items(), counts, strict=True):
-        if int(count) < fewest:
+        if count < fewest:
             cause = " It may be stuck at a price limit." if name == "moves of the price" else ""
             return f"It needs {fewest:,} {name}, and the data has {count:,}.{cause}"
     if np.count_nonzero(np.diff(time)) < 100:

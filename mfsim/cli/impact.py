@@ -1,0 +1,34 @@
+"""python -m mfsim impact"""
+
+from mfsim.cli import composition, job, terminal
+from mfsim.cli.arguments import Arguments
+from mfsim.cli.results import write_report
+from mfsim.config.response import IMPOSED
+from mfsim.files import check_free, claim, plain, write_csv, write_json
+from mfsim.parameters import build, settable
+from mfsim.report import impact as impact_report
+from mfsim.report import tables
+from mfsim.run import simulation
+from mfsim.studies import impact
+
+
+def run(arguments: Arguments) -> int:
+    composition.register_components()
+    arguments.overrides = composition.with_options_by_name(arguments.overrides)
+    keys, folder = composition.settings("impact", arguments)
+    report = composition.take_flag(keys, "report")
+    plan = build(impact.Plan, {name: keys.pop(name) for name in settable(impact.Plan)})
+    config = job.config_of(keys, arguments.overrides)
+    check_free(folder)
+    total = sum(plan.counts(impact.session_orders(config)))
+    with simulation.deferred_interrupt() as stop, terminal.progress(total, "metaorders") as progress:
+        study = plain(impact.measure(config, plan, stop, progress)) | {"command": arguments.command()}
+    claim(folder)
+    write_csv(folder / "impact.csv", [{key: row[key] for key in row if key != "path"} for row in study["sizes"]])
+    write_json(folder / "impact.json", study)
+    print(f"{tables.describe(study)}\n\n{impact_report.table(study).as_text()}\n")
+    print("\n".join([*impact_report.findings(study), *[IMPOSED] * study["imposed"]]))
+    print(f"\nResults: {folder / 'impact.csv'}", flush=True)
+    if report and study["sizes"]:
+        write_report(impact_report.document(study), folder)
+    return terminal.exit_code(study["status"])

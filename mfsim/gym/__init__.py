@@ -1,0 +1,18 @@
+"""Gymnasium environments on a market that reacts, and baseline policies for them. docs/gym.md describes them.
+
+>>> env = gymnasium.make("mfsim.gym:mfsim/Execution-v0")  # doctest: +SKIP
+"""
+
+from mfsim.errors import missing_extra
+
+try:
+    import gymnasium
+except ImportError as error:
+    raise ImportError(str(missing_extra("mfsim.gym", "gym"))) from error
+
+from mfsim.gym.policies import evaluate, passive, skewed, twap
+
+__all__ = ["evaluate", "passive", "skewed", "twap"]
+
+gymnasium.register("mfsim/Execution-v0", "mfsim.gym.execution:Execution")
+gymnasium.register("mfsim/MarketMaking-v0", "mfsim.gym.market_making:MarketMaking")

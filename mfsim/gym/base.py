@@ -1,0 +1,89 @@
+"""What the two environments share: episodes, the view of the market, and rendering."""
+
+import math
+from typing import Any
+
+import gymnasium
+import numpy as np
+import simpy
+
+from mfsim.engine.trader import Order, whole
+from mfsim.errors import MfsimError, unknown
+from mfsim.gym import rendering
+from mfsim.gym.moments import moments_of
+
+LARGEST = 5.0  # of an observation
+Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
+
+
+class MarketEnv(gymnasium.Env):
+    """During an episode, `market` and `trader` are its `Market` and its `Trader`."""
+
+    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 10}  # noqa: RUF012
+
+    def __init__(self, steps: int, messages: int, render_mode: str | None, keys: dict[str, Any]) -> None:
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode, self._steps = render_mode, whole("steps", steps, 1)
+        self._account = {name: keys.pop(name, 0) for name in ("latency", "maker_fee", "taker_fee")}
+        self._moments = moments_of(keys, whole("messages", messages, 1), self._steps)
+        self._steps_left = 0
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
+        super().reset(seed=seed)
+        moment = self._moments.markets[self.np_random.integers(len(self._moments.markets))]
+        self.market = moment.copy(simpy.Environment(), int(self.np_random.integers(2**62)))
+        self.trader = self.market.trader(**self._account)
+        self._steps_left, self._quotes = self._steps, dict[str, Order]()
+        self._mid = self._first_mid = self.market.mid
+        self._move, self._wealth = 0.0, 0.0
+        return self._observe(), {}
+
+    def render(self) -> Any:
+        draw = {"ansi": rendering.as_text, "rgb_array": rendering.as_picture}.get(self.render_mode or "")
+        return draw and draw(self.market, self.trader)
+
+    def _observe(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def _checked(self, action: Any, low: float) -> tuple[float, float]:
+        """An action outside its range is clipped."""
+        if not self._steps_left:
+            raise MfsimError("The episode is over. Call reset().")
+        values = np.asarray(action, float).ravel().tolist()
+        if len(values) != 2 or math.isnan(values[0] + values[1]):
+            raise MfsimError(f"An action is two numbers from {low:g} to 1, not {action!r}.")
+        return min(max(values[0], low), 1.0), min(max(values[1], low), 1.0)
+
+    def _quote(self, side: str, price: int, size: int) -> None:
+        """Have one order on this side. If it is there already, it keeps its place in the queue."""
+        order = self._quotes.get(side)
+        if order and order.remaining and size and order.price == price:
+            if size < order.remaining:
+                order.amend(size=size)
+            return
+        if order:
+            order.cancel()
+        if size:
+            self._quotes[side] = self.trader.limit_order(side, price, size)
+
+    def _wait(self) -> None:
+        env = self.market.env
+        env.run(env.now + self._moments.interval)
+        self._steps_left -= 1
+        mid = self.market.mid
+        self._mid, self._move = mid, mid - self._mid
+
+    def _view(self, own: list[float], sign: int) -> np.ndarray:
+        """The time left, the environment's `own` numbers, then the market as one side sees it."""
+        usual, (prices, sizes) = self._moments, self.market.depth_arrays(5)
+        bids, asks = sizes.tolist()
+        values = [
+            self._steps_left / self._steps,
+            *own,
+            math.log((prices.item(1, 0) - prices.item(0, 0)) / usual.spread),
+            sign * (bids[0] - asks[0]) / (bids[0] + asks[0]),
+            sign * (sum(bids) - sum(asks)) / (sum(bids) + sum(asks)),
+            sign * self._move / usual.move,
+        ]
+        return np.array([min(max(value, -LARGEST), LARGEST) for value in values], np.float32)

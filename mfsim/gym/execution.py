@@ -1,0 +1,92 @@
+"""Execution-v0."""
+
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from mfsim.codes import sign_of
+from mfsim.engine.trader import LARGEST_ORDER, side_index, whole
+from mfsim.gym.base import LARGEST, MarketEnv, Step
+
+PARTICIPATION = 0.1
+FASTEST = 4  # times the even pace
+
+
+class Execution(MarketEnv):
+    """Buy or sell a quantity by a deadline. The rewards add up to minus the shortfall, in bp of the first mid.
+
+    An action is the size of a market order, and that of an order at the best price of one's own side. Each runs from 0
+    to 1, which is 4 times the even pace: what is left, over the steps left. At the deadline the rest trades at once.
+
+    Args:
+        side: "buy" or "sell".
+        quantity: by default a tenth of the volume that the market usually trades by the deadline.
+        steps: until the deadline.
+        messages: a step lasts as long as this many orders and cancellations usually do.
+        render_mode: "ansi" or "rgb_array".
+        **keys: those of `Market` and of `Market.trader`.
+    """
+
+    def __init__(
+        self,
+        side: str = "buy",
+        quantity: int | None = None,
+        steps: int = 40,
+        messages: int = 100,
+        render_mode: str | None = None,
+        **keys: Any,
+    ) -> None:
+        self._side, self._sign = side, sign_of(side_index(side))
+        super().__init__(steps, messages, render_mode, keys)
+        usual = max(round(PARTICIPATION * self._moments.volume * steps), 1)
+        self.quantity = whole("quantity", usual if quantity is None else quantity, 1, LARGEST_ORDER)
+        self.action_space = Box(0, 1, (2,), np.float32)
+        self.observation_space = Box(-LARGEST, LARGEST, (7,), np.float32)
+
+    def step(self, action: Any) -> Step:
+        (taking, resting), market, trader = self._checked(action, 0), self.market, self.trader
+        pace = FASTEST * self._left() / self._steps_left
+        quote = self._quotes.get(self._side)
+        # With latency, an order that is being withdrawn can still be filled, so its size is not free.
+        free = self._left() - sum(order.remaining for order in trader.orders if trader.latency or order is not quote)
+        taken = min(int(taking * pace + 0.5), free)
+        rests = min(math.ceil(resting * pace), free - taken)
+        price = market.bid if self._sign > 0 else market.ask
+        if trader.latency and quote and quote.remaining:
+            rests = quote.remaining * (resting > 0 and quote.price == price)
+        self._quote(self._side, price, rests)
+        if taken:
+            trader.market_order(self._side, taken)
+        self._wait()
+        over = not self._steps_left or not self._left()
+        if over:
+            self._finish()
+        # What is still to trade is charged at the mid, and at the deadline at the far quote.
+        charged = self._mid if not over else market.ask if self._sign > 0 else market.bid
+        first = market.to_price(self._first_mid)
+        paid = -trader.cash + self._sign * self._left() * market.to_price(charged)
+        wealth = 1e4 * (self._sign - paid / (self.quantity * first))
+        reward, self._wealth = wealth - self._wealth, wealth
+        return self._observe(), reward, over, False, {"shortfall": -wealth, "left": self._left()}
+
+    def _left(self) -> int:
+        return self.quantity - self._sign * self.trader.position
+
+    def _finish(self) -> None:
+        self._steps_left = 0
+        for order in self.trader.orders:
+            order.cancel()
+        self._deliver()
+        if self._left():
+            self.trader.market_order(self._side, self._left())
+            self._deliver()
+
+    def _deliver(self) -> None:
+        if self.trader.orders:
+            self.market.env.run(self.market.env.all_of([order.done for order in self.trader.orders]))
+
+    def _observe(self) -> np.ndarray:
+        drift = self._sign * (self._mid - self._first_mid) / (self._moments.move * math.sqrt(self._steps))
+        return self._view([self._left() / self.quantity, drift], self._sign)

@@ -1,0 +1,76 @@
+"""MarketMaking-v0."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from mfsim.engine.trader import LARGEST_ORDER, whole
+from mfsim.errors import MfsimError
+from mfsim.gym.base import LARGEST, MarketEnv, Step
+
+
+class MarketMaking(MarketEnv):
+    """Quote both sides. The reward is the change of wealth, less `penalty` times the square of the inventory.
+
+    Wealth is counted in the usual spread on one quote, and inventory in quotes. An action is how far the bid and the
+    ask stand behind the others' best prices, from −1 to 1 in usual spreads. Below 0 a quote improves on the best.
+
+    Args:
+        quantity: the size of a quote. By default that of the usual transaction.
+        limit: the inventory, in quotes, beyond which a side is not quoted.
+        penalty: for each step.
+        steps: in an episode, which is then truncated with the position valued at the mid.
+        messages: a step lasts as long as this many orders and cancellations usually do.
+        render_mode: "ansi" or "rgb_array".
+        **keys: those of `Market` and of `Market.trader`.
+    """
+
+    def __init__(
+        self,
+        quantity: int | None = None,
+        limit: int = 5,
+        penalty: float = 0.01,
+        steps: int = 100,
+        messages: int = 100,
+        render_mode: str | None = None,
+        **keys: Any,
+    ) -> None:
+        if not (isinstance(penalty, int | float) and penalty >= 0):
+            raise MfsimError(f"penalty must be a number, 0 or more, not {penalty!r}.")
+        super().__init__(steps, messages, render_mode, keys)
+        usual = max(round(self._moments.trade_size), 1)
+        self.quantity = whole("quantity", usual if quantity is None else quantity, 1, LARGEST_ORDER)
+        self._most, self._penalty = whole("limit", limit, 1) * self.quantity, penalty
+        self.action_space = Box(-1, 1, (2,), np.float32)
+        self.observation_space = Box(-LARGEST, LARGEST, (6,), np.float32)
+
+    def step(self, action: Any) -> Step:
+        behind, market, trader = self._checked(action, -1), self.market, self.trader
+        best_bid, best_ask = self._others_quotes()
+        bid = min(best_bid - round(behind[0] * self._moments.spread), best_ask - 1)
+        ask = max(best_ask + round(behind[1] * self._moments.spread), best_bid + 1)
+        bid, ask = (best_bid, best_ask) if bid >= ask else (bid, ask)
+        if (old := self._quotes.get("sell")) and old.price is not None and old.price <= bid:
+            old.cancel()  # or the new bid would trade with it
+        self._quote("buy", bid, min(max(self._most - trader.position, 0), self.quantity))
+        self._quote("sell", ask, min(max(self._most + trader.position, 0), self.quantity))
+        self._wait()
+        # The trader's own quotes must not move the price at which it is valued.
+        wealth = trader.cash + trader.position * market.to_price(sum(self._others_quotes()) / 2)
+        spread = market.to_price(self._first_mid + self._moments.spread) - market.to_price(self._first_mid)
+        gain, self._wealth = (wealth - self._wealth) / (spread * self.quantity), wealth
+        reward = gain - self._penalty * (trader.position / self.quantity) ** 2
+        return self._observe(), reward, False, not self._steps_left, {"wealth": wealth, "position": trader.position}
+
+    def _others_quotes(self) -> tuple[int, int]:
+        prices, sizes = (values.tolist() for values in self.market.depth_arrays(2))
+        own = {(order.side, order.price): order.remaining for order in self.trader.orders if order.id is not None}
+        bid, ask = (
+            prices[i][own.get((side, prices[i][0])) == sizes[i][0] and sizes[i][1] > 0]
+            for i, side in enumerate(("buy", "sell"))
+        )
+        return bid, ask
+
+    def _observe(self) -> np.ndarray:
+        return self._view([self.trader.position / self._most], 1)

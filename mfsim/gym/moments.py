@@ -1,0 +1,75 @@
+"""The moments of a market that episodes start from, and its usual scales."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import simpy
+
+from mfsim.api.market import Market
+from mfsim.config.resolution import resolve
+from mfsim.errors import MfsimError
+
+COUNT = 32
+TRIAL = 20_000  # orders, for a market that has no session
+
+
+@dataclass(frozen=True)
+class Moments:
+    markets: list[Market]
+    interval: float  # the time of a step
+    spread: float  # the mean, in ticks
+    move: float  # the root mean square in a step, in ticks
+    volume: float  # traded in a step
+    trade_size: float
+
+
+def moments_of(keys: Mapping[str, Any], messages: int, steps: int) -> Moments:
+    """The environments of one process share them, if their keys are plain values."""
+    keys = dict(keys)
+    if not any(key.partition(".")[0] in ("stock", "calibration") for key in keys):
+        keys["stock"] = "aapl_2012"
+    if (
+        "response" not in keys
+        and resolve({key: keys[key] for key in keys if key != "response.Y"}).resolved["sign"]["name"] == "reactive"
+    ):
+        keys["response"] = "square_root"
+    if keys.get("calibration") is None and all(isinstance(value, str | int | float) for value in keys.values()):
+        return _shared(json.dumps(keys, sort_keys=True), messages, steps)
+    return _measured(keys, messages, steps)
+
+
+@lru_cache(4)
+def _shared(keys: str, messages: int, steps: int) -> Moments:
+    return _measured(json.loads(keys), messages, steps)
+
+
+def _measured(keys: dict[str, Any], messages: int, steps: int) -> Moments:
+    limited = (
+        keys if resolve(keys).session or keys.get("orders") else keys | {"orders": max(TRIAL, 4 * steps * messages)}
+    )
+    trial = Market(env := simpy.Environment(), **limited)
+    env.run(trial.done)
+    run = trial.result()
+    flow, sizes = run.summary["flow"], run.trades["size"].to_numpy()
+    duration = env.now
+    interval = messages * duration / max(flow["orders"] + flow["cancellations"], 1)
+    if not sizes.any() or steps * interval > 0.9 * duration:
+        raise MfsimError("An episode would outlast this market, or it never trades. Lower steps or messages.")
+    market, markets, mids, spreads = Market(env := simpy.Environment(), **keys), [], [], []
+    starts = np.linspace(0.05 * duration, 0.95 * duration - steps * interval, COUNT).tolist()
+    for time in np.arange(interval, 0.95 * duration, interval * math.ceil(1e-4 * duration / interval)).tolist():
+        env.run(time)
+        mids.append((time, market.mid))
+        spreads.append(market.spread)
+        while starts and time >= starts[0]:
+            markets.append(market.copy(simpy.Environment()))
+            starts.pop(0)
+    times, moves = np.diff(mids, axis=0).T
+    move = math.sqrt(np.mean(moves**2 * interval / times)) if len(times) else 0.0
+    volume = sizes.sum() * interval / duration
+    return Moments(markets, interval, float(np.mean(spreads)), max(move, 0.01), volume, sizes[sizes > 0].mean())
