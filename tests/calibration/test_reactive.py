@@ -1,0 +1,183 @@
+"""The reactive family, fitted to its own sessions."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mfsim
+from mfsim.calibration.day import days_of
+from mfsim.calibration.reactive.fit import fit_reactive, obstacle
+from mfsim.calibration.reactive.hazard import fit_hazard
+from mfsim.calibration.reactive.logit import fit_logit
+from mfsim.calibration.reactive.quantiles import slice_means
+from mfsim.calibration.reactive.survey import Settings, survey
+from mfsim.calibration.sessions import as_fit, as_order_flow, simulated
+from mfsim.components.reactive import features, kinds
+from mfsim.config import stocks
+from mfsim.data.options import Options
+from mfsim.data.reading import read_flow
+from mfsim.data.replay.playback import playback_of, records
+from mfsim.engine.record import MarketRecord
+from mfsim.testing import check_component
+from tests.data.files import csv_text
+from tests.data.market import event_rows, made_up
+
+TABLES = stocks.fitted("aapl_2012")["reactive"]
+
+
+def session(seed, **keys):
+    return days_of(as_order_flow(simulated(as_fit(TABLES), family="reactive", seed=seed, record="events", **keys)))[0]
+
+
+def everything(days):
+    return [np.ones(len(day.orders), bool) for day in days]
+
+
+@pytest.fixture(scope="module")
+def own_output():
+    """Two sessions, surveyed with the scales that made them."""
+    days, (low, high) = [session(1), session(2)], (TABLES["features"][end] for end in ("low", "high"))
+    cuts, scales = (np.array(x, float) for x in (TABLES["cancellation"]["size_cuts"], TABLES["features"]["scales"]))
+    found = survey(days, everything(days), Settings(scales, cuts, float(TABLES["size"]["largest"]), TABLES["session"]["reach"]))
+    return found._replace(met=found.met.clip(low, high).astype("f4"), left=found.left.clip(low, high).astype("f4"))
+
+
+def slope_and_correlation(fitted, true, seen):
+    """Of coefficients in units of their features, without the constant."""
+    fitted, true = ((np.array(one) * seen.std(axis=0))[:, 1:].ravel() for one in (fitted, true))
+    return fitted @ true / (true @ true), np.corrcoef(fitted, true)[0, 1]
+
+
+def test_the_logit_gives_its_coefficients_back(own_output):
+    common = np.bincount(own_output.choices["kind"], minlength=kinds.COUNT) > 2000
+    fitted, true = fit_logit(own_output.met, own_output.choices), np.array(TABLES["orders"]["coefficients"])
+    # An even feature can add the same to every kind, and change nothing.
+    fitted, true = (one[common] - one[kinds.AT_BEST] * (np.arange(features.COUNT) < features.EVENS) for one in (fitted, true))
+    slope, correlation = slope_and_correlation(fitted, true, own_output.met)
+    assert common.sum() > 10 and slope == pytest.approx(1, abs=0.15) and correlation > 0.85
+
+
+def test_the_hazard_gives_its_coefficients_back(own_output):
+    fitted, true = fit_hazard(own_output.left, own_output.exposures), TABLES["cancellation"]
+    slope, correlation = slope_and_correlation(fitted["coefficients"][:2], true["coefficients"][:2], own_output.left)
+    assert slope == pytest.approx(1, abs=0.2) and correlation > 0.85
+    logs = [np.log(np.array(one["hazard"])[1:6, :8]).ravel() for one in (fitted, true)]
+    assert np.corrcoef(*logs)[0, 1] > 0.97
+
+
+def test_the_sampled_orders_add_up_to_the_book(own_output):
+    rows = own_output.exposures
+    near = rows["weight"][rows["zone"] < 2].sum(dtype=float) / len(own_output.left)
+    expected = 2 * 2 ** (own_output.left[:, features.NAMES.index("near_orders")] / 2)
+    assert near == pytest.approx(expected.mean(), rel=0.12), "a geometric mean of the sides is a little lower"
+
+
+def test_swapping_buys_and_sells_negates_the_odd_features():
+    record = records(playback_of(session(3, orders=900).tape, 45), 800)[0][-1:]
+    mirror = record.copy()
+    for name in ("volume", "orders", "gap", "near_volume", "near_orders", "levels", "volumes"):
+        mirror[name] = record[name][:, ::-1]
+    signed = "mid mean_mids last_sign signed_cancels mean_signed_cancels cancel_move trade_signs limit_signs"
+    for name in signed.split():
+        mirror[name] = -record[name]
+    one, other = (np.array(features.features(MarketRecord(x.reshape(())), [19, 10, 0])) for x in (record, mirror))
+    signs = np.where(np.arange(features.COUNT) < features.EVENS, 1, -1)
+    assert other == pytest.approx(signs * one, abs=1e-5) and np.count_nonzero(one[features.EVENS :]) > 20
+
+
+@pytest.mark.parametrize("group", ["sign", "placement", "size", "arrival", "cancel"])
+def test_the_components_keep_the_contract(group, monkeypatch):
+    monkeypatch.setattr(mfsim.testing, "ORDERS", 1500)
+    check_component(group, "reactive", stock="aapl_2012")
+
+
+def test_slice_means_keep_the_mean():
+    values = np.random.default_rng(0).pareto(1.2, 1001)
+    assert slice_means(values, 24).mean() == pytest.approx(values.mean())
+    assert slice_means(np.array([3, 1, 1, 7]), 2).tolist() == [1, 5]
+
+
+def test_days_are_pooled():
+    days = [session(4, orders=3000), session(5, orders=5000)]
+    assert "4,000 orders" in obstacle(days[:1], everything(days[:1]), 0) and not obstacle(days, everything(days), 0)
+    tables = fit_reactive(days, everything(days))
+    assert tables["session"]["orders"] == 5000 and tables["size"]["largest"] == max(
+        day.orders["size"][day.orders["kind"] >= 3].max() for day in days
+    )
+
+
+@pytest.fixture(scope="module")
+def refitted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("refit")
+    mfsim.simulate(stock="sse600536_2023", orders=9000, record="events").save(folder / "run")
+    fit = mfsim.calibrate(folder / "run", orders=10_000)
+    fit.save(folder / "fit")
+    return fit, folder
+
+
+def test_the_scorecard_prefers_the_family_that_made_the_data(refitted):
+    card = refitted[0].summary["scorecard"]
+    assert card["best"] == "reactive" and card["advice"][0].startswith("Use family=reactive")
+    own = card["in_sample"]["families"]["reactive"]
+    assert own["sessions"] == 9 and own["miss"] < 0.25 and max(d["value"] for d in own["distances"].values()) < 0.2
+    assert all(band["low"] <= band["value"] <= band["high"] for band in own["distances"].values())
+    assert card["in_sample"]["families"]["empirical"]["distances"]["size"]["value"] is None, "it has no sizes"
+    assert all(card[test]["families"]["reactive"] and card[test]["naive"]["miss"] > 0 for test in ("blocks", "forward"))
+    observed = refitted[0].summary["observed"]["mean_spread"]["value"]
+    assert card["in_sample"]["observed"]["mean_spread"] == pytest.approx(observed)
+    assert refitted[0].summary["predicted"]["reactive"]["mean_spread"]["value"] == pytest.approx(observed, rel=0.25)
+    assert {"book_real", "book_reactive", "signature"} <= refitted[0].figures().keys()
+
+
+def test_a_session_starts_from_the_real_book_and_is_exported_in_real_units(refitted, cli):
+    fit, folder = refitted
+    done = cli(f"calibration={folder / 'fit'}", "family=reactive", "record=events", "report=false", "hydra.run.dir=a")
+    run, data = mfsim.load("a"), mfsim.load(folder / "run")
+    opening = [one.events.filter(one.events["time"].to_numpy() < 0).select(["side", "price", "size"]) for one in (run, data)]
+    assert done.code == 0 and opening[0] == opening[1] and "family=reactive" in run.summary["command"]
+    assert run.summary["flow"]["seconds"] == pytest.approx(data.events["time"][-1].as_py(), abs=2)
+    assert run.trades == mfsim.simulate(calibration=fit, family="reactive").trades
+    assert cli("export", "a").code == 0
+    replayed = read_flow([Path("a") / next(Path("a").glob("*message*")).name], Options())[0]
+    assert replayed.tick == 0.01 and replayed.totals()["cancellations"] == run.summary["flow"]["cancellations"]
+
+
+def test_a_groups_own_key_wins(cli):
+    done = cli("stock=aapl_2012", "sign=iid", "cancel.scale=2", "orders=3000", "report=false", "hydra.run.dir=a")
+    config = json.loads(Path("a/summary.json").read_text())["config"]
+    assert done.code == 0 and (config["sign"]["name"], config["size"]["name"], config["warmup"]) == ("iid", "reactive", 0)
+    assert mfsim.load("a").trades == mfsim.simulate(stock="aapl_2012", sign="iid", cancel={"scale": 2}, orders=3000).trades
+
+
+@pytest.mark.parametrize(("stuck", "reason"), [(False, "needs 4,000 orders"), (True, "price limit")])
+def test_unfit_data_gives_a_null_with_its_reason(tmp_path, stuck, reason):
+    rows = event_rows(made_up(orders=5000 if stuck else 2500))
+    if stuck:  # all the asks go, and buyers queue at the limit
+        asks = [[rows[-1][0], "cancel", *row[2:5], None, None] for row in rows if row[1] == "add" and row[3] == "sell"]
+        resting = {row[2]: 0 for row in asks}
+        for row in (row for row in rows if row[2] in resting):
+            resting[row[2]] += row[5] if row[1] == "add" else -row[5]
+        rows += [row for row in asks if resting[row[2]]]
+        rows += [[rows[-1][0], "add", 10**6 + i, "buy", 55.0, 100, None] for i in range(3000)]
+    (tmp_path / "a.csv").write_text(csv_text(rows))
+    fit = mfsim.calibrate(tmp_path / "a.csv", orders=5000)
+    assert fit.summary["reactive"] is None and reason in fit.summary["reasons"]["reactive"]
+    values = {family: stats["mean_spread"]["value"] for family, stats in fit.summary["predicted"].items()}
+    assert values["reactive"] is None and values["empirical"] > 0
+    with pytest.raises(mfsim.MfsimError, match=reason):
+        mfsim.simulate(calibration=fit, family="reactive")
+
+
+def test_a_calibration_of_format_1_asks_to_be_refitted_for_this_family_only(cli):
+    shutil.copytree(Path(__file__).parents[1] / "fixtures/format1/calibration", "fit")
+    assert "calibrate` on its data again" in cli("calibration=fit", "family=reactive").err
+    assert cli("calibration=fit", "family=empirical", "orders=2000", "report=false").code == 0
+
+
+@pytest.mark.parametrize("part", ["orders", "session", "clock", "features"])
+def test_damaged_tables_are_refused(part):
+    with pytest.raises(mfsim.MfsimError, match="damaged"):
+        mfsim.simulate(calibration=as_fit(TABLES) | {"reactive": TABLES | {part: {"pace": [1]}}}, family="reactive")
