@@ -10,33 +10,38 @@ import warnings
 import numpy as np
 
 
-def bourse_seconds(orders: int = 500_000) -> float:
-    """Its NumPy environment: random limit orders over 20 ticks, drawn beforehand, at the best of four batch sizes."""
+def bourse_seconds(path: str) -> float:
+    """Its book matches AZN's own placements, cancellations and trades, one call each. They are drawn beforehand."""
     import bourse
 
-    rng, best = np.random.default_rng(0), np.inf
-    for batch in (100, 1000, 10_000, 100_000):
-        shape = (orders // batch, batch)
-        sides, prices = rng.random(shape) < 0.5, rng.integers(990, 1010, shape, np.uint32)
-        ones, env = np.ones(batch, np.uint32), bourse.core.StepEnvNumpy(0, 0, 1, 1_000_000)
-        start = time.perf_counter()
-        for side, price in zip(sides, prices, strict=True):
-            env.submit_limit_orders((side, ones, ones, price))
-            env.step()
-        best = min(best, (time.perf_counter() - start) / orders)
-    return best
+    flow, book, ids = np.load(path), bourse.core.OrderBook(0, 1), {}
+    events, start = flow["events"].tolist(), time.perf_counter()
+    for kind, buy, price, size, name in events:
+        if kind == 0:
+            ids[name] = book.place_order(bool(buy), size, 0, price)
+        elif kind == 1:
+            book.cancel_order(ids[name])
+        else:
+            book.place_order(not buy, size, 0)
+    return (time.perf_counter() - start) / int(flow["orders"])
 
 
-def bourse_agents_seconds(orders: int = 500_000) -> float:
-    """Its own runner and NumPy agents, which draw their orders as they go."""
+def bourse_batches_seconds(path: str) -> float:
+    """The same through its NumPy environment, at the best of three batch sizes. It shuffles each batch."""
     import bourse
 
-    best = np.inf
-    for count in (100, 1000, 10_000):
-        agents = [bourse.step_sim.agents.NumpyRandomAgents(count, (10, 100), (20, 50), 1)]
+    flow, best = np.load(path), np.inf
+    kind, buy, price, size, name = flow["events"].T
+    ids = np.zeros(name.max() + 1, np.uint64)
+    ids[name[kind == 0]] = (np.cumsum(kind != 1) - 1)[kind == 0]
+    action, numbers = np.where(kind == 1, 2, 1).astype(np.uint32), (x.astype(np.uint32) for x in (size, size, price))
+    columns = action, (buy > 0) ^ (kind == 2), *numbers, ids[name]
+    for batch in (100, 1000, 10_000):
         env, start = bourse.core.StepEnvNumpy(0, 0, 1, 1_000_000), time.perf_counter()
-        bourse.step_sim.run(env, agents, orders // count, 0, show_progress=False, use_numpy=True)
-        best = min(best, (time.perf_counter() - start) / orders)
+        for first in range(0, len(kind), batch):
+            env.submit_instructions(tuple(column[first : first + batch] for column in columns))
+            env.step()
+        best = min(best, (time.perf_counter() - start) / int(flow["orders"]))
     return best
 
 
@@ -68,8 +73,5 @@ def pams_seconds(steps: int = 5000) -> float:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # PAMS warns of each price that it rounds
-    print(
-        {"bourse, bare book": bourse_seconds, "bourse, its agents": bourse_agents_seconds, "pams": pams_seconds}[
-            sys.argv[1]
-        ]()
-    )
+    bourse_cases = {"bourse, our flow": bourse_seconds, "bourse, in batches": bourse_batches_seconds}
+    print(pams_seconds() if sys.argv[1] == "pams" else bourse_cases[sys.argv[1]](sys.argv[2]))

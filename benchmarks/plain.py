@@ -1,8 +1,9 @@
-"""The baseline: the same model as one would first write it, with one SimPy event for each order and Python lists."""
+"""The baseline: the same model in tight Python, with one SimPy event for each order and Python lists."""
 
 import csv
 import math
 import random
+from bisect import bisect, insort
 from collections.abc import Generator
 from pathlib import Path
 
@@ -12,46 +13,40 @@ import simpy
 HURST, ALPHA, SIGMA, PENETRATION, A, B, TICK = 0.77, 1.31, 0.0024, 0.45, 1.12, 0.2, 3e-4  # the azn preset
 
 
-def plain_simpy(orders: int, seed: int = 0) -> list[tuple[int, int, float, float]]:
-    """The trades of AZN: step, sign, spread before and mid after."""
-    rng, chance = np.random.default_rng(seed), random.Random(seed).random
-    signs = np.where(_fgn(orders, rng) > 0, 1, -1).tolist()
-    ticks = np.rint(SIGMA * rng.standard_t(ALPHA, orders) / TICK).tolist()
-    book = {1: [(-2.0, 4.0)] * 10, -1: [(2.0, 4.0)] * 10}  # each order's price and Δ(0)
-    trades = []
+def plain_simpy(orders: int, seed: int = 0) -> list[int]:
+    """The spreads that AZN's transactions meet, in ticks. It keeps nothing else, and wastes nothing that we could see."""
+    rng, chance, exp = np.random.default_rng(seed), random.Random(seed).random, math.exp
+    buys = (_fgn(orders, rng) > 0).tolist()
+    ticks = np.rint(SIGMA * rng.standard_t(ALPHA, orders) / TICK).astype(np.int64).tolist()
+    spreads = []
 
-    def quotes() -> dict[int, float]:
-        return {1: max(price for price, _ in book[1]), -1: min(price for price, _ in book[-1])}
+    def survivors(queue: list[tuple[int, int]], opposite: int, total: int) -> list[tuple[int, int]]:
+        rate = A * (len(queue) / total + B) / total
+        # The first comparison spares most orders the exponential.
+        kept = [o for o in queue if (u := chance()) >= rate or u >= rate * (1 - exp(-(o[0] + opposite) / o[1]))]
+        return kept if len(kept) >= 2 else queue
 
     def arrivals(env: simpy.Environment) -> Generator[simpy.Event, None, None]:
-        for step, (sign, q) in enumerate(zip(signs, ticks, strict=True)):
-            best = quotes()
-            spread = best[-1] - best[1]
+        # Each order is its key and Δ(0). A key is a sell's price, or minus a buy's, and the best is first.
+        bids, asks = [(2, 4)] * 10, [(2, 4)] * 10
+        for buy, q in zip(buys, ticks, strict=True):
+            own, other = (bids, asks) if buy else (asks, bids)
+            spread = bids[0][0] + asks[0][0]
             if q < spread:
-                book[sign].append((best[sign] + sign * q, spread - q))
-            elif chance() < PENETRATION:
-                left = [order for order in book[-sign] if order[0] != best[-sign]]
-                if len(left) >= 2:
-                    book[-sign] = left
-            best = quotes()
-            if q >= spread:
-                trades.append((step, sign, spread * TICK, (best[1] + best[-1]) * TICK / 2))
-            total = len(book[1]) + len(book[-1])
-            for side in (1, -1):
-                rate = A * (len(book[side]) / total + B) / total
-                kept, doomed = [], []
-                for price, delta in book[side]:
-                    y = side * (best[-side] - price) / delta
-                    (doomed if chance() < rate * (1 - math.exp(-y)) else kept).append((price, delta))
-                while len(kept) < 2:
-                    kept.append(doomed.pop(int(chance() * len(doomed))))
-                book[side] = kept
+                insort(own, (own[0][0] - q, spread - q))
+            else:
+                spreads.append(spread)
+                level = bisect(other, (other[0][0], math.inf))
+                if chance() < PENETRATION and len(other) - level >= 2:
+                    del other[:level]
+            total = len(bids) + len(asks)
+            bids, asks = survivors(bids, asks[0][0], total), survivors(asks, bids[0][0], total)
             yield env.timeout(1)
 
     env = simpy.Environment()
     env.process(arrivals(env))
     env.run()
-    return trades
+    return spreads
 
 
 def _fgn(length: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,6 +1,7 @@
 """python -m benchmarks.speed: every ratio of docs/performance.md that is measured inside one process, on one core."""
 
 import argparse
+import itertools
 import math
 import os
 import statistics
@@ -12,17 +13,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import gymnasium
 import numpy as np
 import simpy
 
 import mfsim
 from benchmarks.plain import plain_replay, plain_simpy
-from mfsim.config.resolution import resolve
 from mfsim.data.export import export
 from mfsim.data.options import Options
 from mfsim.data.reading import read_flow
-from mfsim.engine import step
-from mfsim.run.simulation import new_flow
+from mfsim.gym import evaluate, twap
 
 ORDERS = 2_000_000
 Case = Callable[[], float]  # seconds for each order or event
@@ -52,34 +52,73 @@ def timed(work: Callable[[], Any], count: int) -> Case:
 
 
 def simulated(**keys: Any) -> Case:
-    return timed(lambda: mfsim.simulate(orders=ORDERS, **keys).trades, ORDERS)
+    def case() -> float:
+        mfsim.simulate(orders=ORDERS, **keys)  # another case may have taken the place of its spectrum
+        return timed(lambda: mfsim.simulate(orders=ORDERS, **keys).trades, ORDERS)()
+
+    return case
 
 
-def step_alone(batch: int = 2**15) -> Case:
-    flow, rng = new_flow(resolve({})), np.random.default_rng(0)
-    signs = np.where(np.concatenate(list(mfsim.fgn(0.77, rng, ORDERS))) > 0, 1, -1).astype(np.int8)
-    draws = 0.0024 * rng.standard_t(1.31, ORDERS)
+def at_new_lengths() -> Case:
+    """A new H needs a new spectrum, just as a new length does."""
+    shifts = itertools.count(1)
+    return timed(lambda: mfsim.simulate(orders=ORDERS, stock={"hurst": 0.77 + 1e-9 * next(shifts)}).trades, ORDERS)
 
+
+def session() -> Case:
+    orders = mfsim.simulate(stock="aapl_2012").summary["flow"]["orders"]
+    return timed(lambda: mfsim.simulate(stock="aapl_2012").trades, orders)
+
+
+def sleepy(market: mfsim.Market, seen: list[int]) -> Generator[simpy.Event, None, None]:
+    while True:
+        yield market.env.timeout(1000)
+        seen.append(market.spread)
+
+
+def watching(market: mfsim.Market, seen: list[int]) -> Generator[simpy.Event, None, None]:
+    while True:
+        yield market.next_order()
+        seen.append(market.spread)
+
+
+def requoting(market: mfsim.Market, seen: list[int]) -> Generator[simpy.Event, None, None]:
+    trader = market.trader()
+    while True:
+        yield market.next_order()
+        for order in trader.orders:
+            order.cancel()
+        trader.limit_order("buy", market.bid)
+        trader.limit_order("sell", market.ask)
+
+
+def with_process(process: Callable[..., Generator[simpy.Event, None, None]], orders: int) -> Case:
     def work() -> None:
-        for start in range(0, ORDERS, batch):
-            flow.scalars["trades"] = 0
-            if step.run_steps(flow.state, signs[start : start + batch], draws[start : start + batch]):
-                raise RuntimeError("The step stopped early, so its time means nothing.")
+        market = mfsim.Market(simpy.Environment(), orders=orders)
+        market.env.process(process(market, []))
+        market.env.run(market.done)
+        market.result()
 
-    return timed(work, ORDERS)
+    return timed(work, orders)
 
 
-def with_trader() -> None:
-    def trader() -> Generator[simpy.Event, None, None]:
-        while True:
-            yield env.timeout(1000)
-            spreads.append(market.spread)
+def depth(calls: int = 10_000) -> Case:
+    market = mfsim.Market(simpy.Environment())
+    return timed(lambda: [market.depth("buy", 5) for _ in range(calls)], calls)
 
-    env, spreads = simpy.Environment(), []
-    market = mfsim.Market(env, orders=ORDERS)
-    env.process(trader())
-    env.run(market.done)
-    market.result()
+
+def gym_steps(episodes: int = 25) -> Case:
+    env = gymnasium.make("mfsim.gym:mfsim/Execution-v0")
+    return timed(lambda: evaluate(env, twap, range(episodes)), 40 * episodes)
+
+
+def our_flow(path: Path, orders: int = 300_000) -> None:
+    """AZN's events for a peer to match: 0 adds, 1 cancels and 2 trades, then buy or not, price, size and id."""
+    events = mfsim.simulate(orders=orders, warmup=0, record="events").events.to_pydict()
+    rows = zip(*(events[name] for name in ("event", "side", "price", "size", "order_id")), strict=True)
+    kinds = {"add": 0, "cancel": 1, "fill": 2}
+    table = [(kinds[e], s == "buy", min(max(round(p / 3e-4) + 10**6, 1), 10**9), z, i) for e, s, p, z, i in rows if z]
+    np.savez(path, events=np.array(table), orders=orders)
 
 
 def replays(folder: Path) -> dict[str, Case]:
@@ -104,21 +143,27 @@ def main() -> None:
     big = {"cancel": {"name": "poisson", "rate": 5.5e-6}, "warmup": 200_000}
     size = mfsim.simulate(orders=ORDERS, **big).summary["flow"]["mean_book_size"]
     cases = {
-        "plain SimPy": timed(lambda: plain_simpy(30_000), 30_000),
+        "plain SimPy": timed(lambda: plain_simpy(60_000), 60_000),
         "mfsim": simulated(),
-        "step alone": step_alone(),
+        "at a new length": at_new_lengths(),
+        "a plugin's rule": simulated(cancel=OwnRule()),
+        "cancel=poisson": simulated(cancel="poisson"),
+        f"poisson, book of {size:,.0f}": simulated(**big),
+        "waking every 1,000": with_process(sleepy, ORDERS),
+        "waking at every order": with_process(watching, 60_000),
+        "requoting at every order": with_process(requoting, 30_000),
+        "a session of aapl_2012": session(),
+        "depth(), a call": depth(),
+        "Execution-v0, a step": gym_steps(),
     }
-    cases |= {"cancel=poisson": simulated(cancel="poisson"), f"poisson, book of {size:,.0f}": simulated(**big)}
-    cases |= {"a plugin's rule": simulated(cancel=OwnRule()), "a trader every 1,000": timed(with_trader, ORDERS)}
     if arguments.calibration:
-        cases["empirical family"] = simulated(
-            calibration=arguments.calibration, placement="empirical", cancel="empirical"
-        )
-    for peer in ("bourse, bare book", "bourse, its agents", "pams") if arguments.peers else ():
-        command = [arguments.peers, str(Path(__file__).with_name("peers.py")), peer]
-        cases[peer] = lambda command=command: float(subprocess.check_output(command))  # type: ignore[misc]
+        cases["empirical family"] = simulated(calibration=arguments.calibration, family="empirical")
     with tempfile.TemporaryDirectory() as folder:
-        cases |= replays(Path(folder))
+        our_flow(flow := Path(folder) / "flow.npz")
+        for peer in ("bourse, our flow", "bourse, in batches", "pams") if arguments.peers else ():
+            command = [arguments.peers, str(Path(__file__).with_name("peers.py")), peer, str(flow)]
+            cases[peer] = lambda command=command: float(subprocess.check_output(command))  # type: ignore[misc]
+        cases |= replays(Path(folder) / "run")
         # The cases take turns, so that a change in the machine's load falls on all alike. The first round warms up.
         rounds = [{name: case() for name, case in cases.items()} for _ in range(arguments.rounds + 1)][1:]
     print(f"{'Medians of the rounds':28}{'ns each':>10}{'a second':>14}{'speed / plain':>15}{'time / mfsim':>14}")
@@ -127,7 +172,7 @@ def main() -> None:
         seconds = statistics.median(times[name] for times in rounds)
         faster = statistics.median(times[plain] / times[name] for times in rounds)
         slower = statistics.median(times[name] / times["mfsim"] for times in rounds)
-        print(f"{name:28}{seconds * 1e9:10,.0f}{1 / seconds:14,.0f}{faster:15.1f}{slower:14.2f}")
+        print(f"{name:28}{seconds * 1e9:10,.0f}{1 / seconds:14,.0f}{faster:15.2f}{slower:14.2f}")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,16 @@
 import os
+
+# Two test workers would fight over the cores with their BLAS threads. This must come before NumPy is imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
+import simpy
 from hypothesis import HealthCheck, settings
 
 import mfsim
@@ -14,6 +20,20 @@ settings.register_profile(
     "seeded", deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _share_the_compiling():
+    """Each worker starts on other kernels, and later finds the rest in numba's cache."""
+    worker = os.environ.get("PYTEST_XDIST_WORKER")
+    if worker == "gw0":
+        mfsim.Market(simpy.Environment(), stock="aapl_2012", warmup=1).trader().limit_order("buy", 58_000).cancel()
+    elif worker == "gw1":
+        from mfsim.calibration import day, sessions
+        from mfsim.calibration.reactive import survey
+
+        days = day.days_of(sessions.as_order_flow(mfsim.simulate(orders=500, record="events")._result))
+        survey.survey(days, [np.ones(500, bool)], survey.Settings(np.ones(3), np.ones(3), 9.0, 3))
 
 
 @pytest.fixture
@@ -58,3 +78,14 @@ def real_data():
     if not os.environ.get("MFSIM_DATA"):
         pytest.skip("MFSIM_DATA does not name the folder of real files")
     return Path(os.environ["MFSIM_DATA"])
+
+
+@pytest.fixture
+def without_scorecard(monkeypatch):
+    """For tests of the first two families. The scorecard is most of a calibration's time."""
+    from mfsim.calibration import study
+
+    def unscored(flow, fit, first_half, keys, stop, progress):
+        return study.Card(study.days_of(flow), keys, stop), None
+
+    monkeypatch.setattr(study, "_scored", unscored)

@@ -21,6 +21,9 @@ LATER_ARGUMENTS = {
     "simulate": "size arrival warmup book record tail_fraction",
     "calibrate": "data orders warmup seed book tail_fraction",
 }
+LATER_ARGUMENTS["simulate"] += " family response"
+LATER_ARGUMENTS["trader"] = "latency maker_fee taker_fee"
+FORMAT_2 = FORMAT_1.with_name("format2")
 
 
 def as_in_format_1(name):
@@ -61,6 +64,9 @@ def test_the_public_names():
         (order, "id side price size filled remaining cancelled fills done cancel()"),
         (order.fills[0], "time order_id side price size passive position cash"),
         (mfsim, "Fill MarketRecord Order Trader"),
+        (market, "traders to_price(ticks) to_ticks(price) depth_arrays(levels) copy(env,seed)"),
+        (trader, "fees latency"),
+        (order, "ahead amend(price,size)"),
     ]
     for thing, _ in promised:
         assert names(thing) == {name for other, text in promised if other is thing for name in text.split()}
@@ -106,3 +112,19 @@ def test_a_calibration_of_format_1_still_predicts_what_it_did(family):
     for key in ("mean_abs_return", "mean_spread"):
         assert stats[key]["value"] == pytest.approx(fit.summary["predicted"][family][key]["value"], rel=0.04)
     assert len(fit.figures()) == 16
+
+
+def test_a_run_of_format_2_opens_whole(cli):
+    run = mfsim.load(shutil.copytree(FORMAT_2 / "run", "run"))
+    assert run.trades.column_names[7:] == ["time", "price"] and run.summary["session"]["currency_tick"] == 0.01
+    assert len(run.trades) == run.summary["flow"]["transactions"] and {"book", "signature"} <= run.figures().keys()
+    assert cli("report", "run").code == cli("export", "run").code == 0
+
+
+def test_a_calibration_of_format_2_still_predicts_what_it_did():
+    fit = mfsim.Calibration.load(FORMAT_2 / "calibration")
+    runs = [mfsim.simulate(calibration=fit, family="reactive", response="square_root", seed=seed) for seed in range(9)]
+    for key in ("mean_abs_return", "mean_spread"):
+        middle = sorted(run.summary["stats"][key]["value"] for run in runs)[4]
+        assert middle == pytest.approx(fit.summary["predicted"]["reactive"][key]["value"], rel=0.12)
+    assert len(fit.figures()) == 19

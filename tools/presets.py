@@ -87,8 +87,8 @@ def rebuild(name: str, folder: Path) -> None:
         stocks.FITTED / f"{name}.json", {"format": FORMAT, "source": source, "scorecard": scorecard, "reactive": tables}
     )
     stock = {"name": name, **fit["parameters"], "execution": "level", "note": f"{name} is fitted to {source}."}
-    heading = f"# Made by tools/presets.py. Its tables are in mfsim/config/fitted/{name}.json.\n"
-    text = yaml.safe_dump({"defaults": [{"override /family": "reactive"}], **stock}, sort_keys=False, width=120)
+    heading = f"# @package _global_\n# Made by tools/presets.py. Its tables are in mfsim/config/fitted/{name}.json.\n"
+    text = yaml.safe_dump({"defaults": [{"override /family": "reactive"}], "stock": stock}, sort_keys=False, width=120)
     write_text(stocks.CONF / "stock" / f"{name}.yaml", heading + text)
     print(f"{name}: miss {card.tests['in_sample']['families']['reactive']['miss']:.2f}")
 

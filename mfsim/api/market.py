@@ -12,11 +12,11 @@ import numpy as np
 import simpy
 
 from mfsim.api.run import Run, given_keys
-from mfsim.codes import BUY, SELL
 from mfsim.config.dotted import leaves, nested, top
 from mfsim.config.resolution import GROUPS, resolve
 from mfsim.engine.clock import Arrivals, warm_up
 from mfsim.engine.desk import Desk
+from mfsim.engine.record import LEVELS
 from mfsim.engine.trader import Trader, side_index, whole
 from mfsim.errors import MfsimError, MfsimWarning
 from mfsim.run import simulation, summary
@@ -117,12 +117,14 @@ class Market:
     @property
     def bid(self) -> int:
         """The highest price of a resting buy, in ticks."""
-        return -self._flow.best_key(BUY)
+        keys = self._flow.top_keys
+        return -keys[0] if keys[0] < keys[2] else -keys[2]
 
     @property
     def ask(self) -> int:
         """The lowest price of a resting sell, in ticks."""
-        return self._flow.best_key(SELL)
+        keys = self._flow.top_keys
+        return keys[1] if keys[1] < keys[3] else keys[3]
 
     @property
     def mid(self) -> float:
@@ -132,7 +134,8 @@ class Market:
     @property
     def spread(self) -> int:
         """The ask less the bid, in ticks."""
-        return self.ask - self.bid
+        bid, ask, traders_bid, traders_ask = self._flow.top_keys.tolist()
+        return (bid if bid < traders_bid else traders_bid) + (ask if ask < traders_ask else traders_ask)
 
     @property
     def traders(self) -> list[Trader]:
@@ -141,6 +144,8 @@ class Market:
 
     def to_price(self, ticks: Any) -> Any:
         """A price in ticks, or an array of them, in currency. The paper's model has a price of 1 at 0 ticks."""
+        if type(ticks) in (int, float) and abs(ticks) < 1e300:
+            return self._desk.value(ticks)
         lattice, values = self._flow.model.lattice, _numbers("ticks", ticks)
         prices = lattice.recorded(values) if lattice.currency_tick else np.exp(values * lattice.tick)
         return prices if prices.ndim else float(prices)
@@ -156,7 +161,7 @@ class Market:
     def depth(self, side: str, levels: int | None = None) -> list[Level]:
         """The occupied prices on the "buy" or "sell" side, best first, each with its `price` and `size`."""
         index, most = side_index(side), math.inf if levels is None else whole("levels", levels, 1)
-        count = min(most, sum(self._flow.state.book.counts[index:4:2].tolist()))
+        count = most if most <= LEVELS else min(most, self._flow.state.book.counts[index:4:2].sum())
         prices, sizes = self._flow.depth(int(count))[:, index].tolist()
         return [_level(pair) for pair in zip(prices, sizes, strict=True) if pair[1]]
 
@@ -188,7 +193,7 @@ class Market:
         _check_environment(env)
         seed = seed if seed is None else whole("seed", seed, 0)
         kept = self.__getstate__()
-        shared = [self._config, self._current, self._flow.model, *self._flow.album.depths, *self._records.unchanging()]
+        shared = [self._config, self._current, self._flow.model, *self._records.unchanging()]
         other = object.__new__(type(self))
         vars(other).update(copy.deepcopy(kept, {id(thing): thing for thing in shared}))
         if seed is not None:

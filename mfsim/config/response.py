@@ -12,7 +12,7 @@ from mfsim.parameters import build, parameter
 
 IMPOSED = "response=square_root imposes the square-root law on traders' impact. The model does not predict it."
 LAG = 200  # orders in which the price closes most of the way to its target
-MEMORY = 0.25  # of a session, over which traders' volume fades
+MEMORY = 0.5  # of a session, over which traders' volume fades
 
 
 @dataclass

@@ -37,7 +37,7 @@ def preset(name: str) -> Mapping[str, Any]:
     if name not in options("stock"):
         raise unknown("stock", name, options("stock"))
     stock = yaml.safe_load((CONF / "stock" / f"{name}.yaml").read_text("utf-8"))
-    return {key: value for key, value in stock.items() if key != "defaults"}  # those are for Hydra
+    return stock.get("stock", stock)  # a file that also chooses the family has it one level down
 
 
 @cache

@@ -1,5 +1,7 @@
 """Pictures of the book, taken at every so many orders, for a run's heat map."""
 
+import copy
+
 import numpy as np
 
 from mfsim.engine.record import LEVELS
@@ -18,6 +20,12 @@ class Album:
     @property
     def next_step(self) -> int | None:
         return len(self.times) * self._every if len(self.times) < self._most else None
+
+    def __deepcopy__(self, _: object) -> "Album":
+        """The pictures never change, so a copy shares them."""
+        other = copy.copy(self)
+        other.times, other.depths = list(self.times), list(self.depths)
+        return other
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:
         return np.array(self.times), np.array(self.depths).reshape(-1, 2, 2, LEVELS)

@@ -33,7 +33,7 @@ class Arrivals:
         self.desk.open(env, origin)
         self.done = env.event()
         self.cut_short: BaseException | None = None
-        self._as_time: Any = float if flow.model.timed else int  # whole times stay whole numbers in SimPy
+        self.as_time: Any = float if flow.model.timed else int  # whole times stay whole numbers in SimPy
         vars(env).setdefault("_mfsim_clock", _Clock(env)).add(self)
 
     @property
@@ -49,10 +49,10 @@ class Arrivals:
         return "ok" if endless or reached else "interrupted"
 
     def next_time(self) -> float:
-        return self.origin + self._as_time(self.flow.scalars.next_time)
+        return self.origin + self.as_time(self.flow.scalars.next_time)
 
     def last_time(self) -> float:
-        return self.origin + self._as_time(self.flow.scalars.time)
+        return self.origin + self.as_time(self.flow.scalars.time)
 
     def end_time(self) -> float:
         """When it will end at the latest."""
@@ -81,10 +81,11 @@ class _Clock:
         self._env = env
         self._markets: list[Arrivals] = []
         self._alarm: simpy.Event | None = None  # an earlier one that is still in SimPy's queue is void
+        self._ringing: Any = [self._ring]
 
     def add(self, market: Arrivals) -> None:
         self._markets.append(market)
-        self._alarm = self._at(min(one.next_time() for one in self._markets), self._ring)
+        self._set_alarm()
 
     def _at(self, time: float, action: Callable[[simpy.Event], None]) -> simpy.Event:
         """A timeout that comes after the other events of its time."""
@@ -97,34 +98,54 @@ class _Clock:
     def _ring(self, alarm: simpy.Event) -> None:
         if alarm is not self._alarm:
             return
-        woken = None
+        if len(self._markets) == 1:
+            self._run_alone(self._markets[0], alarm)
+            return
         try:
-            if len(self._markets) == 1:
-                woken = self._run_alone(self._markets[0])
-            else:
-                self._run_batch()
+            self._run_batch()
         except (Exception, KeyboardInterrupt) as error:
-            # A batch cut short cannot be resumed. Say so, and leave the environment fit for new markets.
-            while self._markets:
-                market = self._markets.pop()
-                market.cut_short = error
-                self._env.timeout(1).callbacks.append(lambda _, market=market: market.finish())  # type: ignore[misc]
+            self._abandon(error)
             raise
-        if woken:  # that is one market, whose news is of this very time
-            self._announce(woken)
-            self._alarm = self._at(woken.next_time(), self._ring)
-        elif self._markets:
+        self._set_alarm()
+
+    def _set_alarm(self) -> None:
+        if self._markets:
             self._alarm = self._at(min(market.next_time() for market in self._markets), self._ring)
 
-    def _run_alone(self, market: Arrivals) -> Arrivals | None:
-        """The usual case, without the cost of the general one. Returns the market if it has news to tell at once."""
-        scalars, until = market.flow.scalars, self._env.peek() - market.origin
-        start = scalars.next_time
-        status = market.flow.advance(until if until > start else _just_after(start), BATCH)
-        if status == WAKE and scalars.time == start and until > start:
-            return market
-        self._schedule_news(market, status)
-        return None
+    def _abandon(self, error: BaseException) -> None:
+        """A batch cut short cannot be resumed. Say so, and leave the environment fit for new markets."""
+        while self._markets:
+            market = self._markets.pop()
+            market.cut_short = error
+            self._env.timeout(1).callbacks.append(lambda _, market=market: market.finish())  # type: ignore[misc]
+
+    def _run_alone(self, market: Arrivals, alarm: simpy.Event) -> None:
+        """The usual case. A process that wakes at every order costs one SimPy event here, and three in general."""
+        env, scalars = self._env, market.flow.scalars
+        start, until = scalars.next_time, env.peek() - market.origin
+        try:
+            status = market.flow.advance(until if until > start else _just_after(start), BATCH)
+        except (Exception, KeyboardInterrupt) as error:
+            self._abandon(error)
+            raise
+        if status != WAKE or scalars.time != start or until <= start:
+            self._schedule_news(market, status)
+            self._set_alarm()
+            return
+        # The news is of this very time, and nobody else is due.
+        has_more = scalars.fills or scalars.wake_on_transaction
+        event = market.desk.announce()
+        alarm.callbacks = self._ringing
+        delay = market.origin + market.as_time(scalars.next_time) - env._now
+        env.schedule(alarm, _LAST, delay if delay > 0 else 0)
+        if event is None:
+            return
+        if has_more or len(event.callbacks) != 1:
+            event.succeed()
+        else:  # it would be next in SimPy's queue, so its turn has come
+            (resume,) = event.callbacks
+            event._ok, event._value, event.callbacks = True, None, None  # type: ignore[assignment]
+            resume(event)
 
     def _announce(self, market: Arrivals) -> None:
         if event := market.desk.announce():

@@ -21,7 +21,7 @@ from mfsim.engine.step import run_steps
 
 ENDLESS = 2**62
 _SCALARS: Any = np.ctypeslib.as_ctypes_type(cast(Any, layout.SCALARS))  # its fields are quicker to read than NumPy's
-_REMADE = ("scalars", "_feeds", "_methods", "_run", "_submit", "_retract", "_fill_depth", "_shown", "_top_keys")
+_REMADE = ("scalars", "_feeds", "_methods", "_run", "_submit", "_retract", "_fill_depth", "_shown", "top_keys")
 
 
 class Sink(Protocol):
@@ -208,7 +208,7 @@ class Flow:
             self._make_room()
 
     def best_key(self, side: int) -> int:
-        keys = self._top_keys
+        keys = self.top_keys
         ours, theirs = keys[side], keys[TRADERS + side]
         return ours if ours < theirs else theirs
 
@@ -222,12 +222,11 @@ class Flow:
 
     def depth(self, levels: int) -> np.ndarray:
         """The prices, then the volumes, of each side's best levels. Those past the end of the book are 0."""
-        depth = np.zeros((2, 2, levels), np.int64)
         if self.scalars.market and levels <= LEVELS:
-            depth[:] = self._shown[:, :, :levels]
-        else:
-            self._fill_depth = self._fill_depth or jit.entry_point(outside.fill_depth, self.state.book, depth)
-            self._fill_depth(self.state.book, depth)
+            return self._shown[:, :, :levels].copy()
+        depth = np.zeros((2, 2, levels), np.int64)
+        self._fill_depth = self._fill_depth or jit.entry_point(outside.fill_depth, self.state.book, depth)
+        self._fill_depth(self.state.book, depth)
         return depth
 
     def _take_picture(self) -> None:
@@ -278,7 +277,9 @@ class Flow:
         self._view_book()
 
     def _view_book(self) -> None:
-        self._top_keys = self.state.book.heaps["key"][:, 0].data  # quicker to read than an array
+        self.top_keys: Any = self.state.book.heaps["key"][
+            :, 0
+        ].data  # of each heap. It is quicker to read than an array
 
     def _flush_signs(self) -> None:
         step, first = self.scalars.step, self.scalars.drawn_from

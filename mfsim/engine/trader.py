@@ -82,7 +82,7 @@ class Order:
         With latency it returns 0, since the order can still trade until the request arrives. Wait for `done`.
         """
         size, trader = self.remaining, self._trader
-        if size and trader.latency:
+        if size and trader._latency:
             trader._desk.send("withdraw", self)
             return 0
         trader._desk.withdraw(self)
@@ -123,7 +123,6 @@ class Trader:
         cash: what it has received, less what it has paid, fees included. One unit at p ticks costs `to_price(p)`.
         fees: what it has paid in fees, less rebates.
         fills: every `Fill` so far, oldest first.
-        latency: the time that its orders, amendments and cancellations take to reach the book.
     """
 
     def __init__(self, desk: "Desk", latency: float = 0.0, maker_fee: float = 0.0, taker_fee: float = 0.0) -> None:
@@ -142,6 +141,7 @@ class Trader:
 
     @property
     def latency(self) -> float:
+        """The time that its orders, amendments and cancellations take to reach the book."""
         return self._latency
 
     @property
@@ -210,6 +210,8 @@ def side_index(side: str) -> int:
 
 
 def whole(name: str, value: object, low: float, high: float = math.inf) -> int:
+    if type(value) is int and low <= value <= high:
+        return value
     if isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) <= high and value % 1 == 0:
         return int(value)  # type: ignore[call-overload]
     wanted = (

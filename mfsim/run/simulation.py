@@ -73,8 +73,7 @@ def new_flow(config: Config) -> Flow:
 def measures(config: Config, flow: Flow, records: Records) -> Measures:
     steps, mids, spreads, *trades = map(records.column, ("step", "mid", "spread", "time", "price", "sign"))
     tallies, lattice, fraction = flow.state.tallies.copy(), config.model.lattice, config.keys.tail_fraction
-    album = copy.copy(flow.album)
-    album.times, album.depths = list(album.times), list(album.depths)  # a Market may go on
+    album = copy.deepcopy(flow.album)  # a Market may go on
 
     def picture() -> dict | None:
         found = heat_map(*album.arrays(), np.array([column.first() for column in trades]), lattice.recorded(1))

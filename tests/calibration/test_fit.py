@@ -48,6 +48,7 @@ def test_errors_match_the_scatter_over_seeds(tmp_path):
         assert 0.5 < np.mean([fit.errors()[key] for fit in fits]) / scatter < 2, key
 
 
+@pytest.mark.usefixtures("without_scorecard")
 def test_what_the_data_does_not_determine_is_none(tmp_path):
     keys = {"sign": "iid", "placement": "gaussian", "cancel": {"use_n_imb": False}}
     mfsim.simulate(orders=100_000, record="events", **keys).save(tmp_path)
@@ -68,6 +69,7 @@ def test_the_observed_statistics_are_the_runs_own(calibration, recorded):
         ), key
 
 
+@pytest.mark.usefixtures("without_scorecard")
 def test_the_papers_hypotheses_hold_on_its_own_model_and_the_empirical_family_learns_it(tmp_path):
     mfsim.simulate(orders=300_000, record="events").save(tmp_path)
     fit = mfsim.calibrate(tmp_path, orders=300_000)
@@ -89,6 +91,7 @@ def test_a_table_that_clears_too_seldom_is_brought_to_the_observed_rate(calibrat
     assert mended["execution"]["log_odds_shift"] == pytest.approx(0.6, abs=0.05)
 
 
+@pytest.mark.usefixtures("without_scorecard")
 def test_a_prediction_that_runs_away_does_not_fail_the_calibration(recorded):
     fit = mfsim.calibrate(recorded, book={"max_orders": 25}).summary
     assert fit["status"] == "ok" and fit["parameters"]["A"] and "book.max_orders" in fit["reasons"]["empirical"]
@@ -111,7 +114,7 @@ def test_no_return_spans_two_days(tmp_path):
 def test_a_saved_calibration_moves_and_runs_like_any_stock(cli, recorded):
     done = cli("calibrate", recorded, "orders=2e4", "hydra.run.dir=my fit=é,1")
     fit = json.loads(Path("my fit=é,1/calibration.json").read_text())
-    assert done.code == 0 and Path("my fit=é,1/report.html").read_text("utf-8").count("<svg") == 16
+    assert done.code == 0 and Path("my fit=é,1/report.html").read_text("utf-8").count("<svg") == 18
     assert cli(*shlex.split(done.out.splitlines()[-1])[3:], "orders=2e4", "report=false", "hydra.run.dir=a").code == 0
     assert mfsim.load("a").summary["stats"] == fit["predicted"]["empirical"]
 
@@ -140,6 +143,7 @@ def test_odd_markets_still_calibrate(tmp_path, keys, undetermined):
     assert fit.parameters[undetermined] is None and undetermined in fit.summary["reasons"]
 
 
+@pytest.mark.usefixtures("without_scorecard")
 def test_a_calibration_keeps_the_floor_that_it_was_fitted_with(cli):
     mfsim.simulate(orders=20_000, record="events", book={"min_orders": 6}).save("run")
     fit = mfsim.calibrate("run", orders=20_000)

@@ -41,7 +41,9 @@ def own_output():
     """Two sessions, surveyed with the scales that made them."""
     days, (low, high) = [session(1), session(2)], (TABLES["features"][end] for end in ("low", "high"))
     cuts, scales = (np.array(x, float) for x in (TABLES["cancellation"]["size_cuts"], TABLES["features"]["scales"]))
-    found = survey(days, everything(days), Settings(scales, cuts, float(TABLES["size"]["largest"]), TABLES["session"]["reach"]))
+    found = survey(
+        days, everything(days), Settings(scales, cuts, float(TABLES["size"]["largest"]), TABLES["session"]["reach"])
+    )
     return found._replace(met=found.met.clip(low, high).astype("f4"), left=found.left.clip(low, high).astype("f4"))
 
 
@@ -55,7 +57,9 @@ def test_the_logit_gives_its_coefficients_back(own_output):
     common = np.bincount(own_output.choices["kind"], minlength=kinds.COUNT) > 2000
     fitted, true = fit_logit(own_output.met, own_output.choices), np.array(TABLES["orders"]["coefficients"])
     # An even feature can add the same to every kind, and change nothing.
-    fitted, true = (one[common] - one[kinds.AT_BEST] * (np.arange(features.COUNT) < features.EVENS) for one in (fitted, true))
+    fitted, true = (
+        one[common] - one[kinds.AT_BEST] * (np.arange(features.COUNT) < features.EVENS) for one in (fitted, true)
+    )
     slope, correlation = slope_and_correlation(fitted, true, own_output.met)
     assert common.sum() > 10 and slope == pytest.approx(1, abs=0.15) and correlation > 0.85
 
@@ -136,7 +140,9 @@ def test_a_session_starts_from_the_real_book_and_is_exported_in_real_units(refit
     fit, folder = refitted
     done = cli(f"calibration={folder / 'fit'}", "family=reactive", "record=events", "report=false", "hydra.run.dir=a")
     run, data = mfsim.load("a"), mfsim.load(folder / "run")
-    opening = [one.events.filter(one.events["time"].to_numpy() < 0).select(["side", "price", "size"]) for one in (run, data)]
+    opening = [
+        one.events.filter(one.events["time"].to_numpy() < 0).select(["side", "price", "size"]) for one in (run, data)
+    ]
     assert done.code == 0 and opening[0] == opening[1] and "family=reactive" in run.summary["command"]
     assert run.summary["flow"]["seconds"] == pytest.approx(data.events["time"][-1].as_py(), abs=2)
     assert run.trades == mfsim.simulate(calibration=fit, family="reactive").trades
@@ -148,8 +154,14 @@ def test_a_session_starts_from_the_real_book_and_is_exported_in_real_units(refit
 def test_a_groups_own_key_wins(cli):
     done = cli("stock=aapl_2012", "sign=iid", "cancel.scale=2", "orders=3000", "report=false", "hydra.run.dir=a")
     config = json.loads(Path("a/summary.json").read_text())["config"]
-    assert done.code == 0 and (config["sign"]["name"], config["size"]["name"], config["warmup"]) == ("iid", "reactive", 0)
-    assert mfsim.load("a").trades == mfsim.simulate(stock="aapl_2012", sign="iid", cancel={"scale": 2}, orders=3000).trades
+    assert done.code == 0 and (config["sign"]["name"], config["size"]["name"], config["warmup"]) == (
+        "iid",
+        "reactive",
+        0,
+    )
+    assert (
+        mfsim.load("a").trades == mfsim.simulate(stock="aapl_2012", sign="iid", cancel={"scale": 2}, orders=3000).trades
+    )
 
 
 @pytest.mark.parametrize(("stuck", "reason"), [(False, "needs 4,000 orders"), (True, "price limit")])

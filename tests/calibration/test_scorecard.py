@@ -43,5 +43,7 @@ def test_the_heat_map_puts_volume_at_its_price_and_time():
     depths = np.array([[[[99, 97], [101, 0]], [[5, 7], [3, 0]]], [[[100, 99], [101, 0]], [[1, 5], [3, 0]]]])
     found = heat_map(np.array([0, 1, 2.0]), depths[[0, 1, 1]], np.array([[1.5], [1.01], [1]]), 0.01)
     prices = np.linspace(*found["price"], 2 * len(found["volume"]) + 1)[1::2].round(2)
-    columns = [{price: size for price, size in zip(prices, found["volume"][:, i], strict=True) if size} for i in (0, -1)]
+    columns = [
+        {price: size for price, size in zip(prices, found["volume"][:, i], strict=True) if size} for i in (0, -1)
+    ]
     assert columns == [{0.97: 7, 0.99: 5, 1.01: 3}, {0.99: 5, 1.0: 1, 1.01: 3}]

@@ -52,7 +52,13 @@ def test_each_factor_of_the_papers_rule(switch, expected):
 
 @pytest.mark.parametrize(
     ("group", "name"),
-    [(group, name) for group in registry.COMPONENT_GROUPS for name in registry.catalog(group).options],
+    [
+        (group, name)
+        for group in registry.COMPONENT_GROUPS
+        for name in registry.catalog(group).options
+        if name != "reactive"
+    ],
 )
 def test_every_option_keeps_the_contract(group, name, calibration):
+    """The reactive ones are checked with their family."""
     check_component(group, name, **({"calibration": calibration} if name == "empirical" else {}))

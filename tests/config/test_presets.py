@@ -41,7 +41,8 @@ def test_matches_an_independent_implementation(keys, expected):
 
 
 def test_all_31_presets_run_and_only_the_changed_ones_have_a_note():
-    summaries = {name: mfsim.simulate(stock=name, orders=1000).summary for name in stocks.options("stock")}
+    names = [name for name in stocks.options("stock") if not stocks.fitted(name)]
+    summaries = {name: mfsim.simulate(stock=name, orders=1000).summary for name in names}
     assert len(summaries) == 31 and all(summary["status"] == "ok" for summary in summaries.values())
     assert [name for name, summary in summaries.items() if summary["note"]] == ["azn", "blt", "lloy"]
     assert all(
@@ -49,3 +50,13 @@ def test_all_31_presets_run_and_only_the_changed_ones_have_a_note():
     )
     assert summaries["blt_printed"]["paper"]["real"]["mean_spread"] == {"value": 24.1e-4, "error": 0.9e-4}
     assert summaries["vod_2008"]["paper"] is None
+
+
+@pytest.mark.parametrize("name", ["aapl_2012", "msft_2012", "es_2023", "sse600536_2023"])
+def test_a_fitted_preset_runs_a_session_like_its_scorecard(name):
+    summary, preset = mfsim.simulate(stock=name, seed=20).summary, stocks.fitted(name)
+    real = preset["scorecard"]["preset"]["observed"]
+    assert summary["status"] == "ok" and preset["source"] in summary["note"] and summary["command"].endswith("seed=20")
+    assert summary["flow"]["seconds"] == preset["reactive"]["session"]["duration"]
+    for key in ("mean_abs_return", "mean_spread"):
+        assert summary["stats"][key]["value"] == pytest.approx(real[key], rel=0.3)

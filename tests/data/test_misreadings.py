@@ -301,7 +301,7 @@ def test_an_aggressor_added_just_before_its_fills(read, clean, own_rows):
     assert same(read(csv_text(rows, COLUMNS[:6])), clean)
 
 
-def test_a_few_missing_deletes_get_a_warning(tmp_path):
+def test_a_few_missing_deletes_get_a_warning(tmp_path, without_scorecard):
     rows = [row for number, row in enumerate(event_rows(ACTS)) if row[1] != "cancel" or number % 20]
     (tmp_path / "a.csv").write_text(csv_text(rows))
     with pytest.warns(mfsim.MfsimWarning, match="The fit is affected"):

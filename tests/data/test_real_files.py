@@ -1,10 +1,17 @@
 """These need the folder of real files: see docs/architecture.md."""
 
+import threading
+
 import numpy as np
 import pytest
 from pyarrow import csv
 
 import mfsim
+from mfsim.calibration.day import days_of
+from mfsim.calibration.scorecard.card import Card
+from mfsim.calibration.scorecard.profile import CORE
+from mfsim.calibration.scorecard.trials import everything
+from mfsim.config.keys import Sampling
 from mfsim.config.stocks import MOMENTS
 from mfsim.data.formats.readers import Databento, Lobster
 from mfsim.data.options import Options
@@ -41,7 +48,7 @@ def test_arl_replays_to_its_reference_rows(real_data):
         ("sse/SHtrans.csv.gz", "600536", (54_046, 0.349, 0.87, 0.42, 2.56e-4, 0.25, 0.75, 3.62, 1.61, 3.29), 0.2),
     ],
 )
-def test_fits_and_predictions(real_data, file, symbol, expected, within):
+def test_fits_and_predictions(real_data, file, symbol, expected, within, without_scorecard):
     fit = mfsim.calibrate(real_data / file, data={"symbol": symbol}).summary
     found = [fit["data"]["orders"], fit["data"]["transactions"] / fit["data"]["orders"]]
     found += [fit["parameters"][key] for key in ("hurst", "alpha", "sigma", "penetration")]
@@ -52,7 +59,7 @@ def test_fits_and_predictions(real_data, file, symbol, expected, within):
 
 def test_esh4_counts_no_fill_as_a_cancellation(real_data):
     pytest.importorskip("databento_dbn")
-    data = mfsim.calibrate(real_data / "databento/esh4-glbx-mdp3-20231225.mbo.dbn.zst", orders=20_000).summary["data"]
+    data = read_flow([real_data / "databento/esh4-glbx-mdp3-20231225.mbo.dbn.zst"], Options())[0].totals()
     assert data["set_aside"]["removals_that_were_fills"] == 5333
     assert data["cancellations"] <= 17_999 - 5333 + data["set_aside"]["price_changes"]
 
@@ -75,3 +82,15 @@ def test_600519_as_its_vendor_delivers_it(real_data):
     flow = read_flow([real_data / "sse_600519"], Options())[0]
     spreads = flow.steps["spread"][flow.steps["used"] & flow.steps["transaction"]]
     assert (len(spreads), round(1e4 * spreads.mean(), 2), flow.warnings) == (20_013, 4.09, [])
+
+
+def test_the_reactive_family_moves_like_aapl(real_data):
+    card = Card(days_of(read_flow([real_data / AAPL], Options())[0]), Sampling().sampling(), threading.Event())
+    fit = card.with_reactive({"parameters": {"tick": 1e-5}}, card.masks(everything))
+    card.in_sample(fit | {"reasons": {"mike_farmer": "", "empirical": ""}})
+    real, own = card.tests["in_sample"]["observed"], card.tests["in_sample"]["families"]["reactive"]
+    assert [1e4 * real[key] for key in CORE] == pytest.approx(
+        [0.493, 2.32, 2.62, 9.55], rel=0.015
+    )  # an independent count
+    for key, within in {"transactions_a_minute": 0.2, "mean_size": 0.2, "move_1min": 0.3, "mean_spread": 0.1}.items():
+        assert own["statistics"][key]["value"] == pytest.approx(real[key], rel=within)

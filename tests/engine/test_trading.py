@@ -39,7 +39,12 @@ def test_a_place_in_the_queue_moves_up():
 
 @pytest.mark.parametrize(
     ("change", "ahead", "sizes"),
-    [({"size": 2}, 10, (5, 2, 3)), ({"size": 6}, 11, (6, 6, 0)), ({"price": -2}, 10, (5, 5, 0)), ({"price": -1}, 0, (5, 5, 0))],
+    [
+        ({"size": 2}, 10, (5, 2, 3)),
+        ({"size": 6}, 11, (6, 6, 0)),
+        ({"price": -2}, 10, (5, 5, 0)),
+        ({"price": -1}, 0, (5, 5, 0)),
+    ],
 )
 def test_only_a_smaller_size_keeps_its_place(change, ahead, sizes):
     market = small([(BUY, 0)])
@@ -123,9 +128,9 @@ def test_dollars_given_for_ticks_get_a_warning(side):
 
 def test_an_order_far_larger_than_the_book_gets_a_warning():
     trader = mfsim.Market(simpy.Environment()).trader()
-    trader.limit_order("buy", -10**4, 100)
+    trader.limit_order("buy", -(10**4), 100)
     with pytest.warns(mfsim.MfsimWarning, match="one background order can fill all"):
-        trader.limit_order("buy", -10**4, 10**6)
+        trader.limit_order("buy", -(10**4), 10**6)
 
 
 def test_no_transaction_is_larger_than_the_largest_real_one():

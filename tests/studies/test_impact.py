@@ -1,0 +1,71 @@
+"""Impact, and that nobody gets free money."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import simpy
+
+import mfsim
+from benchmarks.strategies import profits, pump, round_trip
+from mfsim.studies.impact import _law
+
+PRESETS = ["aapl_2012", "msft_2012", "es_2023", "sse600536_2023"]
+
+
+def test_the_law_is_read_from_exact_figures():
+    rows = [{"share_of_volume": x, "impact": 0.02 * 0.7 * x**0.5, "error": 1e-5} for x in (0.001, 0.004, 0.02)]
+    law = _law(rows, 0.02)
+    assert (law["exponent"]["value"], law["prefactor"]["value"]) == pytest.approx((0.5, 0.7))
+    assert _law([row | {"error": 1} for row in rows], 0.02)["exponent"]["value"] is None
+
+
+def test_the_papers_model_has_a_linear_impact(cli):
+    done = cli("impact", "sizes=[0.002,0.02]", "replicates=150", "report=false", "hydra.run.dir=a")
+    assert done.code == 0 and "imposes" not in done.out and "already holds" in cli("impact", "hydra.run.dir=a").err
+    assert json.loads(Path("a/impact.json").read_text())["exponent"]["value"] == pytest.approx(1, abs=0.3)
+
+
+def test_the_square_root_is_imposed_with_its_y_and_decays(cli):
+    keys = "stock=es_2023", "response=square_root", "response.Y=1", "sizes=[0.002,0.01]", "replicates=14"
+    done, study = cli("impact", *keys, "hydra.run.dir=a"), json.loads(Path("a/impact.json").read_text())
+    rows = list(csv.DictReader(Path("a/impact.csv").read_text().splitlines()))
+    assert (
+        done.code == 0
+        and "does not predict" in done.out
+        and "does not predict" in Path("a/report.html").read_text("utf-8")
+    )
+    assert study["prefactor"]["value"] == pytest.approx(1, rel=0.3) and abs(study["exponent"]["value"] - 0.5) < 0.2
+    assert 0 < float(rows[1]["impact_after"]) < float(rows[1]["impact"]) and cli("report", "a").code == 0
+    assert float(rows[1]["share_of_volume"]) == pytest.approx(0.01, rel=0.02) and float(rows[1]["error"]) > 0
+
+
+def test_with_no_trader_the_response_changes_nothing():
+    one, other = (mfsim.simulate(stock="aapl_2012", orders=5000, response=name) for name in ("fitted", "square_root"))
+    assert one.trades == other.trades and "imposes" in other.summary["note"]
+
+
+def test_a_steered_price_moves_as_much_as_a_free_one():
+    moves = []
+    for response in ("fitted", "square_root"):
+        market = mfsim.Market(simpy.Environment(), stock="aapl_2012", response=response)
+        market.trader().limit_order("buy", market.bid - 2000)
+        market.env.run(market.done)
+        mids = market.result().trades["mid"].to_numpy()
+        moves.append([np.std(mids[lag:] - mids[:-lag]) for lag in (1, 10, 50)])
+    assert moves[1] == pytest.approx(moves[0], rel=0.35) and moves[1] != moves[0]
+
+
+@pytest.mark.parametrize("stock", PRESETS)
+def test_no_free_money(stock):
+    for strategy in (pump, round_trip(0.0002, 1, 400, 1), round_trip(0.002, 1, 200, 20), round_trip(0.02, 20, 0, 20)):
+        found = profits(stock, "square_root", strategy, 6)
+        assert found.mean() < found.std(ddof=1) / np.sqrt(len(found))
+
+
+@pytest.mark.parametrize("words", [["sizes=3"], ["sizes=[0.2]"], ["response=square_root"], ["participation=0"]])
+def test_bad_requests(cli, words):
+    done = cli("impact", *words)
+    assert done.code == 2 and words[0].partition("=")[0][:4] in done.err and not list(Path().iterdir())
