@@ -14,7 +14,7 @@ HURST, ALPHA, SIGMA, PENETRATION, A, B, TICK = 0.77, 1.31, 0.0024, 0.45, 1.12, 0
 
 
 def plain_simpy(orders: int, seed: int = 0) -> list[int]:
-    """The spreads that AZN's transactions meet, in ticks. It keeps nothing else, and wastes nothing that we could see."""
+    """The spreads that AZN's transactions meet, in ticks. It keeps nothing else."""
     rng, chance, exp = np.random.default_rng(seed), random.Random(seed).random, math.exp
     buys = (_fgn(orders, rng) > 0).tolist()
     ticks = np.rint(SIGMA * rng.standard_t(ALPHA, orders) / TICK).astype(np.int64).tolist()

@@ -104,7 +104,7 @@ def with_process(process: Callable[..., Generator[simpy.Event, None, None]], ord
 
 def depth(calls: int = 10_000) -> Case:
     market = mfsim.Market(simpy.Environment())
-    return timed(lambda: [market.depth("buy", 5) for _ in range(calls)], calls)
+    return timed(lambda: sum(len(market.depth("buy", 5)) for _ in range(calls)), calls)
 
 
 def gym_steps(episodes: int = 25) -> Case:

@@ -1,4 +1,4 @@
-"""python -m benchmarks.strategies: what round trips, a pump and two simple rules earn. docs/impact.md has the results."""
+"""python -m benchmarks.strategies: what round trips, a pump and two simple rules earn. See docs/impact.md."""
 
 import argparse
 import warnings
@@ -129,9 +129,8 @@ def main() -> None:
             real = follow(days_of(read_flow([next(arguments.data.rglob(pattern))], Options(symbol=symbol))[0])[0])
             own = [follow(day) for day in in_parallel(lambda seed, stock=stock: _session(stock, seed), range(9))]
             for rule in real:
-                print(
-                    f"  {rule:10} real {np.round(real[rule], 2)}, simulated {np.mean([one[rule] for one in own], axis=0).round(2)}"
-                )
+                simulated = np.mean([one[rule] for one in own], axis=0)
+                print(f"  {rule:10} real {np.round(real[rule], 2)}, simulated {simulated.round(2)}")
             continue
         for name, strategy in STRATEGIES.items():
             found = profits(stock, arguments.response, strategy, arguments.seeds)

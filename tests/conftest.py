@@ -36,6 +36,16 @@ def _share_the_compiling():
         survey.survey(days, [np.ones(500, bool)], survey.Settings(np.ones(3), np.ones(3), 9.0, 3))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _shorter_trials():
+    """The empirical family's trial runs are longer than most of the tests' data."""
+    from mfsim.calibration.empirical import balance
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(balance, "ORDERS", 120_000)
+        yield
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch, capsys):
     """Runs the command in this process, in an empty folder."""

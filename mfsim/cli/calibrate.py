@@ -37,5 +37,5 @@ def run(arguments: Arguments) -> int:
     if report:
         write_report(calibration_report.document(fit, result.diagnostics), folder)
     words = ["python", "-m", "mfsim", f"calibration={folder}", f"family={card['best'] or 'mike_farmer'}"]
-    print(f"To simulate it: {shlex.join(words)}")
+    print(f"To simulate it:\n  {shlex.join(words)}")
     return terminal.exit_code(fit["status"])

@@ -99,9 +99,12 @@ def _names(function: Any) -> set[str]:
     return set(function.__code__.co_names).union(*map(_names, _helpers(function).values()))
 
 
+_built_in_names = cache(_names)  # a user's helpers may change between two runs
+
+
 def _as_record(component: object, function: Any) -> np.ndarray:
     values = {"_": np.asarray(0.0)}  # numba cannot pass an empty record
-    for name in sorted(_names(function)):
+    for name in sorted(_built_in_names(function) if is_built_in(function) else _names(function)):
         value = getattr(component, name, None)
         if isinstance(value, _DATA):
             values[name] = np.asarray(value)

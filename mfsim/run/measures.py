@@ -34,6 +34,7 @@ class Measures:
     tail_fraction: float
     times: Series | None = None  # of the transactions, in a run
     heat_map: Callable[[], dict | None] = lambda: None
+    stationary: bool = True  # a session is not, and its change through the day would pass for scatter
 
     @cached_property
     def _distributions(self) -> dict[str, Distribution]:
@@ -68,7 +69,7 @@ class Measures:
 
         That is always so for the standard deviations, which is why they never get an error.
         """
-        keys = []
+        keys = [] if self.stationary else list(stats)
         if self.returns.length < FEWEST_FOR_ERROR or stats["tail_abs_return"]["value"] < 2:
             keys += ["mean_abs_return"]
         if stats["hurst_sign"]["value"] > 0.85 and self.returns.length > 10_000:

@@ -79,8 +79,10 @@ def measures(config: Config, flow: Flow, records: Records) -> Measures:
         found = heat_map(*album.arrays(), np.array([column.first() for column in trades]), lattice.recorded(1))
         return found and found | {"currency": bool(lattice.currency_tick)}
 
-    signs, returns = records.sign_series(), mids.differences()
-    return Measures(signs, steps, mids, spreads, returns, tallies, lattice.tick, fraction, trades[0], picture)
+    signs, returns, times = records.sign_series(), mids.differences(), trades[0]
+    return Measures(
+        signs, steps, mids, spreads, returns, tallies, lattice.tick, fraction, times, picture, not config.session
+    )
 
 
 def _drive(

@@ -116,7 +116,9 @@ def test_a_saved_calibration_moves_and_runs_like_any_stock(cli, recorded):
     fit = json.loads(Path("my fit=é,1/calibration.json").read_text())
     assert done.code == 0 and Path("my fit=é,1/report.html").read_text("utf-8").count("<svg") == 18
     assert cli(*shlex.split(done.out.splitlines()[-1])[3:], "orders=2e4", "report=false", "hydra.run.dir=a").code == 0
-    assert mfsim.load("a").summary["stats"] == fit["predicted"]["empirical"]
+    assert mfsim.load("a").summary["stats"] == fit["predicted"][fit["scorecard"]["best"]]
+    empirical = mfsim.simulate(calibration="my fit=é,1", family="empirical", orders=2e4)
+    assert empirical.summary["stats"] == fit["predicted"]["empirical"]
 
     shutil.move("my fit=é,1", "007")
     assert (

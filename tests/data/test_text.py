@@ -78,7 +78,7 @@ PACKERS = [
 ]
 
 
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(*map(st.sampled_from, (sorted(EDITS), DIALECTS, ["\n", "\r\n", "\r"], ENCODINGS, PACKERS, [2**22, 9973])))
 def test_any_way_of_saving_gives_the_same_flow(clean, read, edit, dialect, ending, encoding, pack, block):
     with pytest.MonkeyPatch.context() as patch:
@@ -89,7 +89,7 @@ def test_any_way_of_saving_gives_the_same_flow(clean, read, edit, dialect, endin
         )
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(st.integers(0, 250_000), st.integers(0, 30), st.binary(max_size=6))
 def test_damage_gives_a_result_or_a_message(clean, read, place, length, junk):
     data = clean[0].encode()

@@ -43,7 +43,7 @@ def advice(tests: dict[str, Any]) -> dict[str, Any]:
     best = min(both, key=lambda family: fmean(_overall(test, family) for test in both[family]))
     others = ", ".join(f"{family} {value:.2f}" for family, value in misses["in_sample"].items() if family != best)
     start = (
-        f"Use family={best}."
+        f"Use family={best}: it is the nearest over all the rows."
         if misses["in_sample"][best] < POOR
         else f"No family fits well. The nearest is family={best}."
     )

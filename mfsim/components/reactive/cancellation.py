@@ -62,7 +62,7 @@ class ReactiveCancellation(Tabled):
     def pressure(self, factors: Any, market: Any) -> None:
         score(self, market)
         for side in range(2):
-            factors.best[side] = _factor(self, 0, side)
+            factors.best[side] = _factor(self, 0, side) * (market.gap[side] <= self._widest)
             factors.near[side] = _factor(self, 1, side)
             factors.far[side] = _factor(self, 2, side)
 

@@ -19,7 +19,6 @@ from mfsim.components.reactive.kinds import (
     OCTAVES,
     ONE_TICK,
     OPENS,
-    PARTIAL,
     REMAINDER,
     TRADES,
     depth,
@@ -146,8 +145,10 @@ class ReactiveSize(_Logit):
         volumes, size, level = market.volumes[1 - market.side], 0, 0
         levels = min(int(pick(self._levels, draw)), len(volumes) - 1) if kind == CLEARS_MORE else kind
         while level < levels and volumes[level + 1] and size + volumes[level] <= self._largest:
+            if depth(market, 1 - market.side, level + 1) - depth(market, 1 - market.side, level) > self._widest:
+                break
             size, level = size + volumes[level], level + 1
-        if kind == PARTIAL or next_draw(draw) < self._goes_on[kind]:
+        if not level or next_draw(draw) < self._goes_on[kind]:
             size += _part(self, volumes[level], next_draw(next_draw(draw)))
         return min(max(size, 1), self._largest)
 

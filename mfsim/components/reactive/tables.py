@@ -9,6 +9,9 @@ from mfsim.components.reactive.features import COUNT, EVENS, SCALES, features
 from mfsim.errors import MfsimError
 
 DAMAGED = "The calibration's reactive tables are damaged. Calibrate again."
+# In median spreads. The flow does not take away a best price with a wider gap behind it. In a book that is almost
+# empty, as at some openings, the next order may be a stub that nobody meant to trade at.
+WIDEST = 12
 
 
 @dataclass
@@ -30,6 +33,7 @@ class Tabled:
         """Make ready for `score`. The outcomes are padded to a multiple of 8, which the processor takes at once."""
         self._width = width = -(-outcomes // 8) * 8
         self._scales = self._table("features", "scales", len(SCALES))
+        self._widest = WIDEST * self._scales[0]
         self._low, self._high = (self._table("features", end, COUNT).astype(np.float32) for end in ("low", "high"))
         self._coefficients = np.zeros((COUNT, width), np.float32)
         self._coefficients[:, :outcomes] = self._table(part, "coefficients", outcomes, COUNT).T
