@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import pyarrow as pa
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -26,6 +28,7 @@ def in_parallel(function: Callable[[T], R], items: Iterable[T], workers: int | N
 
 
 def release_memory() -> None:
-    """glibc keeps what each thread has freed, which over a hundred sessions comes to gigabytes."""
+    """glibc keeps what each thread has freed, which over a hundred sessions comes to gigabytes. So does Arrow."""
+    pa.default_memory_pool().release_unused()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)

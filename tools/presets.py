@@ -78,9 +78,9 @@ def rebuild(name: str, folder: Path) -> None:
         raise SystemExit(f"{name} needs a file like {pattern} under {folder}.")
     request = Request.of({"data.symbol": symbol})
     reading = read([path], request)
+    card = Card(days_of(reading[0]), request.sampling(), threading.Event())
     fit = calibrated(reading, request, lambda _: None)[0]
     tables = with_own_book(fit["reactive"])
-    card = Card(days_of(reading[0]), request.sampling(), threading.Event())
     card.in_sample(as_fit(tables) | {"reasons": dict.fromkeys(("mike_farmer", "empirical"), "Not part of the preset.")})
     scorecard = {"preset": card.tests["in_sample"], "calibration": fit["scorecard"]}
     write_json(

@@ -82,6 +82,11 @@ def days_of(flow: OrderFlow, lot: float | None = None) -> list[Day]:
     return days
 
 
+def order_times(tape: Tape) -> np.ndarray:
+    times = tape.rows["time"][tape.rows["flags"] & OPENS > 0]
+    return times - times[0]
+
+
 def _between_pictures(orders: int) -> int:
     return max(orders // PICTURES, 1)
 

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 
-from mfsim.calibration.day import days_of
+from mfsim.calibration.day import days_of, order_times
 from mfsim.calibration.fit import STATIONARY, Fit
 from mfsim.calibration.mike_farmer.cancellation_checks import check_cancellation
 from mfsim.calibration.mike_farmer.hypotheses import hypotheses
@@ -32,6 +33,7 @@ from mfsim.files import plain
 from mfsim.parameters import build
 from mfsim.run import simulation, summary
 from mfsim.run.measures import Measures
+from mfsim.threads import release_memory
 from mfsim.version import FORMAT
 
 STAGES = 8
@@ -65,8 +67,12 @@ def read(paths: Sequence[Path], request: Request) -> tuple[OrderFlow, dict[str, 
 def calibrated(
     reading: tuple[OrderFlow, dict[str, Any]], request: Request, progress: Callable[[int], None]
 ) -> tuple[dict, dict]:
-    """The contents of calibration.json and diagnostics.json. Once there is a fit, Ctrl-C only skips the predictions."""
+    """The contents of calibration.json and diagnostics.json. This uses up the flow.
+
+    Once there is a fit, Ctrl-C only skips the predictions.
+    """
     flow, data = reading
+    release_memory()
     progress(1)
     floor = flow.about.min_orders or request.book.min_orders
     if request.book.min_orders not in (floor, BookLimits.min_orders):
@@ -82,10 +88,12 @@ def calibrated(
         predicted_curves = {family: run.curves(PREDICTED_CURVES) for family, run in runs.items()}
         first, second = sample.halves()
         del sample, measures, runs  # they are large
+        release_memory()
         progress(3)
         holdout, first_fit = _holdout(first, second, floor, keys, stop)
         first_half = (first_fit, first.orders) if first_fit else None
         del first, second
+        release_memory()
         progress(4)
         card, tables = _scored(flow, fit, first_half, keys, stop, progress)
     for part, test in ((comparison, "in_sample"), (holdout, "forward")):
@@ -120,24 +128,38 @@ def _scored(
 ) -> tuple[Card, dict[str, Any] | None]:
     """The scorecard and the reactive tables. `first_half` is its fit and its count of orders."""
     floor, one_sided = keys["book.min_orders"], flow.counts["while_one_sided"] / len(flow.steps)
+    even = [even_blocks(times, times) for times in map(order_times, flow.days)]
+    blocks = None if stop.is_set() else _fit_of(flow, np.concatenate(even), floor)
+    flow.orders, flow.steps = (
+        flow.orders[:0].copy(),
+        repack_fields(flow.steps[["session", "used"]]),
+    )  # the rest is large
+    release_memory()
     card = Card(days_of(flow), keys, stop, one_sided)
     whole = card.with_reactive(fit.as_calibration(floor), card.masks(lambda day: np.ones(len(day.orders), bool)))
     progress(5)
     card.in_sample(whole)
     progress(6)
-    even, used = card.masks(even_blocks), np.flatnonzero(flow.steps["used"])
-    trades, fitted = flow.steps["transaction"][used], np.concatenate(even)
-    if min(trades[fitted].sum(), trades[~fitted].sum()) >= FEWEST_TRANSACTIONS // 5 and not stop.is_set():
-        flow.steps["used"][used[~fitted]] = False  # in place, since a copy would be large
-        blocks = Fit.of(Sample.of(flow), floor).balanced(floor)
-        flow.steps["used"][used] = True
-        card.blocks(card.with_reactive(blocks.as_calibration(floor), even))
+    if blocks and not stop.is_set():
+        card.blocks(card.with_reactive(blocks.as_calibration(floor), even), even)
     progress(7)
     if first_half and not stop.is_set():
         ends = np.cumsum([len(day.orders) for day in card.days])
         masks = np.split(np.arange(ends[-1]) < first_half[1], ends[:-1])
         card.forward(card.with_reactive(first_half[0].as_calibration(floor), masks), masks)
     return card, whole["reactive"] and whole["reactive"] | {"response": response_table(whole["reactive"])}
+
+
+def _fit_of(flow: OrderFlow, chosen: np.ndarray, floor: int) -> Fit | None:
+    """Of the chosen orders, if they and the others both have enough transactions."""
+    used = np.flatnonzero(flow.steps["used"])
+    trades = flow.steps["transaction"][used]
+    if min(trades[chosen].sum(), trades[~chosen].sum()) < FEWEST_TRANSACTIONS // 5:
+        return None
+    flow.steps["used"][used[~chosen]] = False  # in place, since a copy would be large
+    fit = Fit.of(Sample.of(flow), floor)
+    flow.steps["used"][used] = True
+    return fit.balanced(floor)
 
 
 def _add_reactive(part: dict[str, Any], card: Card, test: str) -> None:

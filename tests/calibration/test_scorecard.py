@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from mfsim.calibration.day import days_of
+from mfsim.calibration.scorecard.card import even_blocks
 from mfsim.calibration.scorecard.profile import distance, profile
-from mfsim.calibration.scorecard.trials import miss
+from mfsim.calibration.scorecard.trials import MOST_ORDERS, miss
 from mfsim.statistics.pictures import heat_map, signature
 from tests.data.files import BOOK, flow_of
 
@@ -47,3 +48,8 @@ def test_the_heat_map_puts_volume_at_its_price_and_time():
         {price: size for price, size in zip(prices, found["volume"][:, i], strict=True) if size} for i in (0, -1)
     ]
     assert columns == [{0.97: 7, 0.99: 5, 1.01: 3}, {0.99: 5, 1.0: 1, 1.01: 3}]
+
+
+def test_the_blocks_of_a_long_day_lie_within_what_is_scored():
+    times = np.arange(3.0 * MOST_ORDERS)
+    assert np.count_nonzero(np.diff(even_blocks(times, times)[:MOST_ORDERS])) == 19

@@ -28,7 +28,7 @@ def obstacle(days: list[Day], fitted: list[np.ndarray], one_sided: float) -> str
         return f"{one_sided:.0%} of the orders meet an empty side of the book, as on a day stuck at a price limit."
     kind, due, size, mid, time = (_column(days, fitted, name) for name in ("kind", "due", "size", "mid", "time"))
     counts = len(kind), int(np.sum(kind >= PARTIAL)), int(due.sum()), int(np.count_nonzero(np.diff(mid)))
-    if np.sum(size == 0) > 0.01 * counts[1]:
+    if np.sum(size == 0) > 0.25 * counts[1]:
         return "Many of its transactions have no size, as under execution=level."
     for (name, fewest), count in zip(FEWEST.items(), counts, strict=True):
         if count < fewest:

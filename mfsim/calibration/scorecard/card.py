@@ -43,16 +43,17 @@ class Card:
     def in_sample(self, fit: dict[str, Any]) -> None:
         self._test("in_sample", fit, self._trial(self.masks(everything)), None)
 
-    def blocks(self, fit: dict[str, Any]) -> None:
+    def blocks(self, fit: dict[str, Any], even: Masks) -> None:
         """`fit` is of the even blocks. A whole session is simulated, and its odd blocks are compared."""
+        busiest = self.days[int(np.argmax([mask.sum() for mask in even]))].orders["time"]
 
         def odd(day: Day) -> np.ndarray:
-            return ~even_blocks(day, duration) & everything(day)
+            return ~even_blocks(day.orders["time"], busiest) & everything(day)
 
-        duration = fit["reactive"] and fit["reactive"]["session"]["duration"]
-        held_out = self.masks(lambda day: ~even_blocks(day) & everything(day))
-        naive = profile(self.days, self.masks(lambda day: even_blocks(day) & everything(day)))
-        self._test("blocks", fit, self._trial(held_out, odd), naive)
+        pairs = list(zip(even, self.masks(everything), strict=True))
+        held_out, fitted = [~mask & scored for mask, scored in pairs], [mask & scored for mask, scored in pairs]
+        if any(mask[1:].any() for mask in held_out):
+            self._test("blocks", fit, self._trial(held_out, odd), profile(self.days, fitted))
 
     def forward(self, fit: dict[str, Any], fitted: Masks) -> None:
         """`fit` is of the first orders. The session runs from the real book after them, to the end of that day."""
@@ -99,8 +100,10 @@ class Card:
         }
 
 
-def even_blocks(day: Day, duration: float | None = None) -> np.ndarray:
-    return np.minimum(day.orders["time"] / (duration or day.duration) * BLOCKS, BLOCKS - 1).astype(int) % 2 == 0
+def even_blocks(times: np.ndarray, real_times: np.ndarray) -> np.ndarray:
+    """Which orders lie in the even blocks. A block is a twentieth of what is scored of the real day."""
+    block = max(real_times[:MOST_ORDERS][-1], 1e-9) / BLOCKS * (1 + 1e-9)
+    return (times / block).astype(int) % 2 == 0
 
 
 def _pooled(curves: list[Curve]) -> dict[str, Any]:

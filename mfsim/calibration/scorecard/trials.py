@@ -49,7 +49,9 @@ class Trial:
         def one(seed: int) -> Session | str:
             return "Interrupted." if stop.is_set() else self._session(fit, own | {"seed": seed})
 
-        found = in_parallel(one, range(keys["seed"], keys["seed"] + count), min(cores(), 4))
+        found = in_parallel(
+            one, range(keys["seed"], keys["seed"] + count), min(cores(), 4 if length < 2 * USUAL_ORDERS else 2)
+        )
         done = [session for session in found if isinstance(session, Session)]
         return done if len(done) > count / 2 else next(reason for reason in found if isinstance(reason, str))
 
