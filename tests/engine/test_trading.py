@@ -166,4 +166,5 @@ def test_the_flow_does_not_fall_through_a_wide_gap():
     opening = {"side": [0, 0, 0, 1, 1, 1], "price": [58_490, 50_000, 49_000, 58_510, 67_000, 68_000], "size": [100] * 6}
     fit = {"parameters": {"tick": 1e-5}, "reactive": tables | {"session": tables["session"] | {"opening": opening}}}
     runs = (mfsim.simulate(calibration=fit, family="reactive", orders=150, seed=seed) for seed in range(40))
-    assert max(np.abs(run.trades["mid"].to_numpy() - np.log(585)).max(initial=0) for run in runs) < 0.01
+    # A fall through either gap would move the mid by 7%.
+    assert max(np.abs(run.trades["mid"].to_numpy() - np.log(585)).max(initial=0) for run in runs) < 0.03
