@@ -46,7 +46,16 @@ def new_extra(state: State, reach: int) -> Extra:
         factors=np.ones((3, 2)),
         zone_bounds=np.ones((1, 3)),
         due=np.zeros(capacity, layout.DUE),
+        roster=np.zeros(2 * capacity, layout.ENROLLED),
     )
+
+
+def start_roster(state: State, extra: Extra) -> None:
+    orders, slots = state.book.orders, resting_slots(state)
+    slots = slots[orders["heap"][slots] < books.TRADERS]
+    slots = slots[np.argsort(orders["placed"][slots], kind="stable")]
+    extra.roster["slot"][: len(slots)], extra.roster["placed"][: len(slots)] = slots, orders["placed"][slots]
+    state.scalars["enrolled"] = len(slots)
 
 
 def emptied(state: State) -> State:
@@ -78,6 +87,7 @@ def grow_book(state: State) -> None:
     if state.extra:
         queues.enlarge(state.extra.queues, capacity)
         state.extra.due = _longer(state.extra.due, capacity, int(state.scalars["due"]))
+        state.extra.roster = _longer(state.extra.roster, 2 * capacity, int(state.scalars["enrolled"]))
 
 
 def _longer(array: np.ndarray, length: int, used: int) -> np.ndarray:

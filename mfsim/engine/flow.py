@@ -122,8 +122,10 @@ class Flow:
             state.memo["tag"], scalars.by_age = 0, len(bounds) > 1
             if extra and "pressure" in new["cancel"].methods():
                 extra.zone_bounds = bounds
+                if not scalars.enrolled:
+                    buffers.start_roster(state, extra)
             else:
-                state.age_bounds = with_hazards(bounds.max(axis=1))
+                state.age_bounds, scalars.enrolled = with_hazards(bounds.max(axis=1)), 0
         if extra and not scalars.market and model.reads_market():
             outside.start_record(state.book, extra.queues, buffers.resting_slots(state), scalars.time)
             self._point_to_record(extra)

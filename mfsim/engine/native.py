@@ -81,6 +81,7 @@ def _helpers(function: Any) -> dict[str, Any]:
         name: value
         for name, value in _globals(function).items()
         if isinstance(value, types.FunctionType) and str(value.__module__).partition(".")[0] == package
+        if not hasattr(value, "lowered")
     }
 
 

@@ -78,6 +78,7 @@ SCALARS = np.dtype(
         ("events", "i8"),
         ("fills", "i8"),
         ("due", "i8"),
+        ("enrolled", "i8"),
         ("lifetime_sum", "i8"),
         ("book_size_sum", "i8"),
         ("floor_hits", "i8"),
@@ -100,6 +101,7 @@ EVENT = np.dtype(
     align=True,
 )
 TRADER_FILL = np.dtype([("order_id", "i8"), ("price", "i8"), ("size", "i8"), ("aggressor_id", "i8")])
+ENROLLED = np.dtype([("slot", "i8"), ("placed", "i8")])
 DUE = np.dtype([("time", "f8"), ("slot", "i8"), ("id", "i8")])
 
 
@@ -132,6 +134,7 @@ class Extra(Arrays):
     factors: np.ndarray  # the rule's `pressure`, by zone and side
     zone_bounds: np.ndarray  # its bounds, by age and zone
     due: np.ndarray  # DUE: cancellations that are drawn and still to come, the latest first
+    roster: np.ndarray  # ENROLLED, for a rule with `pressure`. It has room for twice the book
 
 
 class State(Arrays):

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mfsim.components.reactive.features import COUNT, EVENS, SCALES, features
+from mfsim.components.reactive.features import COUNT, SCALES, features
+from mfsim.components.reactive.scores import add_up
 from mfsim.errors import MfsimError
 
 DAMAGED = "The calibration's reactive tables are damaged. Calibrate again."
@@ -37,29 +38,12 @@ class Tabled:
         self._low, self._high = (self._table("features", end, COUNT).astype(np.float32) for end in ("low", "high"))
         self._coefficients = np.zeros((COUNT, width), np.float32)
         self._coefficients[:, :outcomes] = self._table(part, "coefficients", outcomes, COUNT).T
-        self._seen = np.zeros(COUNT, np.float32)
         self._even, self._odd = np.zeros((2, width), np.float32)
 
 
 def score(self: Any, market: Any) -> None:
     """Fill `_even` and `_odd`. An outcome's score is their sum for a buy, and their difference for a sell."""
-    seen, coefficients, even, odd = self._seen, self._coefficients, self._even, self._odd
-    for i, value in enumerate(features(market, self._scales)):
-        seen[i] = value
-    for i in range(COUNT):
-        seen[i] = min(max(seen[i], self._low[i]), self._high[i])
-    _add_up(even, coefficients, seen, 0, EVENS, self._width)
-    _add_up(odd, coefficients, seen, EVENS, COUNT, self._width)
-
-
-def _add_up(sums: Any, coefficients: Any, seen: Any, first: int, end: int, width: int) -> None:
-    """Two features at a time. The compiler takes many outcomes at once only if it cannot know the `width`."""
-    for outcome in range(width):
-        sums[outcome] = 0
-    for i in range(first, end, 2):
-        one, other = seen[i], seen[i + 1]
-        for outcome in range(width):
-            sums[outcome] += coefficients[i, outcome] * one + coefficients[i + 1, outcome] * other
+    add_up(features(market, self._scales), self._low, self._high, self._coefficients, self._even, self._odd)
 
 
 def pick(quantiles: Any, draw: float) -> float:
