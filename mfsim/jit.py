@@ -41,12 +41,6 @@ def kernel(function: F, **options: Any) -> F:
     return cast(F, compiled)
 
 
-def lowered(function: F) -> F:
-    """Marks a component's helper that has a compiled form of its own."""
-    vars(function)["lowered"] = True
-    return function
-
-
 def summing_kernel(function: F) -> F:
     """A kernel whose sums may be reordered, so that they vectorise."""
     return kernel(function, fastmath={"reassoc", "contract", "nsz"})

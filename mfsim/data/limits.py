@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 MOST_EVENTS = 100_000_000
-BYTES_AN_EVENT = 200  # at the peak of a calibration
+BYTES_AN_EVENT = 250  # at the peak of a calibration
 MOST_COLUMNS = 1000  # a LOBSTER book of 200 levels has 800
 # Real order files unpack to 3 to 20 times their size. A small file is let be, whatever it does.
 MOST_EXPANSION, SMALL_FILE = 100, 2**26

@@ -10,6 +10,7 @@ from mfsim.engine.calls import METHOD, PRESSURE
 from mfsim.engine.state import Extra, State, empty_trades
 
 ROWS = 2**17  # of the trades and the events, between two flushes
+FIRST_ROWS = 2**11
 
 
 def new_state(opening: np.ndarray, first_step: int) -> State:
@@ -66,7 +67,9 @@ def emptied(state: State) -> State:
 
 
 def refill(state: State) -> None:
-    state.trades, state.events = empty_trades(ROWS), np.empty(ROWS + len(state.book.orders), layout.EVENT)
+    """Most copies are short-lived, so their buffers start small."""
+    rows = ROWS if state.scalars["recording"] else FIRST_ROWS
+    state.trades, state.events = empty_trades(FIRST_ROWS), np.empty(rows + len(state.book.orders), layout.EVENT)
 
 
 def resting_slots(state: State) -> np.ndarray:

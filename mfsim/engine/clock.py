@@ -122,7 +122,8 @@ class _Clock:
     def _run_alone(self, market: Arrivals, alarm: simpy.Event) -> None:
         """The usual case. A process that wakes at every order costs one SimPy event here, and three in general."""
         env, scalars = self._env, market.flow.scalars
-        start, until = scalars.next_time, env.peek() - market.origin
+        start = scalars.next_time
+        until = env.peek() - market.origin if env._queue else math.inf  # an empty queue costs `peek` an exception
         try:
             status = market.flow.advance(until if until > start else _just_after(start), BATCH)
         except (Exception, KeyboardInterrupt) as error:

@@ -10,7 +10,7 @@ from mfsim.engine.state import LARGEST_SIZE
 from mfsim.engine.step import LONGEST_GAP
 from mfsim.errors import MfsimError
 
-UNIFORM_CHUNK = 2**13
+UNIFORM_CHUNK = 2**12
 
 
 def group_seed(seed: int, group: str) -> np.random.SeedSequence:

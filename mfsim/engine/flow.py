@@ -182,10 +182,11 @@ class Flow:
 
     def advance(self, until: float, most: int) -> int:
         """Run what happens before this time, but no more than this many orders. Returns RAN, PAUSED, WAKE or ENDED."""
-        if self._picture_step is not None and most > self._picture_step - self.scalars.step:
-            status = self._run(self.state, until, self._picture_step - self.scalars.step)
-            if status == PAUSED:
-                self._take_picture()
+        while self._picture_step is not None and most > (orders := self._picture_step - self.scalars.step):
+            if (status := self._run(self.state, until, orders)) != PAUSED:
+                break
+            self._take_picture()
+            most -= orders
         else:
             status = self._run(self.state, until, most)
         if status < NEEDS_ROOM:
@@ -296,7 +297,7 @@ class Flow:
             self._flushed_trades += rows
             self.sink.trades(columns if full else {name: column[:rows].copy() for name, column in columns.items()})
             if full:
-                self.state.trades = empty_trades(rows)
+                self.state.trades = empty_trades(min(4 * rows, buffers.ROWS))
         self.scalars.trades = 0
 
     def _flush_events(self) -> None:

@@ -49,7 +49,10 @@ class Method:
         result = ctypes.POINTER(ctypes.c_double)
         prototype = ctypes.CFUNCTYPE(ctypes.c_int32, result, ctypes.c_void_p, ctypes.c_int64, *c_types)
         self._callback = prototype(self._called)
-        self._native = self._compiled()
+        if name not in component.kept:
+            component.kept[name] = self._compiled()
+        code = component.kept[name]
+        self._native = code and code._replace(record=code.record.copy())  # a method may use `self` as scratch space
 
     def install(self, row: Any, checked: bool) -> None:
         """A user's method is always `checked`."""

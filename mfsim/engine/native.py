@@ -5,6 +5,7 @@ component, and a new parameter value needs no new compilation.
 """
 
 import dis
+import pkgutil
 import re
 import threading
 import types
@@ -49,15 +50,16 @@ def compile_method(method: Any, arguments: tuple[Any, ...], returns: Any) -> Nat
                 compiled = dispatcher(function)
                 signature = (numba.from_dtype(record.dtype), *arguments)
                 compiled.compile(returns(*signature))
-                _compiled[key] = compiled.overloads[signature]
+                code = compiled.overloads[signature]
+                _compiled[key] = code.library.get_pointer_to_function(code.fndesc.llvm_func_name), code
             except WritesToMarket:
                 raise
             except Exception as error:
                 _compiled[key] = _reason(error)
-    code = _compiled[key]
-    if isinstance(code, str):
-        raise CannotCompile(code)
-    return Native(code.library.get_pointer_to_function(code.fndesc.llvm_func_name), code.entry_point, record)
+    if isinstance(_compiled[key], str):
+        raise CannotCompile(_compiled[key])
+    address, code = _compiled[key]
+    return Native(address, code.entry_point, record)
 
 
 def is_built_in(function: Any) -> bool:
@@ -66,6 +68,8 @@ def is_built_in(function: Any) -> bool:
 
 def dispatcher(function: Any, helper: bool = False) -> Any:
     """The function for numba, with the plain functions that it calls."""
+    if hasattr(function, "compiled_form"):
+        return pkgutil.resolve_name(function.compiled_form)
     names = function.__globals__ | {name: dispatcher(one, True) for name, one in _helpers(function).items()}
     if not is_built_in(function):
         # Not kept on disk: someone else's code may read globals that change between runs, unseen by numba's cache.
@@ -81,7 +85,6 @@ def _helpers(function: Any) -> dict[str, Any]:
         name: value
         for name, value in _globals(function).items()
         if isinstance(value, types.FunctionType) and str(value.__module__).partition(".")[0] == package
-        if not hasattr(value, "lowered")
     }
 
 

@@ -1,7 +1,7 @@
 """The parts of a component that the engine uses: its methods, their arguments, and its bounds by age."""
 
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -41,6 +41,10 @@ class Component:
     instance: Any
     group: str
     label: str
+    kept: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)  # for the copies of its market
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"kept": {}}  # addresses hold for one process
 
     def fault(self, problem: str | BaseException) -> MfsimError:
         if isinstance(problem, BaseException):
@@ -69,9 +73,14 @@ class Component:
         return _parameters(method.__func__)[1:] if inspect.ismethod(method) else _parameters(method)
 
     def age_bounds(self) -> np.ndarray:
-        """By age and zone, the rule's bound for that age and all older ones. One row of 1 if it states none."""
+        """By age and zone, the rule's bound for that age and all older ones. One endless row if it states none."""
+        if "age_bound" not in self.kept:
+            self.kept["age_bound"] = self._checked_bounds()
+        return self.kept["age_bound"]
+
+    def _checked_bounds(self) -> np.ndarray:
         if not hasattr(self.instance, "age_bound"):
-            return np.ones((1, 3))
+            return np.full((1, 3), np.inf)
         try:
             bounds = np.broadcast_to(self.instance.age_bound(np.arange(RECENT)), (3, RECENT))
         except Exception as error:

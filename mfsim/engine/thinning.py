@@ -42,7 +42,7 @@ def bounds_now(state: State, extra: Any) -> Any:
                 refuse(state, BOUND, (share, buys + sells), bound, math.inf)
                 memo.tag = NO_TAG
             memo.share[side] = share
-            memo.bound[side] = min(bound, 1.0)
+            memo.bound[side] = bound
             memo.hazard[side] = -math.log1p(-bound) if bound < 1 else CERTAIN
             memo.inverse[side] = 1 / memo.hazard[side]
     return memo

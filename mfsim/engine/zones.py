@@ -61,7 +61,7 @@ def _draw_young(state: State, extra: Any, memo: Any, zone: int, young: int, old_
     highest, factor = max(memo.bound[0], memo.bound[1]), max(extra.factors[zone, 0], extra.factors[zone, 1])
     while rank < young and doomed >= 0:
         # One bound serves up to twice the rank, so that old orders do not pay for the young ones' hazard.
-        hazard, end = _hazard(extra, age_at(state, roster, rank), zone, highest, factor), min(2 * rank + 4, young)
+        hazard, end = _hazard(extra, age_at(state, roster, rank), zone, highest, factor), min(2 * rank + 8, young)
         if scalars.hazard_left >= (end - rank) * hazard:
             scalars.hazard_left, rank = scalars.hazard_left - (end - rank) * hazard, end
             continue

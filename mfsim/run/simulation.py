@@ -43,7 +43,9 @@ def in_memory(config: Config, stop: threading.Event) -> RunData:
             )
     flow, records = new_flow(config), Records(config.model, settings.record == "events")
     head = summary.outline(config, *_drive(config, flow, records, stop, lambda _: None), flow)
-    return RunData(head, records.tables(), measures(config, flow, records))
+    result = RunData(head, records.tables(), measures(config, flow, records))
+    vars(flow).clear()  # SimPy's cycles hold the flow, which would hold the tables until Python's next full collection
+    return result
 
 
 def into_folder(

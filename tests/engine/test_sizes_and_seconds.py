@@ -9,7 +9,7 @@ import mfsim
 from mfsim.config.resolution import resolve
 from mfsim.engine.calls import PROBABILITY
 from mfsim.run.simulation import new_flow
-from tests.scenario import BUY, MARKET, REACTING, SELL, Script, play, scripted
+from tests.scenario import BUY, MARKET, REACTING, SELL, Script, best_key, play, scripted, with_book
 
 BIDS, ASKS = (-2, -3, -5), (2, 3, 6)  # ids 0 to 2, and 3 to 5, one unit each
 SIZED = {"size": "lognormal", "arrival": "poisson", "execution": "size"}
@@ -175,3 +175,54 @@ def test_a_shock_can_bring_sizes_and_cannot_change_the_clock():
     trades = market.result().trades.to_pylist()
     assert max(row["size"] for row in trades if row["step"] < 1000) < 20 < max(row["size"] for row in trades)
     assert max(row["size"] for row in trades if row["step"] >= 1500) == 1
+
+
+class Aging:
+    """Its probabilities pass 1 until the factors bring them down."""
+
+    def probability(self, y, n_imb, n_tot, age, distance):
+        return 5 / (4 + age)
+
+    def bound(self, n_imb, n_tot):
+        return 1.25
+
+    def pressure(self, factors, market):
+        for side in range(2):
+            factors.best[side], factors.near[side], factors.far[side] = 0.1, 0.2 + 0.1 * side, 0.25
+
+
+class AgingWithBound(Aging):
+    def age_bound(self, ages):
+        return 5 / (4 + ages)
+
+
+@pytest.mark.parametrize("rule", [Aging, AgingWithBound])
+def test_pressure_gives_every_order_its_own_chance_even_after_shocks(rule):
+    keys = {"sign": "iid", "warmup": 0, "record": "events", "book": {"min_orders": 1}, "stock": {"penetration": 0.05}}
+    market = mfsim.Market(env := simpy.Environment(), cancel=rule, **keys)
+    for begins in range(0, 12_000, 400):  # between its turns, orders come that the rule has not seen
+        env.run(begins + 300)
+        market.shock(cancel={"name": "poisson", "rate": 0})
+        env.run(begins + 400)
+        market.shock(cancel=rule)
+    placed, step = {}, -1
+    expected, found = np.zeros((2, 3, 2, 3))  # by zone, side and class of age
+
+    def cell(order_id, side, key, best):
+        age, distance = step - placed[order_id], key - best
+        return int(distance > 0) + int(distance > 10), int(side == "sell"), int(age > 5) + int(age > 60)
+
+    cells = {}
+    for row, _, book in with_book(market.result().events):
+        if row["event"] == "add":
+            placed[row["order_id"]] = row["time"]
+        if cells is None and (row["time"] > step or row["event"] == "cancel"):  # the step's order is complete
+            bests = {side: best_key(orders) for side, orders in book.items()}
+            cells = {i: cell(i, side, key, bests[side]) for side in book for i, (key, _) in book[side].items()}
+            for i, (zone, side, age) in cells.items() if step % 400 < 300 else ():
+                expected[zone, side, age] += (0.1, 0.2 + 0.1 * side, 0.25)[zone] * 5 / (4 + step - placed[i])
+        if row["time"] > step:
+            step, cells = row["time"], None
+        if row["event"] == "cancel":
+            found[cells[row["order_id"]]] += 1
+    assert expected.min() > 10 and np.all(np.abs(found - expected) < 4 * np.sqrt(expected))

@@ -1,8 +1,10 @@
+import gc
 import json
 import os
 import pickle
 import shutil
 import signal
+import tracemalloc
 from dataclasses import dataclass
 
 import hydra
@@ -124,3 +126,16 @@ def test_load_says_what_is_wrong(recorded, tmp_path, damage, message):
 def test_bad_keys(keys, message):
     with pytest.raises(mfsim.MfsimError, match=message):
         mfsim.simulate(**keys)
+
+
+def test_a_dropped_run_frees_its_tables_at_once():
+    mfsim.simulate(orders=1000, record="events")
+    gc.disable()
+    tracemalloc.start()
+    try:
+        mfsim.simulate(orders=200_000, record="events")
+        kept, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert kept < peak / 5

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mfsim.components.reactive.features import COUNT, SCALES, features
-from mfsim.components.reactive.scores import add_up
+from mfsim.components.reactive.features import COUNT, EVENS, SCALES, features
 from mfsim.errors import MfsimError
 
 DAMAGED = "The calibration's reactive tables are damaged. Calibrate again."
@@ -44,6 +43,15 @@ class Tabled:
 def score(self: Any, market: Any) -> None:
     """Fill `_even` and `_odd`. An outcome's score is their sum for a buy, and their difference for a sell."""
     add_up(features(market, self._scales), self._low, self._high, self._coefficients, self._even, self._odd)
+
+
+def add_up(values: Any, low: Any, high: Any, coefficients: Any, even: Any, odd: Any) -> None:
+    """Hold each feature within its range, and sum the even and the odd ones' rows of coefficients. All is float32."""
+    terms = coefficients * np.clip(np.array(values, np.float32), low, high)[:, None]
+    even[:], odd[:] = terms[:EVENS].sum(axis=0), terms[EVENS:].sum(axis=0)
+
+
+vars(add_up)["compiled_form"] = "mfsim.components.reactive.vectors:add_up"  # by name, so that --help needs no numba
 
 
 def pick(quantiles: Any, draw: float) -> float:

@@ -1,33 +1,23 @@
-"""The features times their coefficients, which is most of the reactive flow's arithmetic.
+"""The compiled form of `tables.add_up`, which is most of the reactive flow's arithmetic.
 
-numba's loops keep such sums in memory. So the function has a second form in LLVM's vectors, which stay in registers.
+numba's loops keep the sums in memory. LLVM's own vectors stay in registers, and take a third of the time.
 """
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import lower_builtin, type_callable
+from numba.extending import intrinsic
 
 from mfsim.components.reactive.features import EVENS
-from mfsim.jit import lowered
 
 
-@lowered
-def add_up(values: Any, low: Any, high: Any, coefficients: Any, even: Any, odd: Any) -> None:
-    """Hold each feature within its range, and sum the even and the odd ones' rows of coefficients. All is float32."""
-    terms = coefficients * np.clip(np.array(values, np.float32), low, high)[:, None]
-    even[:], odd[:] = terms[:EVENS].sum(axis=0), terms[EVENS:].sum(axis=0)
+@intrinsic
+def add_up(_: Any, values: Any, low: Any, high: Any, coefficients: Any, even: Any, odd: Any) -> Any:
+    return types.none(values, low, high, coefficients, even, odd), _generate
 
 
-@type_callable(add_up)
-def _returns_nothing(_: Any) -> Any:
-    return lambda values, low, high, coefficients, even, odd: types.none
-
-
-@lower_builtin(add_up, types.UniTuple, *[types.NestedArray] * 5)
-def _in_vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     count, width = signature.args[3].shape
     row, index = ir.VectorType(ir.FloatType(), width), ir.IntType(32)
     arrays = zip(signature.args[1:], arguments[1:], strict=True)
