@@ -24,7 +24,7 @@ from mfsim.run.run_data import RunData
 from mfsim.statistics.pictures import heat_map
 
 # Bytes for each order, by `record`, with a margin over what the presets take.
-ON_DISK = {"trades": 5, "events": 14}
+ON_DISK = {"trades": 6, "events": 23}
 IN_MEMORY = {"trades": 18, "events": 105}
 
 
