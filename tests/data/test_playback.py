@@ -56,3 +56,9 @@ def test_the_record_of_a_small_file():
     assert left["trade_signs"][:2].tolist() == [1 / 3, 1 / 12] and left["volume"].tolist() == [10, 7]
     assert after["last_kind"].tolist() == [0, 0, 0, 4, 2] and after["due"].tolist() == [0, 0, 1, 0, 0]
     assert left["mean_mids"][0] == 1000.5 + 0.5 / 4 and after[4]["limit_signs"][0] == pytest.approx(0.25 - 0.22265625)
+
+
+def test_the_move_that_cancellations_make():
+    rows = [(2, "cancel", 2, "sell", 10.02, 10), (3, "add", 6, "buy", 9.90, 7)]
+    before, after = records(playback_of(flow_of([*BOOK, *rows]).days[0], reach=1), 9)
+    assert (after[2]["mid"], before[3]["mid"], before[3]["cancel_move"]) == (1000.5, 1001, 0.5)

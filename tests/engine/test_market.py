@@ -256,6 +256,19 @@ def test_listeners_see_every_transaction_and_fill_of_an_instant(model, with_time
     assert fills == trader.fills and len(fills) > len({fill.time for fill in fills}) + 100
 
 
+@pytest.mark.parametrize("company", [0, 1])
+def test_an_orders_fills_are_told_before_the_order(company):
+    env, market, trader = start([(SELL, MARKET)], execution="single")
+    for _ in range(company):
+        mfsim.Market(env, **scripted([]))
+    seen = []
+    trader.limit_order("buy", 0)
+    env.process(listen(market.next_order, seen))
+    env.process(listen(trader.next_fill, seen))
+    env.run(0.5)
+    assert seen == [*trader.fills, None] and trader.fills
+
+
 def test_a_listener_is_not_woken_by_what_it_did_itself():
     env, _, trader = start([(BUY, MARKET)], execution="single")
     seen = []

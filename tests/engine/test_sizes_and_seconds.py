@@ -100,9 +100,32 @@ def test_a_cancellation_that_is_due_spares_the_order_that_took_its_slot():
     env.run(1)
     trader = market.trader()
     trader.market_order("buy")
-    trader.limit_order("buy", 0)
+    for price in (0, -1, -1):  # enough that the floor would not spare the first
+        trader.limit_order("buy", price)
     env.run(9)
     assert market.bid == 0 and market.result().summary["flow"]["cancellations"] == 0
+
+
+def test_cancellations_come_in_the_order_of_their_delays():
+    class Spread:
+        def choose(self, draw, market):
+            return 10.0
+
+        def delay(self, draw, gap, market):
+            return draw * gap
+
+    keys = scripted([], arrival=Spread, cancel={"name": "poisson", "rate": 0.6}, record="events") | {"orders": 2}
+    times = [row["time"] for row in mfsim.simulate(**keys).events.to_pylist() if row["event"] == "cancel"]
+    assert len(times) > 8 and np.all(np.diff(times) > 0)
+
+
+def test_the_first_order_after_a_warm_up_sees_its_own_wait():
+    class ByWait:
+        def choose(self, draw, market):
+            return max(market.wait, 1.0)
+
+    keys = scripted([], arrival=Script((), 7), size=ByWait, warmup=5, record="events") | {"orders": 2}
+    assert [row["size"] for row in mfsim.simulate(**keys).events.to_pylist() if row["time"] >= 0] == [7, 7]
 
 
 def test_a_run_pays_only_for_what_it_uses():

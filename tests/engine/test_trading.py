@@ -8,7 +8,7 @@ import pytest
 import simpy
 
 import mfsim
-from tests.scenario import BUY, MARKET, REACTING, SELL, scripted
+from tests.scenario import BUY, MARKET, REACTING, SELL, Script, scripted
 
 pytestmark = pytest.mark.filterwarnings("error::mfsim.MfsimWarning")
 MODELS = [{"warmup": 500}, {"stock": "aapl_2012", "response": "square_root"}, REACTING | {"warmup": 500}]
@@ -44,6 +44,7 @@ def test_a_place_in_the_queue_moves_up():
         ({"size": 6}, 11, (6, 6, 0)),
         ({"price": -2}, 10, (5, 5, 0)),
         ({"price": -1}, 0, (5, 5, 0)),
+        ({"price": -1, "size": 2}, 0, (5, 2, 3)),
     ],
 )
 def test_only_a_smaller_size_keeps_its_place(change, ahead, sizes):
@@ -81,6 +82,9 @@ def test_fees_and_rebates():
     market.env.run(1)
     paid = 2 * market.to_price(2)
     assert trader.fees == pytest.approx(0.003 * paid - 0.001) and trader.cash == pytest.approx(-paid - 1 - trader.fees)
+    seller = market.trader(taker_fee=0.003)
+    seller.market_order("sell", 3)
+    assert seller.fees == pytest.approx(0.003 * 3 * market.to_price(-2))
 
 
 @pytest.mark.parametrize("keys", MODELS)
@@ -168,3 +172,20 @@ def test_the_flow_does_not_fall_through_a_wide_gap():
     runs = (mfsim.simulate(calibration=fit, family="reactive", orders=150, seed=seed) for seed in range(40))
     # A fall through either gap would move the mid by 7%.
     assert max(np.abs(run.trades["mid"].to_numpy() - np.log(585)).max(initial=0) for run in runs) < 0.03
+
+
+def test_a_price_in_currency_is_at_least_one_tick():
+    keys = {"sign": Script((), BUY), "placement": Script((), -50.0)}
+    events = mfsim.simulate(stock="aapl_2012", orders=3, record="events", **keys).events.to_pylist()
+    assert [row["price"] for row in events if row["event"] == "add" and row["time"] >= 0] == [0.01] * 3
+
+
+def test_the_square_root_counts_passive_fills_and_not_trades_between_traders():
+    market = mfsim.Market(simpy.Environment(), stock="aapl_2012", response="square_root")
+    one, other, scalars = market.trader(), market.trader(), market._flow.scalars
+    market.env.run(60)
+    one.limit_order("buy", market.bid + 1, 50)
+    other.market_order("sell", 20)
+    assert (one.position, scalars.bought) == (20, 0)
+    market.env.run(one.next_fill())
+    assert scalars.bought == one.position + other.position > 0
