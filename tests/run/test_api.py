@@ -62,7 +62,8 @@ class Interrupting(Iid):
 
 def test_ctrl_c_keeps_the_orders_so_far(python):
     code = """
-import sys, mfsim
+import signal, sys, mfsim
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job inherits an ignored one
 sys.path.insert(0, sys.argv[1])
 from tests.run.test_api import Interrupting
 try:
