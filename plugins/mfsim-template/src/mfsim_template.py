@@ -70,7 +70,7 @@ class Imbalanced:
 
 @dataclass
 class Joining:
-    """A share of the orders trade, a share improve the best price by a tick, and the rest join an occupied level."""
+    """A share of the orders trade, a share go half way across the spread, and the rest join an occupied level."""
 
     trading: float = mfsim.parameter(0.2, at_least=0, at_most=0.5)
     improving: float = mfsim.parameter(0.2, at_least=0, at_most=0.5)
@@ -79,7 +79,7 @@ class Joining:
         if draw < self.trading:
             return math.inf
         if draw < self.trading + self.improving:
-            return tick
+            return spread / 2  # a fixed step could not keep up with a spread that widens
         level, prices = int(draw * 1000) % 8, market.prices[market.side]
         if market.volumes[market.side, level] == 0:  # the book has fewer levels
             return -level * tick

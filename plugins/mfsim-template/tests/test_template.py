@@ -29,3 +29,8 @@ def test_a_fitting_transaction_takes_one_level_at_most():
     run = mfsim.simulate(size=plugin.Fitting, execution="size", orders=5000, record="events")
     prices = run.events.drop_null().group_by("aggressor_id").aggregate([("price", "count_distinct")])
     assert set(prices["price_count_distinct"].to_pylist()) == {1}
+
+
+def test_joining_keeps_the_spread_from_growing():
+    run = mfsim.simulate(placement=plugin.Joining, cancel=plugin.Crowded, sign="iid", orders=20_000)
+    assert run.trades["spread"].to_numpy().max() < 0.05
