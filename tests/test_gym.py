@@ -48,6 +48,7 @@ def test_twap_trades_evenly_and_passive_rests():
     assert [env.step(twap(observation))[4]["left"] for _ in range(3)] == [390, 380, 370]
     env.step(passive(observation))
     assert env.trader.position > 30 or "yours" in env.render()
+    assert {len(line.split()[1]) for line in env.render().splitlines()[:-1]} == {len("585.00")}
 
 
 def test_market_making_pays_wealth_less_the_penalty_and_keeps_its_limit():

@@ -72,7 +72,7 @@ def _compile_notice() -> Any:
         def on_start(self, started: Any) -> None:
             if not self.given and started.data["dispatcher"].py_func.__module__.startswith("mfsim."):
                 self.given = True
-                warn("Compiling. This happens once: 15 to 40 seconds for a run, and two minutes for a calibration.")
+                warn("Compiling. This happens once: 10 to 40 seconds for a run, and two minutes for a calibration.")
 
         def on_end(self, ended: Any) -> None:
             pass

@@ -20,8 +20,10 @@ def _ladder(market: Market, trader: Trader) -> list[tuple[str, int, int, int]]:
 def as_text(market: Market, trader: Trader) -> str:
     ladder = _ladder(market, trader)
     largest = max(size for _, _, size, _ in ladder)
+    prices = market.to_price([price for _, price, _, _ in ladder])
+    decimals = next((digits for digits in range(8) if (prices.round(digits) == prices).all()), 8)
     lines = [
-        f"{side:>4} {market.to_price(price):>10.8g} {size:>9,} {'#' * -(-30 * size // largest)}"
+        f"{side:>4} {market.to_price(price):>10.{decimals}f} {size:>9,} {'#' * -(-30 * size // largest)}"
         + f" ({own:,} yours)" * (own > 0)
         for side, price, size, own in ladder
     ]
