@@ -75,3 +75,11 @@ def test_bad_requests():
     env.reset(seed=0)
     with pytest.raises(mfsim.MfsimError, match="two numbers"):
         env.step([np.nan, 0])
+
+
+def test_episodes_start_in_several_sessions():
+    env, sessions = gymnasium.make(NAMES[0]).unwrapped, set()
+    for seed in range(40):
+        env.reset(seed=seed)
+        sessions.add(tuple(env.market.result().trades["time"].to_pylist()[:5]))
+    assert len(sessions) == 8

@@ -14,7 +14,8 @@ from mfsim.api.market import Market
 from mfsim.config.resolution import resolve
 from mfsim.errors import MfsimError
 
-COUNT = 32
+COUNT, SESSIONS = 32, 8
+MOST_ORDERS = 2_000_000  # in all the sessions, unless one alone has more
 TRIAL = 20_000  # orders, for a market that has no session
 
 
@@ -60,16 +61,23 @@ def _measured(keys: dict[str, Any], messages: int, steps: int) -> Moments:
     interval = messages * duration / max(flow["orders"] + flow["cancellations"], 1)
     if not sizes.any() or steps * interval > 0.9 * duration:
         raise MfsimError("An episode would outlast this market, or it never trades. Lower steps or messages.")
-    market, markets, mids, spreads = Market(env := simpy.Environment(), **keys), [], [], []
+    # A session keeps its depth from start to end, so a policy that knew only one would not know the market.
+    sessions = min(max(MOST_ORDERS // flow["orders"], 1), SESSIONS)
     starts = np.linspace(0.05 * duration, 0.95 * duration - steps * interval, COUNT).tolist()
-    for time in np.arange(interval, 0.95 * duration, interval * math.ceil(1e-4 * duration / interval)).tolist():
-        env.run(time)
-        mids.append((time, market.mid))
-        spreads.append(market.spread)
-        while starts and time >= starts[0]:
-            markets.append(market.copy(simpy.Environment()))
-            starts.pop(0)
-    times, moves = np.diff(mids, axis=0).T
-    move = math.sqrt(np.mean(moves**2 * interval / times)) if len(times) else 0.0
+    stride = interval * math.ceil(1e-4 * duration / interval)
+    times, markets, moves, spreads = np.arange(interval, 0.95 * duration, stride).tolist(), [], [], []
+    first_seed = run.summary["config"]["seed"] * SESSIONS
+    for session in range(sessions):
+        market = Market(env := simpy.Environment(), **keys | {"seed": first_seed + session})
+        own, mids = starts[session::sessions], []
+        for time in times:
+            env.run(time)
+            mids.append(market.mid)
+            spreads.append(market.spread)
+            while own and time >= own[0]:
+                markets.append(market.copy(simpy.Environment()))
+                own.pop(0)
+        moves += np.diff(mids).tolist()
+    move = math.sqrt(np.mean(np.square(moves)) * interval / stride) if moves else 0.0
     volume = sizes.sum() * interval / duration
     return Moments(markets, interval, float(np.mean(spreads)), max(move, 0.01), volume, sizes[sizes > 0].mean())
