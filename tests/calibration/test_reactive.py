@@ -17,6 +17,7 @@ from mfsim.calibration.reactive.survey import Settings, survey
 from mfsim.calibration.sessions import as_fit, as_order_flow, simulated
 from mfsim.components.reactive import features, kinds
 from mfsim.config import stocks
+from mfsim.data.export import export
 from mfsim.data.options import Options
 from mfsim.data.reading import read_flow
 from mfsim.data.replay.playback import playback_of, records
@@ -77,6 +78,15 @@ def test_the_sampled_orders_add_up_to_the_book(own_output):
     near = rows["weight"][rows["zone"] < 2].sum(dtype=float) / len(own_output.left)
     expected = 2 * 2 ** (own_output.left[:, features.NAMES.index("near_orders")] / 2)
     assert near == pytest.approx(expected.mean(), rel=0.12), "a geometric mean of the sides is a little lower"
+
+
+def test_a_book_file_does_not_hide_the_young_orders(tmp_path):
+    mfsim.simulate(stock="aapl_2012", orders=8000, record="events").save(tmp_path)
+    messages = export(tmp_path, tmp_path, 2, lambda _: None, opening=False).messages
+    (day,) = days_of(read_flow([messages], Options())[0])
+    assert np.any(day.tape.rows["order"] >= day.tape.orders - 2), "its quotes rest on orders that it never lists"
+    rows = survey([day], everything([day]), Settings(np.array([19.0, 10, 0]), np.ones(3), 1e4, 57)).exposures
+    assert rows["weight"][rows["age"] == 0].tolist().count(1) == np.sum(day.orders["kind"] < 3)
 
 
 def test_swapping_buys_and_sells_negates_the_odd_features():

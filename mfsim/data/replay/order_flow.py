@@ -16,7 +16,7 @@ from mfsim.data.replay.evidence import evidence_of
 from mfsim.data.replay.identity import identify
 from mfsim.data.replay.ladder import empty_ladder
 from mfsim.data.replay.lattice import Lattice, to_ticks
-from mfsim.data.replay.tape import OPENS, ROW, Tape, still_resting
+from mfsim.data.replay.tape import GHOSTS, OPENS, ROW, Tape, still_resting
 
 
 @dataclass
@@ -114,7 +114,7 @@ def replayed(events: Events, options: Options, with_quotes: bool = False, keep_r
     return OrderFlow(
         steps=steps,
         orders=book.orders,
-        days=_by_day(tape, new_days, len(known) + 2, grid, clock),
+        days=_by_day(tape, new_days, len(known) + GHOSTS, grid, clock),
         hours=sessions.hours_of(clock, flags, new_days),
         counts=counts,
         evidence=evidence,

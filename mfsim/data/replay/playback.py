@@ -9,7 +9,7 @@ import numpy as np
 
 from mfsim.codes import ADD, CANCEL, FILL, key_of, price_of
 from mfsim.data.events import RESIZE
-from mfsim.data.replay.tape import CONTINUES, IN_FLOW, LEAVES, OPENS, Tape
+from mfsim.data.replay.tape import CONTINUES, GHOSTS, IN_FLOW, LEAVES, OPENS, Tape
 from mfsim.engine import queues, recent
 from mfsim.engine.arrays import Arrays
 from mfsim.engine.book import FARTHEST_KEY
@@ -28,7 +28,7 @@ _POSITION = np.dtype(
 
 
 class Playback(Arrays):
-    position: Any  # one _POSITION. `newest` is the highest order so far
+    position: Any  # one _POSITION. `newest` is the highest order so far, ghosts aside
     rows: np.ndarray
     orders: np.ndarray  # RESTING
     queues: Queues
@@ -156,7 +156,8 @@ def _apply(playback: Playback, row: Any, step: int) -> None:
     if row.event == ADD:
         order.side, order.key, order.size, order.placed, order.cancelled = row.side, _key(row), size, step, -1
         order.delta = order.key + key_of(1 - row.side, playback.queues.market.prices[1 - row.side, 0])
-        playback.position.newest = max(playback.position.newest, row.order)
+        if row.order < len(playback.orders) - GHOSTS:
+            playback.position.newest = max(playback.position.newest, row.order)
         queues.join(playback.queues, row.order, order.side, order.key, size)
     else:
         leaves = row.flags & LEAVES > 0

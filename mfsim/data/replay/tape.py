@@ -14,6 +14,7 @@ from mfsim.jit import inline, kernel
 
 # Flags. An order's first row OPENS it, and its other rows CONTINUE it. A row IN_FLOW is of continuous trading.
 OPENS, CONTINUES, IN_FLOW, LEAVES = 1, 2, 4, 8
+GHOSTS = 2  # the last orders of a tape. Each stands at a side's true best price, if no known order does
 ROW = np.dtype(
     [
         ("time", "f8"),  # seconds of continuous trading so far
