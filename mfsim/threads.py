@@ -3,11 +3,13 @@
 import ctypes
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 import pyarrow as pa
+from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -25,6 +27,13 @@ def in_parallel(function: Callable[[T], R], items: Iterable[T], workers: int | N
     finally:
         pool.shutdown(cancel_futures=True)  # after Ctrl-C or an error, what has not begun never does
         release_memory()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """On a busy machine BLAS's threads make small products a hundred times slower. Their count changes sums, too."""
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 def release_memory() -> None:

@@ -33,7 +33,7 @@ from mfsim.files import plain
 from mfsim.parameters import build
 from mfsim.run import simulation, summary
 from mfsim.run.measures import Measures
-from mfsim.threads import release_memory
+from mfsim.threads import one_blas_thread, release_memory
 from mfsim.version import FORMAT
 
 STAGES = 8
@@ -64,6 +64,7 @@ def read(paths: Sequence[Path], request: Request) -> tuple[OrderFlow, dict[str, 
     return flow, about | flow.totals() | {"notes": flow.notes}
 
 
+@one_blas_thread()
 def calibrated(
     reading: tuple[OrderFlow, dict[str, Any]], request: Request, progress: Callable[[int], None]
 ) -> tuple[dict, dict]:
