@@ -27,7 +27,8 @@ def _share_the_compiling():
     """Each worker starts on other kernels, and later finds the rest in numba's cache."""
     worker = os.environ.get("PYTEST_XDIST_WORKER")
     if worker == "gw0":
-        mfsim.Market(simpy.Environment(), stock="aapl_2012", warmup=1).trader().limit_order("buy", 58_000).cancel()
+        mfsim.Market(simpy.Environment(), stock="aapl_2012").trader().limit_order("buy", 58_000).cancel()
+        mfsim.simulate(stock="aapl_2012", orders=1)
     elif worker == "gw1":
         from mfsim.calibration import day, sessions
         from mfsim.calibration.reactive import survey

@@ -75,6 +75,8 @@ def resolve(keys: Mapping[str, Any]) -> Config:
         stock.tick = rules["lattice"].tick
         doubts.nothing_reads("stock.tick", "a session has the tick of its instrument")
     usual, chosen = build(Keys, defaults), build(Keys, nested(given, GROUPS, defaults))
+    if "usual_orders" in rules:
+        _fit_to_session(chosen, rules["usual_orders"], doubts)
     if chosen.book.max_orders <= 2 * chosen.book.min_orders:
         raise MfsimError("book.max_orders must be more than twice book.min_orders.")
     # The execution table was measured with the placement table, and the two make one family.
@@ -125,6 +127,14 @@ def resolve(keys: Mapping[str, Any]) -> Config:
         repeatable=named and bool(chosen.orders or reactive),
         session=stock.reactive["session"] if stock.reactive and reactive else None,
     )
+
+
+def _fit_to_session(chosen: Keys, usual_orders: int, doubts: Doubts) -> None:
+    if chosen.warmup:  # the time of day would stand still at the opening, when the book only grows
+        chosen.warmup = 0
+        doubts.nothing_reads("warmup", "a session starts from its opening book")
+    if (chosen.orders or 0) > 2 * usual_orders:
+        doubts.nothing_reads("orders", f"the session ends after about {usual_orders:,}. For more, sweep the seed")
 
 
 def _execution(given: Mapping[str, Any], default: str) -> str:

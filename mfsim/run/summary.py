@@ -5,6 +5,7 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
+from mfsim.components.cancellations import MikeFarmer
 from mfsim.config import stocks
 from mfsim.config.resolution import Config
 from mfsim.config.response import IMPOSED
@@ -70,8 +71,10 @@ def reason(arrivals: Arrivals) -> str | None:
 
 def _runaway(flow: Flow) -> str:
     when = "during the warm-up" if flow.step <= 0 else f"after {flow.step:,} orders"
-    return (
-        f"The book passed book.max_orders={flow.model.max_orders} {when}: orders arrive faster than they leave. "
+    passed = f"The book passed book.max_orders={flow.model.max_orders} {when}: orders arrive faster than they leave. "
+    if not isinstance(flow.model.components["cancel"].instance, MikeFarmer):
+        return passed + "Raise the cancellation rate, or book.max_orders."
+    return passed + (
         "Under mike_farmer, total cancellation does not grow with the book, so a large tick or a small A lets it grow "
         "without bound. Lower stock.tick, raise stock.A or the cancellation rate, or raise book.max_orders."
     )

@@ -64,3 +64,17 @@ def test_every_public_object_has_a_docstring(name):
     thing = getattr(mfsim, name)
     members = [value for key, value in vars(thing).items() if key[0] != "_"] if inspect.isclass(thing) else []
     assert all(inspect.getdoc(one) for one in [thing, *members])
+
+
+def test_a_session_has_no_warm_up_and_its_own_end():
+    with pytest.warns(mfsim.MfsimWarning, match="warmup has no effect"):
+        run = mfsim.simulate(stock="aapl_2012", orders=2000, warmup=5000)
+    assert run.trades == mfsim.simulate(stock="aapl_2012", orders=2000).trades
+    with pytest.warns(mfsim.MfsimWarning, match="orders has no effect: the session ends"):
+        mfsim.simulate(stock="aapl_2012", orders=1e6)
+
+
+def test_a_runaway_blames_only_the_rule_that_ran():
+    with pytest.warns(mfsim.MfsimWarning, match="Raise the cancellation rate") as given:
+        mfsim.simulate(cancel={"name": "poisson", "rate": 0}, book={"max_orders": 100})
+    assert "mike_farmer" not in str(given[0].message)
