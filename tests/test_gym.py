@@ -83,3 +83,19 @@ def test_episodes_start_in_several_sessions():
         env.reset(seed=seed)
         sessions.add(tuple(env.market.result().trades["time"].to_pylist()[:5]))
     assert len(sessions) == 8
+
+
+@pytest.mark.parametrize("quantity", [5, 30])
+def test_twap_is_even_for_a_small_quantity(quantity):
+    env = gymnasium.make(NAMES[0], quantity=quantity)
+    observation = env.reset(seed=0)[0]
+    left = [env.step(twap(observation))[4]["left"] for _ in range(32)]
+    assert left == pytest.approx(quantity * (1 - np.arange(1, 33) / 40), abs=0.501)
+
+
+def test_the_limit_on_inventory_holds_under_latency():
+    env, positions = gymnasium.make(NAMES[1], quantity=100, limit=2, latency=10), []
+    for seed in range(5):
+        env.reset(seed=seed)
+        positions += [env.step([-1, -1])[4]["position"] for _ in range(100)]
+    assert 100 < np.abs(positions).max() <= 200

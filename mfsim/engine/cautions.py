@@ -9,6 +9,7 @@ from mfsim.engine.trader import Order
 from mfsim.errors import MfsimWarning
 
 TIMES_THE_BOOK = 20
+TIMES_A_REAL_BOOK = 2  # that of a session
 FAR = 0.1  # of the price
 
 
@@ -17,13 +18,14 @@ class Cautions:
 
     def __init__(self, flow: Flow) -> None:
         self._flow, self._warned_of_price = flow, False
-        self.usual_size: float = 4 * TIMES_THE_BOOK
+        self._times = TIMES_A_REAL_BOOK if flow.model.usual_orders else TIMES_THE_BOOK
+        self.usual_size: float = 4 * self._times
         self.lowest_price = flow.best_key(1) / 2 if flow.scalars.in_currency else -math.inf
 
     def check_size(self, order: Order) -> None:
         volume = sum(int(books.resting(self._flow.state.book, side)["size"].sum()) for side in range(2))
-        self.usual_size = TIMES_THE_BOOK * volume / 4  # the book may shrink
-        if order.remaining > TIMES_THE_BOOK * volume:
+        self.usual_size = self._times * volume / 4  # the book may shrink
+        if order.remaining > self._times * volume:
             self.usual_size = math.inf
             why = "Under this execution rule one background order can fill all of it, which no real market would do."
             if self._flow.model.execution.by_size:

@@ -103,8 +103,12 @@ class Desk:
             del self.resting[order.id]
             order._close()
 
-    def amend(self, order: Order, price: int | None, size: int | None) -> None:
-        price, size = order.price if price is None else price, size or order.remaining
+    def amend(self, order: Order, price: int | None, size: int | None, filled: int) -> None:
+        """`filled` is what had traded when the trader asked."""
+        price = order.price if price is None else price
+        size = order.remaining if size is None else size - (order.filled - filled)
+        if size <= 0:
+            self.withdraw(order)
         if not order.remaining or (price, size) == (order.price, order.remaining):
             return
         keeps_place, less = price == order.price and size < order.remaining, order.remaining - size

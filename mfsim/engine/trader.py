@@ -92,12 +92,13 @@ class Order:
         """Change its price in ticks, the size that remains, or both. If nothing remains by then, nothing happens.
 
         As on an exchange, a smaller size keeps its place in the queue. A larger size or another price loses it.
+        What is filled while the request is on its way counts toward the new size.
         """
         if self.price is None:
             raise MfsimError("A market order cannot be amended.")
         price = None if price is None else whole("price", price, -FARTHEST_KEY, FARTHEST_KEY)
         size = None if size is None else whole("size", size, 1, LARGEST_ORDER)
-        self._trader._desk.send("amend", self, price, size)
+        self._trader._desk.send("amend", self, price, size, self.filled)
 
     def _close(self) -> None:
         self.cancelled += self.remaining

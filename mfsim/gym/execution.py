@@ -45,13 +45,19 @@ class Execution(MarketEnv):
         self.action_space = Box(0, 1, (2,), np.float32)
         self.observation_space = Box(-LARGEST, LARGEST, (7,), np.float32)
 
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
+        self._owed = 0.0
+        return super().reset(seed=seed, options=options)
+
     def step(self, action: Any) -> Step:
         (taking, resting), market, trader = self._checked(action, 0), self.market, self.trader
         pace = FASTEST * self._left() / self._steps_left
         quote = self._quotes.get(self._side)
         # With latency, an order that is being withdrawn can still be filled, so its size is not free.
         free = self._left() - sum(order.remaining for order in trader.orders if trader.latency or order is not quote)
-        taken = min(int(taking * pace + 0.5), free)
+        # What rounding leaves over is carried on, or a small quantity would not trade evenly.
+        wanted = self._owed + taking * FASTEST * (self._left() - self._owed) / self._steps_left
+        taken, self._owed = min(round(wanted), free), wanted - round(wanted)
         rests = min(math.ceil(resting * pace), free - taken)
         price = market.bid if self._sign > 0 else market.ask
         if trader.latency and quote and quote.remaining:

@@ -53,8 +53,8 @@ class MarketMaking(MarketEnv):
         bid, ask = (best_bid, best_ask) if bid >= ask else (bid, ask)
         if (old := self._quotes.get("sell")) and old.price is not None and old.price <= bid:
             old.cancel()  # or the new bid would trade with it
-        self._quote("buy", bid, min(max(self._most - trader.position, 0), self.quantity))
-        self._quote("sell", ask, min(max(self._most + trader.position, 0), self.quantity))
+        self._quote("buy", bid, self._size("buy", bid, self._most - trader.position))
+        self._quote("sell", ask, self._size("sell", ask, self._most + trader.position))
         self._wait()
         # The trader's own quotes must not move the price at which it is valued.
         wealth = trader.cash + trader.position * market.to_price(sum(self._others_quotes()) / 2)
@@ -62,6 +62,14 @@ class MarketMaking(MarketEnv):
         gain, self._wealth = (wealth - self._wealth) / (spread * self.quantity), wealth
         reward = gain - self._penalty * (trader.position / self.quantity) ** 2
         return self._observe(), reward, False, not self._steps_left, {"wealth": wealth, "position": trader.position}
+
+    def _size(self, side: str, price: int, room: int) -> int:
+        """With latency, an order that is being withdrawn can still be filled, so it takes up room."""
+        quote = self._quotes.get(side)
+        for order in self.trader.orders if self.trader.latency else ():
+            if order.side == side and not (order is quote and order.price == price):
+                room -= order.remaining
+        return min(max(room, 0), self.quantity)
 
     def _others_quotes(self) -> tuple[int, int]:
         prices, sizes = (values.tolist() for values in self.market.depth_arrays(2))

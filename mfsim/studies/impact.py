@@ -32,6 +32,7 @@ POINTS, SPAN = 8, 3  # the path has so many points to a duration, and is followe
 LONGEST = 0.3  # of a session
 MOMENTS = 40
 MOST_CHILDREN = 64
+FEWEST_FOR_AN_ERROR = 10  # replicates
 BUDGET = 16e6  # orders in all, by default
 
 
@@ -95,7 +96,7 @@ def measure(config: Config, plan: Plan, stop: threading.Event, progress: Callabl
     return {
         "format": FORMAT,
         "status": head["status"],
-        **_law(rows, volatility),
+        **_trusted(_law(rows, volatility), rows),
         "imposed": config.resolved["response"]["name"] == "square_root",
         "volatility": volatility,
         "volume": scale.volume,
@@ -182,6 +183,13 @@ def _law(rows: list[dict[str, Any]], volatility: float) -> dict[str, Any]:
     except RuntimeError:
         return {"exponent": nothing, "prefactor": prefactor}
     return {"exponent": {"value": fitted[1], "error": math.sqrt(covariance[1, 1])}, "prefactor": prefactor}
+
+
+def _trusted(law: dict[str, Any], rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """Errors that rest on a few replicates can be far too small."""
+    if all(row["replicates"] >= FEWEST_FOR_AN_ERROR for row in rows):
+        return law
+    return {name: estimate | {"error": None} for name, estimate in law.items()}
 
 
 def _power(x: np.ndarray, factor: float, exponent: float) -> np.ndarray:

@@ -189,3 +189,19 @@ def test_the_square_root_counts_passive_fills_and_not_trades_between_traders():
     assert (one.position, scalars.bought) == (20, 0)
     market.env.run(one.next_fill())
     assert scalars.bought == one.position + other.position > 0
+
+
+@pytest.mark.parametrize(("sold", "remaining"), [(50, 150), (250, 0)])
+def test_fills_that_overtake_an_amendment_count_toward_it(sold, remaining):
+    market = small()
+    order = market.trader(latency=0.25).limit_order("buy", 0, 300)
+    market.env.run(0.5)
+    order.amend(size=200)
+    market.trader().market_order("sell", sold)
+    market.env.run(0.9)
+    assert (order.size, order.filled, order.remaining) == (300, sold, remaining)
+
+
+def test_an_order_that_empties_a_real_book_gets_a_warning():
+    with pytest.warns(mfsim.MfsimWarning, match="do not trust"):
+        mfsim.Market(simpy.Environment(), stock="aapl_2012").trader().market_order("buy", 300_000)

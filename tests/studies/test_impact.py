@@ -69,3 +69,9 @@ def test_no_free_money(stock):
 def test_bad_requests(cli, words):
     done = cli("impact", *words)
     assert done.code == 2 and words[0].partition("=")[0][:4] in done.err and not list(Path().iterdir())
+
+
+def test_a_few_replicates_give_the_law_no_error(cli):
+    assert cli("impact", "sizes=0.01", "replicates=3", "report=false", "hydra.run.dir=a").code == 0
+    law = json.loads(Path("a/impact.json").read_text())["prefactor"]
+    assert law["value"] is not None and law["error"] is None

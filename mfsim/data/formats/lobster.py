@@ -72,6 +72,7 @@ class Lobster:
             )
             if levels:
                 parts[-1].levels = min(int(levels), 10**6)
+            if levels and not layout.source.name.startswith("MFSIM_"):  # our own export lists every level
                 parts[-1].notes.append(
                     f"LOBSTER lists events within {levels} levels only, which thins the tail of placement."
                 )
