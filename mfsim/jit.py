@@ -21,8 +21,14 @@ OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _CALLED_BY_KERNELS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
 _SHARED = ("codes.py", "engine/parts.py", "engine/view/record.py", "engine/compiler/*.py", "*/*/venue.py")
 
+
+def also_compiled(function: F) -> F:
+    """A plain function, which kernels can call too."""
+    return cast(F, register_jitable(forceinline=True, **OPTIONS)(function))
+
+
 for _shared in (codes.sign_of, codes.key_of, codes.price_of, codes.trend_bin):
-    register_jitable(forceinline=True, **OPTIONS)(_shared)
+    also_compiled(_shared)
 
 
 def inline(function: F) -> F:

@@ -1,6 +1,7 @@
 """Work on all cores. Compiled code lets go of the interpreter, so threads are enough."""
 
 import ctypes
+import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -18,6 +19,14 @@ R = TypeVar("R")
 def cores() -> int:
     """Those that this process may use, up to 16."""
     return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 16)
+
+
+def physical_memory() -> float:
+    """In bytes. Windows does not say, and gets infinity."""
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, OSError, ValueError):
+        return math.inf
 
 
 def in_parallel(function: Callable[[T], R], items: Iterable[T], workers: int | None = None) -> list[R]:

@@ -21,7 +21,7 @@ SMALLER = {"10_400": "10_004", "10, 24, 40": "2, 4, 1", "days=20": "days=2"}
 # A quoted figure, what its page's examples found, and the tolerance.
 QUOTED = {
     "traders.md": [(r"earns ([\d.]+) ticks", "gains['iid']", 0.3), (r"loses ([\d.]+) with", "-gains['fgn']", 0.5)],
-    "gym.md": [(r"about (\d+) seconds of AAPL", "env.unwrapped._starts.interval", 0.5)],
+    "gym.md": [(r"about (\d+) seconds of AAPL", "env.unwrapped._scales.interval", 0.5)],
 }
 
 

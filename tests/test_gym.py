@@ -6,6 +6,7 @@ from gymnasium.utils.env_checker import check_env
 import mfsim
 from mfsim.gym import evaluate, passive, skewed, twap
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*v0 is out of date")
 NAMES = ["mfsim.gym:mfsim/Execution-v0", "mfsim.gym:mfsim/MarketMaking-v0"]
 
 

@@ -1,11 +1,12 @@
 """How much mfsim will read. docs/data-formats.md states these limits."""
 
-import os
 import re
 from contextlib import suppress
 from pathlib import Path
 
 import pyarrow as pa
+
+from mfsim.threads import physical_memory
 
 MOST_EVENTS = 100_000_000
 BYTES_AN_EVENT = 250  # at the peak of a calibration
@@ -21,9 +22,7 @@ def most_events() -> int:
 
 def memory() -> float:
     """The bytes that this process may have for events, as far as the system says."""
-    known = [float("inf")]
-    with suppress(AttributeError, OSError, ValueError):
-        known.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    known = [physical_memory()]
     with suppress(ImportError):
         import resource
 

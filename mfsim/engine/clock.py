@@ -169,13 +169,13 @@ class _Clock:
         except (Exception, KeyboardInterrupt) as error:
             self._abandon(error)
             raise
-        if status != WAKE or scalars.time != start or until <= start:
+        is_due_now = status == WAKE and scalars.time == start and until > start  # the notice, and nobody else
+        if status != RAN and not is_due_now:
             self._schedule_notice(market, status)
             self._set_alarm()
             return
-        # The notice is of this very time, and nobody else is due.
         has_more = scalars.fills or scalars.wake_on_transaction
-        event = market.listener.announce()
+        event = market.listener.announce() if is_due_now else None
         alarm.callbacks = self._ringing
         delay = market.origin + market.as_time(scalars.next_time) - env.now
         env.schedule(alarm, LAST, delay if delay > 0 else 0)

@@ -1,6 +1,6 @@
-"""Gymnasium environments on a market that reacts, and baseline policies for them. docs/gym.md describes them.
+"""Gymnasium environments for execution and market making, and baseline policies for them. docs/gym.md describes them.
 
->>> env = gymnasium.make("mfsim.gym:mfsim/Execution-v0")  # doctest: +SKIP
+>>> env = gymnasium.make("mfsim.gym:mfsim/Execution-v1")  # doctest: +SKIP
 """
 
 from mfsim.errors import missing_extra
@@ -16,3 +16,10 @@ __all__ = ["evaluate", "passive", "skewed", "twap"]
 
 gymnasium.register("mfsim/Execution-v0", "mfsim.gym.execution:Execution")
 gymnasium.register("mfsim/MarketMaking-v0", "mfsim.gym.market_making:MarketMaking")
+for _name, _task in (("Execution", "execution"), ("MarketMaking", "market_making")):
+    gymnasium.register(
+        f"mfsim/{_name}-v1",
+        "mfsim.gym.v1.environments:TapeEnv",
+        vector_entry_point="mfsim.gym.v1.environments:TapeVectorEnv",
+        kwargs={"task": _task},
+    )

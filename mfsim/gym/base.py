@@ -1,6 +1,7 @@
-"""What the two environments share: episodes, the view of the market, and rendering."""
+"""What the two v0 environments share: episodes, the view of the market, and rendering."""
 
 import math
+from collections import Counter
 from typing import Any
 
 import gymnasium
@@ -8,32 +9,29 @@ import numpy as np
 import simpy
 from numpy.typing import ArrayLike
 
-from mfsim.errors import MfsimError, unknown
-from mfsim.gym import rendering
+from mfsim.errors import MfsimError
+from mfsim.gym import rendering, tasks
 from mfsim.gym.starts import starts_of
 from mfsim.parameters import whole
 from mfsim.trading.order import Order
 
-LARGEST = 5.0  # of an observation
 Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 
 
 class MarketEnv(gymnasium.Env):
     """During an episode, `market` and `trader` are its `Market` and its `Trader`."""
 
-    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 10}  # noqa: RUF012
+    metadata = {"render_modes": rendering.MODES, "render_fps": 10}  # noqa: RUF012
 
     def __init__(self, steps: int, messages: int, render_mode: str | None, keys: dict[str, Any]) -> None:
-        if render_mode not in (None, *self.metadata["render_modes"]):
-            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
-        self.render_mode, self._steps = render_mode, whole("steps", steps, 1)
-        self._account = {name: keys.pop(name, 0) for name in ("latency", "maker_fee", "taker_fee")}
-        self._starts = starts_of(keys, whole("messages", messages, 1), self._steps)
+        self.render_mode, self._steps = rendering.checked_mode(render_mode), whole("steps", steps, 1)
+        self._account = {name: keys.pop(name, 0) for name in tasks.ACCOUNT}
+        self._starts, self._scales = starts_of(keys, whole("messages", messages, 1), self._steps)
         self._steps_left = 0
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
         super().reset(seed=seed)
-        moment = self._starts.markets[self.np_random.integers(len(self._starts.markets))]
+        moment = self._starts[self.np_random.integers(len(self._starts))]
         self.market = moment.copy(simpy.Environment(), int(self.np_random.integers(2**62)))
         self.trader = self.market.trader(**self._account)
         self._steps_left, self._quotes = self._steps, dict[str, Order]()
@@ -42,20 +40,22 @@ class MarketEnv(gymnasium.Env):
         return self._observe(), {}
 
     def render(self) -> Any:
-        draw = {"ansi": rendering.as_text, "rgb_array": rendering.as_picture}.get(self.render_mode or "")
-        return draw and draw(self.market, self.trader)
+        if not self.render_mode:
+            return None
+        market, trader, own = self.market, self.trader, Counter[int]()
+        for order in trader.orders:
+            own[order.price or 0] += order.remaining * (order.id is not None)
+        depth = np.array(market.depth_arrays(rendering.LEVELS))
+        frame = rendering.Frame(depth, own, market.to_price, trader.position, trader.wealth)
+        return rendering.render(frame, self.render_mode)
 
     def _observe(self) -> np.ndarray:
         raise NotImplementedError
 
     def _checked(self, action: ArrayLike, low: float) -> tuple[float, float]:
-        """An action outside its range is clipped."""
         if not self._steps_left:
-            raise MfsimError("The episode is over. Call reset().")
-        values = np.asarray(action, float).ravel().tolist()
-        if len(values) != 2 or math.isnan(values[0] + values[1]):
-            raise MfsimError(f"An action is two numbers from {low:g} to 1, not {action!r}.")
-        return min(max(values[0], low), 1.0), min(max(values[1], low), 1.0)
+            raise MfsimError(tasks.OVER)
+        return tasks.checked_action(action, low)
 
     def _quote(self, side: str, price: int, size: int) -> None:
         """Have one order on this side. If it is there already, it keeps its place in the queue."""
@@ -71,14 +71,14 @@ class MarketEnv(gymnasium.Env):
 
     def _wait(self) -> None:
         env = self.market.env
-        env.run(env.now + self._starts.interval)
+        env.run(env.now + self._scales.interval)
         self._steps_left -= 1
         mid = self.market.mid
         self._mid, self._move = mid, mid - self._mid
 
     def _view(self, own: list[float], sign: int) -> np.ndarray:
         """The time left, the environment's `own` numbers, then the market as one side sees it."""
-        usual, (prices, sizes) = self._starts, self.market.depth_arrays(5)
+        usual, (prices, sizes) = self._scales, self.market.depth_arrays(tasks.DEPTH)
         bids, asks = sizes.tolist()
         values = [
             self._steps_left / self._steps,
@@ -88,4 +88,4 @@ class MarketEnv(gymnasium.Env):
             sign * (sum(bids) - sum(asks)) / (sum(bids) + sum(asks)),
             sign * self._move / usual.move,
         ]
-        return np.array([min(max(value, -LARGEST), LARGEST) for value in values], np.float32)
+        return np.array([min(max(value, -tasks.LARGEST), tasks.LARGEST) for value in values], np.float32)

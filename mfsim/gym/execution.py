@@ -8,13 +8,9 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from mfsim.codes import sign_of
-from mfsim.gym.base import LARGEST, MarketEnv, Step
-from mfsim.parameters import whole
-from mfsim.trading.order import LARGEST_ORDER
+from mfsim.gym import tasks
+from mfsim.gym.base import MarketEnv, Step
 from mfsim.trading.trader import side_index
-
-PARTICIPATION = 0.1
-FASTEST = 4  # times the even pace
 
 
 class Execution(MarketEnv):
@@ -43,28 +39,23 @@ class Execution(MarketEnv):
     ) -> None:
         self._side, self._sign = side, sign_of(side_index(side))
         super().__init__(steps, messages, render_mode, keys)
-        usual = max(round(PARTICIPATION * self._starts.volume * steps), 1)
-        self.quantity = whole("quantity", usual if quantity is None else quantity, 1, LARGEST_ORDER)
+        self.quantity = tasks.execution_quantity(quantity, self._scales, steps)
         self.action_space = Box(0, 1, (2,), np.float32)
-        self.observation_space = Box(-LARGEST, LARGEST, (7,), np.float32)
+        self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (7,), np.float32)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
         self._owed = 0.0
         return super().reset(seed=seed, options=options)
 
     def step(self, action: ArrayLike) -> Step:
-        (taking, resting), market, trader = self._checked(action, 0), self.market, self.trader
-        pace = FASTEST * self._left() / self._steps_left
+        sizes, market, trader = self._checked(action, 0), self.market, self.trader
         quote = self._quotes.get(self._side)
         # With latency, an order that is being withdrawn can still be filled, so its size is not free.
         free = self._left() - sum(order.remaining for order in trader.orders if trader.latency or order is not quote)
-        # What rounding leaves over is carried on, or a small quantity would not trade evenly.
-        wanted = self._owed + taking * FASTEST * (self._left() - self._owed) / self._steps_left
-        taken, self._owed = min(round(wanted), free), wanted - round(wanted)
-        rests = min(math.ceil(resting * pace), free - taken)
+        taken, rests, self._owed = tasks.execution_sizes(sizes, self._left(), self._steps_left, self._owed, free)
         price = market.bid if self._sign > 0 else market.ask
         if trader.latency and quote and quote.remaining:
-            rests = quote.remaining * (resting > 0 and quote.price == price)
+            rests = quote.remaining * (sizes[1] > 0 and quote.price == price)
         self._quote(self._side, price, rests)
         if taken:
             trader.market_order(self._side, taken)
@@ -74,9 +65,8 @@ class Execution(MarketEnv):
             self._finish()
         # What is still to trade is charged at the mid, and at the deadline at the far quote.
         charged = self._mid if not over else market.ask if self._sign > 0 else market.bid
-        first = market.to_price(self._first_mid)
-        paid = -trader.cash + self._sign * self._left() * market.to_price(charged)
-        wealth = 1e4 * (self._sign - paid / (self.quantity * first))
+        prices = market.to_price(charged), market.to_price(self._first_mid)
+        wealth = tasks.execution_wealth(self._sign, self.quantity, self._left(), trader.cash, *prices)
         reward, self._wealth = wealth - self._wealth, wealth
         return self._observe(), reward, over, False, {"shortfall": -wealth, "left": self._left()}
 
@@ -97,5 +87,5 @@ class Execution(MarketEnv):
             self.market.env.run(self.market.env.all_of([order.done for order in self.trader.orders]))
 
     def _observe(self) -> np.ndarray:
-        drift = self._sign * (self._mid - self._first_mid) / (self._starts.move * math.sqrt(self._steps))
+        drift = self._sign * (self._mid - self._first_mid) / (self._scales.move * math.sqrt(self._steps))
         return self._view([self._left() / self.quantity, drift], self._sign)

@@ -6,10 +6,9 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from mfsim.errors import MfsimError
-from mfsim.gym.base import LARGEST, MarketEnv, Step
+from mfsim.gym import tasks
+from mfsim.gym.base import MarketEnv, Step
 from mfsim.parameters import whole
-from mfsim.trading.order import LARGEST_ORDER
 
 
 class MarketMaking(MarketEnv):
@@ -38,28 +37,23 @@ class MarketMaking(MarketEnv):
         render_mode: str | None = None,
         **keys: Any,
     ) -> None:
-        if not (isinstance(penalty, int | float) and penalty >= 0):
-            raise MfsimError(f"penalty must be a number, 0 or more, not {penalty!r}.")
+        self._penalty = tasks.checked_penalty(penalty)
         super().__init__(steps, messages, render_mode, keys)
-        usual = max(round(self._starts.trade_size), 1)
-        self.quantity = whole("quantity", usual if quantity is None else quantity, 1, LARGEST_ORDER)
-        self._most, self._penalty = whole("limit", limit, 1) * self.quantity, penalty
+        self.quantity = tasks.quote_quantity(quantity, self._scales)
+        self._most = whole("limit", limit, 1) * self.quantity
         self.action_space = Box(-1, 1, (2,), np.float32)
-        self.observation_space = Box(-LARGEST, LARGEST, (6,), np.float32)
+        self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (6,), np.float32)
 
     def step(self, action: ArrayLike) -> Step:
         behind, market, trader = self._checked(action, -1), self.market, self.trader
-        best_bid, best_ask = trader.quotes
-        bid = min(best_bid - round(behind[0] * self._starts.spread), best_ask - 1)
-        ask = max(best_ask + round(behind[1] * self._starts.spread), best_bid + 1)
-        bid, ask = (best_bid, best_ask) if bid >= ask else (bid, ask)
+        bid, ask = tasks.quote_prices(behind, *trader.quotes, self._scales.spread)
         if (old := self._quotes.get("sell")) and old.price is not None and old.price <= bid:
             old.cancel()  # or the new bid would trade with it
         self._quote("buy", bid, self._size("buy", bid, self._most - trader.position))
         self._quote("sell", ask, self._size("sell", ask, self._most + trader.position))
         self._wait()
         wealth = trader.wealth
-        spread = market.to_price(self._first_mid + self._starts.spread) - market.to_price(self._first_mid)
+        spread = market.to_price(self._first_mid + self._scales.spread) - market.to_price(self._first_mid)
         gain, self._wealth = (wealth - self._wealth) / (spread * self.quantity), wealth
         reward = gain - self._penalty * (trader.position / self.quantity) ** 2
         return self._observe(), reward, False, not self._steps_left, {"wealth": wealth, "position": trader.position}

@@ -1,40 +1,61 @@
 """The book as a ladder, with the asks above the bids."""
 
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
 import numpy as np
 
-from mfsim.api.market import Market
-from mfsim.trading.trader import Trader
+from mfsim.codes import BUY, SELL, SIDE_NAMES
+from mfsim.errors import unknown
 
 LEVELS, ROW, WIDTH = 10, 12, 320  # the last two in pixels
 COLOURS = {"sell": (213, 94, 0), "buy": (0, 114, 178), "own": (0, 0, 0)}
+MODES = ["ansi", "rgb_array"]
 
 
-def _ladder(market: Market, trader: Trader) -> list[tuple[str, int, int, int]]:
+class Frame(NamedTuple):
+    depth: np.ndarray  # the prices in ticks, then the sizes, of each side's best LEVELS
+    own: Mapping[int, int]  # the trader's resting size, by price
+    to_price: Callable[[float], float]
+    position: int
+    wealth: float
+
+
+def checked_mode(mode: str | None) -> str | None:
+    if mode not in (None, *MODES):
+        raise unknown("render_mode", mode, MODES)
+    return mode
+
+
+def render(frame: Frame, mode: str) -> str | np.ndarray:
+    return _as_text(frame) if mode == "ansi" else _as_picture(frame)
+
+
+def _ladder(frame: Frame) -> list[tuple[str, int, int, int]]:
     """Each level's side, price and size, and the trader's part of it."""
-    levels = [("sell", *level) for level in market.depth("sell", LEVELS)[::-1]]
-    levels += [("buy", *level) for level in market.depth("buy", LEVELS)]
-    own = [order for order in trader.orders if order.id is not None]
-    return [(side, price, size, sum(o.remaining for o in own if o.price == price)) for side, price, size in levels]
+    asks, bids = (frame.depth[:, side].T.tolist() for side in (SELL, BUY))
+    levels = [(SELL, *level) for level in asks[::-1]] + [(BUY, *level) for level in bids]
+    return [(SIDE_NAMES[side], price, size, frame.own.get(price, 0)) for side, price, size in levels if size]
 
 
-def as_text(market: Market, trader: Trader) -> str:
-    ladder = _ladder(market, trader)
-    largest = max(size for _, _, size, _ in ladder)
-    prices = market.to_price([price for _, price, _, _ in ladder])
+def _as_text(frame: Frame) -> str:
+    ladder = _ladder(frame)
+    largest = max((size for _, _, size, _ in ladder), default=1)
+    prices = np.array([frame.to_price(price) for _, price, _, _ in ladder])
     decimals = next((digits for digits in range(8) if (prices.round(digits) == prices).all()), 8)
     lines = [
-        f"{side:>4} {market.to_price(price):>10.{decimals}f} {size:>9,} {'#' * -(-30 * size // largest)}"
+        f"{side:>4} {price:>10.{decimals}f} {size:>9,} {'#' * -(-30 * size // largest)}"
         + f" ({own:,} yours)" * (own > 0)
-        for side, price, size, own in ladder
+        for (side, _, size, own), price in zip(ladder, prices, strict=True)
     ]
-    return "\n".join([*lines, f"position {trader.position:,}, wealth {trader.wealth:,.2f}"])
+    return "\n".join([*lines, f"position {frame.position:,}, wealth {frame.wealth:,.2f}"])
 
 
-def as_picture(market: Market, trader: Trader) -> np.ndarray:
+def _as_picture(frame: Frame) -> np.ndarray:
     """A bar for each level, with the trader's part in black."""
-    ladder, picture = _ladder(market, trader), np.full((2 * LEVELS * ROW, WIDTH, 3), 255, np.uint8)
-    largest, first = max(size for _, _, size, _ in ladder), LEVELS - sum(side == "sell" for side, *_ in ladder)
-    for row, (side, _, size, own) in enumerate(ladder, first):
+    ladder, picture = _ladder(frame), np.full((2 * LEVELS * ROW, WIDTH, 3), 255, np.uint8)
+    largest = max((size for _, _, size, _ in ladder), default=1)
+    for row, (side, _, size, own) in enumerate(ladder, LEVELS - sum(side == "sell" for side, *_ in ladder)):
         for amount, colour in ((size, side), (own, "own")):
             picture[row * ROW + 1 : (row + 1) * ROW - 1, : -(-WIDTH * amount // largest)] = COLOURS[colour]
     return picture

@@ -1,9 +1,7 @@
-"""The moments of a market that episodes start from, and its usual scales."""
+"""The moments of a market that v0 episodes start from, and its usual scales."""
 
 import json
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -13,27 +11,19 @@ import simpy
 from mfsim.api.market import Market
 from mfsim.config.resolution import resolve
 from mfsim.errors import MfsimError
+from mfsim.gym.tasks import MARGIN, OUTLASTS, Scales, stride_of, usual_move, with_default_stock
 
 COUNT, SESSIONS = 32, 8
 MOST_ORDERS = 2_000_000  # in all the sessions, unless one alone has more
 TRIAL = 20_000  # orders, for a market that has no session
 
 
-@dataclass(frozen=True)
-class Starts:
-    markets: list[Market]
-    interval: float  # the time of a step
-    spread: float  # the mean, in ticks
-    move: float  # the root mean square in a step, in ticks
-    volume: float  # traded in a step
-    trade_size: float
+Starts = tuple[list[Market], Scales]
 
 
 def starts_of(keys: Mapping[str, Any], messages: int, steps: int) -> Starts:
     """The environments of one process share them, if their keys are plain values."""
-    keys = dict(keys)
-    if not any(key.partition(".")[0] in ("stock", "calibration") for key in keys):
-        keys["stock"] = "aapl_2012"
+    keys = with_default_stock(keys)
     if keys.get("calibration") is None and all(isinstance(value, str | int | float) for value in keys.values()):
         return _shared(json.dumps(keys, sort_keys=True), messages, steps)
     return _measured(keys, messages, steps)
@@ -55,12 +45,12 @@ def _measured(keys: dict[str, Any], messages: int, steps: int) -> Starts:
     duration = env.now
     interval = messages * duration / max(flow["orders"] + flow["cancellations"], 1)
     if not sizes.any() or steps * interval > 0.9 * duration:
-        raise MfsimError("An episode would outlast this market, or it never trades. Lower steps or messages.")
+        raise MfsimError(OUTLASTS)
     # A session keeps its depth from start to end, so a policy that knew only one would not know the market.
     sessions = min(max(MOST_ORDERS // flow["orders"], 1), SESSIONS)
-    starts = np.linspace(0.05 * duration, 0.95 * duration - steps * interval, COUNT).tolist()
-    stride = interval * math.ceil(1e-4 * duration / interval)
-    times, markets, moves, spreads = np.arange(interval, 0.95 * duration, stride).tolist(), [], [], []
+    starts = np.linspace(MARGIN * duration, (1 - MARGIN) * duration - steps * interval, COUNT).tolist()
+    stride = stride_of(interval, duration)
+    times, markets, moves, spreads = np.arange(interval, (1 - MARGIN) * duration, stride).tolist(), [], [], []
     first_seed = run.summary["config"]["seed"] * SESSIONS
     for session in range(sessions):
         market = Market(env := simpy.Environment(), **keys | {"seed": first_seed + session})
@@ -73,6 +63,5 @@ def _measured(keys: dict[str, Any], messages: int, steps: int) -> Starts:
                 markets.append(market.copy(simpy.Environment()))
                 own.pop(0)
         moves += np.diff(mids).tolist()
-    move = math.sqrt(np.mean(np.square(moves)) * interval / stride) if moves else 0.0
-    volume = sizes.sum() * interval / duration
-    return Starts(markets, interval, float(np.mean(spreads)), max(move, 0.01), volume, sizes[sizes > 0].mean())
+    move, volume = usual_move(moves, interval, stride), sizes.sum() * interval / duration
+    return markets, Scales(interval, float(np.mean(spreads)), move, volume, sizes[sizes > 0].mean())

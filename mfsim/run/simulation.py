@@ -1,11 +1,10 @@
 """Runs a config to its end, in memory or into a folder."""
 
 import copy
-import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +24,7 @@ from mfsim.run.records import DiskRecords, Records
 from mfsim.run.run_data import RunData
 from mfsim.statistics.pictures import heat_map
 from mfsim.statistics.series import Series
+from mfsim.threads import physical_memory
 
 # Bytes for each order, by `record`, with a margin over what the presets take.
 ON_DISK = {"trades": 6, "events": 23}
@@ -37,13 +37,11 @@ def bytes_on_disk(orders: float, record: str) -> float:
 
 def in_memory(config: Config, stop: threading.Event) -> RunData:
     settings = config.keys
-    with suppress(AttributeError, OSError):  # Windows does not say
-        needed = IN_MEMORY[settings.record] * config.length
-        if needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
-            raise MfsimError(
-                f"{config.length:,} orders need about {needed / 1e9:,.0f} GB of memory. "
-                "Ask for fewer, or use the command line, which streams to disk."
-            )
+    if (needed := IN_MEMORY[settings.record] * config.length) > physical_memory():
+        raise MfsimError(
+            f"{config.length:,} orders need about {needed / 1e9:,.0f} GB of memory. "
+            "Ask for fewer, or use the command line, which streams to disk."
+        )
     flow, records = new_flow(config), Records(config.model, settings.record == "events")
     head = summary.outline(config, *_drive(config, flow, records, stop, lambda _: None), flow)
     result = RunData(head, records.tables(), measures(config, flow, records))
@@ -71,8 +69,8 @@ def into_folder(
     return whole, diagnostics
 
 
-def new_flow(config: Config) -> Flow:
-    return Flow(config.model, config.keys.seed, config.keys.warmup, config.keys.orders)
+def new_flow(config: Config, seed: int | None = None) -> Flow:
+    return Flow(config.model, config.keys.seed if seed is None else seed, config.keys.warmup, config.keys.orders)
 
 
 def measures(config: Config, flow: Flow, records: Records) -> Measures:

@@ -28,12 +28,8 @@ class Trader:
         self.position = 0
         self.cash = self.fees = 0.0
         self.fills: list[Fill] = []
-        self._latency = _number("latency", latency, 0, 1e9, "a time, 0 or more")
-        share = "a share of the value traded, such as 0.0001 for 1 bp"
-        self._rates = (
-            _number("taker_fee", taker_fee, -0.1, 0.1, share),
-            _number("maker_fee", maker_fee, -0.1, 0.1, share),
-        )
+        self._latency, maker_fee, taker_fee = checked_account(latency, maker_fee, taker_fee)
+        self._rates = taker_fee, maker_fee
         self._orders: dict[Order, None] = {}
         self._gateway = gateway
         self._lowest_price = 1 if gateway.venue.scalars.in_currency else -FARTHEST_KEY  # a log price may be negative
@@ -93,7 +89,7 @@ class Trader:
 
     def cancel_all(self) -> int:
         """Cancel each of `orders`, and return the size that is taken off the book. With latency that is 0."""
-        return sum([self._cancel(order) for order in self.orders])
+        return sum(map(self._cancel, list(self._orders)))
 
     def next_fill(self) -> simpy.Event:
         """An event that triggers at this trader's next fill, with the `Fill`. A loop on it sees every fill."""
@@ -173,6 +169,15 @@ def _condition(time_in_force: object, post_only: object) -> str | None:
     if post_only:
         raise MfsimError(f"A post-only order can only rest, so it cannot have time_in_force={time_in_force!r}.")
     return time_in_force.lower()
+
+
+def checked_account(latency: object = 0, maker_fee: object = 0, taker_fee: object = 0) -> tuple[float, float, float]:
+    share = "a share of the value traded, such as 0.0001 for 1 bp"
+    return (
+        _number("latency", latency, 0, 1e9, "a time, 0 or more"),
+        _number("maker_fee", maker_fee, -0.1, 0.1, share),
+        _number("taker_fee", taker_fee, -0.1, 0.1, share),
+    )
 
 
 def _number(name: str, value: object, low: float, high: float, wanted: str) -> float:

@@ -6,7 +6,7 @@ arrays that costs more than a hundred orders, and most of the time to compile. A
 
 import operator
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -16,9 +16,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
-from numba.core.typing import Signature
+from numba.core.typing import Context, Signature
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
-from numba.extending import NativeValue, lower_builtin, lower_getattr_generic, models, register_model, unbox
+from numba.extending import NativeValue, intrinsic, lower_builtin, lower_getattr_generic, models, register_model, unbox
 
 from mfsim.engine.view.record import Ints
 
@@ -125,6 +125,30 @@ def _from_python(kind: types.Type, instance: ir.Value, c: Any) -> NativeValue:
     table = c.builder.inttoptr(c.pyapi.long_as_longlong(address), _WORD.as_pointer())
     c.pyapi.decref(address)
     return NativeValue(table)
+
+
+@intrinsic
+def at_address(_: Context, example: types.Type, address: types.Type) -> tuple[Signature, Callable[..., ir.Value]]:
+    """In compiled code, the `Arrays` that has this address and is of the same class as the example."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]) -> ir.Value:
+        return builder.inttoptr(values[1], _WORD.as_pointer())
+
+    return example(example, types.int64), generate
+
+
+@intrinsic
+def prefetch(_: Context, record: types.Type) -> tuple[Signature, Callable[..., ir.Value]]:
+    """Have the processor fetch a record of an array, which will soon be written. A wrong index does no harm."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]) -> ir.Value:
+        pointer, number = context.get_value_type(types.voidptr), ir.IntType(32)
+        prototype = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(values[0], pointer), number(1), number(3), number(1)])
+        return context.get_dummy_value()
+
+    return types.none(record), generate
 
 
 @infer_getattr

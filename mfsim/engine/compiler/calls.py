@@ -74,18 +74,19 @@ def _call(
 
 
 @intrinsic
-def call_kernel(
-    _: Context, address: types.Type, state: types.Type, until: types.Type, most: types.Type
-) -> tuple[Signature, Callable[..., ir.Value]]:
-    """Call the compiled step from another kernel. By address, that kernel need not compile the step again."""
+def call_kernel(_: Context, address: types.Type, arguments: types.Type) -> tuple[Signature, Callable[..., ir.Value]]:
+    """Call a kernel that returns a whole number, from another. By address, it need not be compiled again.
+
+    The arguments must have the kernel's own types, except that an `Arrays` may be given as its address.
+    """
 
     def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]) -> ir.Value:
-        kinds = (types.voidptr, types.float64, types.int64)
+        kinds = tuple(arguments)
         function = builder.inttoptr(values[0], context.call_conv.get_function_type(types.int64, kinds).as_pointer())
-        table = builder.inttoptr(values[1], context.get_value_type(types.voidptr))
-        return context.call_conv.call_function(builder, function, types.int64, kinds, [table, *values[2:]])[1]
+        unpacked = [builder.extract_value(values[1], i) for i in range(len(kinds))]
+        return context.call_conv.call_function(builder, function, types.int64, kinds, unpacked)[1]
 
-    return types.int64(types.int64, types.int64, types.float64, types.int64), generate
+    return types.int64(types.int64, arguments), generate
 
 
 def address_of(compiled: CompileResult) -> int:

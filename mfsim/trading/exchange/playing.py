@@ -10,14 +10,15 @@ import numpy as np
 from mfsim.codes import ADD, CANCEL, FILL, key_of
 from mfsim.engine.book.queues import NO_SLOT
 from mfsim.engine.book.state import ENDED, FAULT, PAUSED, RAN, WAKE
-from mfsim.engine.compiler.arrays import Arrays
+from mfsim.engine.compiler.arrays import Arrays, prefetch
 from mfsim.engine.compiler.calls import call_kernel
 from mfsim.jit import inline
 from mfsim.trading.exchange import book, matching, records
-from mfsim.trading.exchange.state import FULL, ExchangeState, has_room
+from mfsim.trading.exchange.state import FULL, ExchangeState, Scalars, has_room
 
 # Flags of a row. A QUIET row is of an auction or a halt, where no trader's order can trade.
 STARTS_GROUP, NEW_ORDER, QUIET = 1, 2, 4
+AHEAD = 6  # rows. With many exchanges side by side, an order is seldom in the cache when its row comes
 
 
 class Rows(Arrays):
@@ -37,6 +38,8 @@ def play(state: ExchangeState, tape: Rows, until: float, pause: int) -> int:
             status = _find_group(state, tape, until, pause)
             if not scalars.in_group:
                 break
+            if not (scalars.recording | scalars.wake_on_order):
+                _play_plain_rows(state, tape, until, pause)
         status = _play_group(state, tape)
     scalars.next_time = tape.rows[scalars.row].time if scalars.row < tape.flow.events else tape.flow.next_time
     return status
@@ -54,7 +57,7 @@ def _find_group(state: ExchangeState, tape: Rows, until: float, pause: int) -> i
         # A simulation is never ahead of the traders, so that a shock or a new seed applies from the next order on.
         scalars.row = flow.events = flow.trades = 0
         instant = np.nextafter(flow.next_time, np.inf)
-        status = call_kernel(tape.step[0], tape.step[1], instant, min(pause - scalars.step, 1))
+        status = call_kernel(tape.step[0], (tape.step[1], instant, min(pause - scalars.step, 1)))
         if status == FAULT or (status not in (RAN, WAKE) and not flow.events):
             return status
         for row in range(flow.events):
@@ -66,6 +69,24 @@ def _find_group(state: ExchangeState, tape: Rows, until: float, pause: int) -> i
         return PAUSED
     scalars.in_group, scalars.had_order, scalars.had_print = 1, 0, 0
     return RAN
+
+
+@inline
+def _play_plain_rows(state: ExchangeState, tape: Rows, until: float, pause: int) -> None:
+    """Most rows only add or cancel an order, and touch no trader. A run of them is played as the start of one group."""
+    scalars, mid, last = state.scalars, book.tape_mid(state.scalars), tape.flow.events - 1
+    until = min(until, scalars.steady_until, state.returns[scalars.first_return].time if scalars.returns else until)
+    while scalars.row <= last and scalars.step < pause and not scalars.unsettled:
+        row, coming = tape.rows[scalars.row], tape.rows[min(scalars.row + AHEAD, last)]
+        if max(row.time, scalars.time) >= until or row.event == FILL or row.flags & QUIET or row.slot == NO_SLOT:
+            break
+        prefetch(state.orders[coming.slot])
+        prefetch(state.queues.links[coming.slot])
+        _begin_row(scalars, row)
+        _change_book(state, row)
+        scalars.row, scalars.in_group = scalars.row + 1, 2
+        if scalars.keeps_mids and book.tape_mid(scalars) != mid:
+            break
 
 
 @inline
@@ -98,18 +119,14 @@ def _play_group(state: ExchangeState, tape: Rows) -> int:
 
 @inline
 def _play_row(state: ExchangeState, row: Any) -> bool:
-    # Adding 0 widens the small integers, so that each helper is compiled for one type only.
-    scalars, side, key, slot = state.scalars, row.side + 0, key_of(row.side, row.price), row.slot + 0
+    scalars, (side, key, slot) = state.scalars, _order_of(row)
     if not scalars.in_row:
         if row.event != FILL:
             records.end_print(state)
         elif not scalars.printing:
             book.update_quotes(state)  # for the spread that the transaction meets
         scalars.in_row, scalars.unshared = 1, row.size
-        scalars.time = scalars.shift_time = max(scalars.time, row.time)
-        scalars.rows_begun += 1
-        if row.flags & NEW_ORDER:
-            scalars.step, scalars.had_order = scalars.step + 1, 1
+        _begin_row(scalars, row)
         matching.reshift(state)
     if not matching.return_volume(state):
         return False
@@ -126,16 +143,36 @@ def _play_row(state: ExchangeState, row: Any) -> bool:
         if scalars.recording:
             records.log_tape_fill(state, slot, side, shown, scalars.unshared, row.aggressor_id)
     if slot != NO_SLOT:
-        if row.event == ADD:
-            book.add(state, slot, side, key, row.size, row.order_id)
-            scalars.unsettled |= scalars.resting[1 - side] > 0
-        else:
-            book.resize(state, slot, state.orders[slot].size - row.size, state.orders[slot].taken)
-            scalars.cancellations += row.event == CANCEL and not state.orders[slot].size and not row.flags & QUIET
-        if scalars.recording:
-            records.list_order(state, slot)
-        book.follow_tape(state, side)
-        if scalars.law_shift < 0:  # how far the shift is held depends on the bid
-            matching.reshift(state)
+        _change_book(state, row)
     scalars.in_row = 0
     return True
+
+
+@inline
+def _order_of(row: Any) -> tuple[int, int, int]:
+    """Its side, key and slot. Adding 0 widens the small integers, so that each helper is compiled for one type only."""
+    return row.side + 0, key_of(row.side, row.price), row.slot + 0
+
+
+@inline
+def _begin_row(scalars: Scalars, row: Any) -> None:
+    is_order = int(row.flags & NEW_ORDER > 0)
+    scalars.time = scalars.shift_time = max(scalars.time, row.time)
+    scalars.rows_begun += 1
+    scalars.step, scalars.had_order = scalars.step + is_order, scalars.had_order | is_order
+
+
+@inline
+def _change_book(state: ExchangeState, row: Any) -> None:
+    scalars, (side, key, slot) = state.scalars, _order_of(row)
+    if row.event == ADD:
+        book.add(state, slot, side, key, row.size, row.order_id)
+        scalars.unsettled |= book.shown_key(scalars, side, key) + scalars.traders[1 - side] <= 0
+    else:
+        book.resize(state, slot, state.orders[slot].size - row.size, state.orders[slot].taken)
+        scalars.cancellations += row.event == CANCEL and not state.orders[slot].size and not row.flags & QUIET
+    if scalars.recording:
+        records.list_order(state, slot)
+    book.follow_tape(state, side)
+    if scalars.law_shift < 0:  # how far the shift is held depends on the bid
+        matching.reshift(state)

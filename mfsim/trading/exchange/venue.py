@@ -11,6 +11,7 @@ from mfsim import jit
 from mfsim.codes import BUY, SELL
 from mfsim.engine.book.state import INSTANT, NEEDS_ROOM, PAUSED, empty_trades
 from mfsim.engine.compiler.arrays import view_of
+from mfsim.engine.compiler.calls import address_of
 from mfsim.engine.flow import ENDLESS, Flow, Sink
 from mfsim.engine.snapshots import Snapshots
 from mfsim.engine.view.record import LEVELS
@@ -120,7 +121,7 @@ class Exchange:
 
     def advance(self, until: float, most: int) -> int:
         """Play what comes before this time, but no more than this many orders. Returns RAN, PAUSED, WAKE or ENDED."""
-        last = self.scalars.step + min(most, ENDLESS // 2)
+        last = self.scalars.step + most if most < ENDLESS else ENDLESS
         if self.scalars.trades > MOST_TRADES:
             self.flush()
         while True:
@@ -173,10 +174,7 @@ class Exchange:
         return int(self.state.orders["size"].sum())
 
     def depth(self, levels: int) -> np.ndarray:
-        """The prices, then the volumes, of each side's best levels. Those past the end of the book are 0."""
-        depth = np.zeros((2, 2, levels), np.int64)
-        self._kernels.depth(self.state, depth)
-        return depth
+        return depth_of(self.state, levels)
 
     def keep_mids(self) -> None:
         """From now on, for `mids`."""
@@ -212,6 +210,13 @@ class Exchange:
     def _make_room(self) -> None:
         self._flush_events()
         make_room(self.state, self.tape.slots)
+
+
+def depth_of(state: ExchangeState, levels: int) -> np.ndarray:
+    """The prices, then the volumes, of each side's best levels. Those past the end of the book are 0."""
+    depth = np.zeros((2, 2, levels), np.int64)
+    _kernels().depth(state, depth)
+    return depth
 
 
 class _Kernels(NamedTuple):
@@ -255,13 +260,22 @@ def _depth(state: ExchangeState, depth: np.ndarray) -> None:
 @cache
 def _kernels() -> _Kernels:
     """Compiled when the first exchange is made, so that a run with no trader does not wait for them."""
+    return _Kernels(*(jit.entry_point(*call) for call in _example_calls()))
+
+
+def kernel_address(name: str) -> int:
+    """For compiled code that drives an exchange itself, with `call_kernel`."""
+    return address_of(jit.compiled_kernel(*getattr(_example_calls(), name)))
+
+
+def _example_calls() -> _Kernels:
     state = empty_state(1)
     return _Kernels(
-        play=jit.entry_point(_play, state, rows_of(state.events, 0), 0.0, 0),
-        submit=jit.entry_point(_submit, state, 0.0, 0, 0, 0, True),
-        retract=jit.entry_point(_retract, state, 0.0, 0, 0),
-        refresh=jit.entry_point(_refresh, state, 0.0),
-        ahead=jit.entry_point(_ahead, state, 0),
-        impact=jit.entry_point(_impact, state, 0.0),
-        depth=jit.entry_point(_depth, state, np.zeros((2, 2, 1), np.int64)),
+        play=(_play, state, rows_of(state.events, 0), 0.0, 0),
+        submit=(_submit, state, 0.0, 0, 0, 0, True),
+        retract=(_retract, state, 0.0, 0, 0),
+        refresh=(_refresh, state, 0.0),
+        ahead=(_ahead, state, 0),
+        impact=(_impact, state, 0.0),
+        depth=(_depth, state, np.zeros((2, 2, 1), np.int64)),
     )

@@ -1,0 +1,141 @@
+"""One environment's trader, compiled: what `Trader` and `Gateway` do in SimPy. `i` is the environment's row."""
+
+import math
+
+from mfsim.codes import key_of, sign_of
+from mfsim.engine.book.heaps import NO_KEY
+from mfsim.engine.book.state import WAKE
+from mfsim.engine.compiler.arrays import at_address
+from mfsim.engine.compiler.calls import call_kernel
+from mfsim.engine.flow import ENDLESS
+from mfsim.gym.v1.state import PLACE_LIMIT, REDUCE, Batch, OwnOrder, Request
+from mfsim.jit import also_compiled, inline, outlined
+from mfsim.trading.exchange.state import FIRST_ID, FULL, ExchangeState, Scalars
+
+
+@inline
+def exchange_of(batch: Batch, i: int) -> ExchangeState:
+    return at_address(batch.exchange, batch.episodes[i].exchange)
+
+
+@also_compiled
+def value(scalars: Scalars, ticks: float) -> float:
+    """Of one unit, in cash."""
+    if scalars.in_currency:
+        return ticks * scalars.price_times / scalars.price_over
+    return math.exp(ticks * scalars.tick)
+
+
+@outlined
+def order_of(batch: Batch, i: int, order_id: int) -> OwnOrder:
+    """If nothing remains of it, a free slot."""
+    slot = 0
+    while slot < batch.task.orders - 1 and not (
+        batch.orders[i, slot].id == order_id and batch.orders[i, slot].remaining
+    ):
+        slot += 1
+    return batch.orders[i, slot]
+
+
+@outlined
+def outstanding(batch: Batch, i: int, side: int) -> int:
+    """The size that rests on this side, or is on its way there."""
+    total = 0
+    for slot in range(batch.task.orders):
+        total += batch.orders[i, slot].remaining * (batch.orders[i, slot].side == side)
+    return total
+
+
+@outlined
+def place(batch: Batch, i: int, action: int, side: int, price: int, size: int) -> int:
+    """Send an order, and return its id."""
+    episode, slot = batch.episodes[i], 0
+    while batch.orders[i, slot].remaining:
+        slot += 1
+    order = batch.orders[i, slot]
+    order.id, order.side, order.price = episode.next_id, side, price
+    order.remaining, order.filled, order.rests = size, 0, 0
+    episode.next_id += 1
+    _send(batch, i, action, order, size)
+    return order.id
+
+
+@outlined
+def reduce(batch: Batch, i: int, order: OwnOrder, size: int) -> None:
+    """Ask that no more than this size remain. What is filled while the request is on its way counts toward it."""
+    if size < order.remaining:
+        _send(batch, i, REDUCE, order, order.filled + size)
+
+
+@inline
+def _send(batch: Batch, i: int, action: int, order: OwnOrder, size: int) -> None:
+    episode = batch.episodes[i]
+    request = batch.requests[i, (episode.first_request + episode.requests) % batch.task.requests]
+    episode.requests += 1
+    request.time, request.action, request.size = episode.now + batch.task.latency, action, size
+    request.id, request.side, request.price = order.id, order.side, order.price
+
+
+@outlined
+def run(batch: Batch, i: int, until: float) -> bool:
+    """Play the tape and deliver requests up to this time. If that is infinite, stop when no order is left.
+
+    False if the exchange needs more room. It must then be called again.
+    """
+    episode, state = batch.episodes[i], exchange_of(batch, i)
+    while until < math.inf or outstanding(batch, i, 0) + outstanding(batch, i, 1) or state.scalars.incoming:
+        request = batch.requests[i, episode.first_request]
+        arrival = request.time if episode.requests else math.inf
+        status = call_kernel(batch.task.play, (state, episode.tape, min(arrival, until), ENDLESS))
+        emptied = _book_fills(batch, i)
+        if status not in (FULL, WAKE):
+            if arrival >= until:
+                episode.now = until
+                return True
+            episode.now, status = arrival, _deliver(batch, i, request)
+        if status == FULL and not (emptied | _book_fills(batch, i)):
+            return False
+    episode.now = max(episode.now, state.scalars.time)
+    return True
+
+
+@inline
+def _deliver(batch: Batch, i: int, request: Request) -> int:
+    """FULL leaves the request where it is."""
+    task, episode, state = batch.task, batch.episodes[i], exchange_of(batch, i)
+    order, may_rest = order_of(batch, i, request.id), request.action == PLACE_LIMIT
+    if request.action == REDUCE:
+        less = min(order.remaining, order.remaining + order.filled - request.size)
+        if less > 0:
+            if call_kernel(task.retract, (state, request.time, request.id, less)) == FULL:
+                return FULL
+            order.remaining -= less
+    else:
+        key = key_of(request.side, request.price) if may_rest else -NO_KEY
+        found = call_kernel(task.submit, (state, request.time, request.side, key, request.size, may_rest))
+        if found == FULL:
+            return FULL
+        _book_fills(batch, i)
+        order.rests = found >= FIRST_ID
+        order.remaining *= order.rests
+    episode.first_request = (episode.first_request + 1) % task.requests
+    episode.requests -= 1
+    return 0
+
+
+@outlined
+def _book_fills(batch: Batch, i: int) -> bool:
+    """Empty the exchange's buffers. False if there was nothing in them."""
+    task, episode, state = batch.task, batch.episodes[i], exchange_of(batch, i)
+    for row in range(state.scalars.fills):
+        fill = state.fills[row]
+        price = value(state.scalars, float(fill.price))
+        for order_id, rate in ((fill.order_id, task.maker_fee), (fill.aggressor_id, task.taker_fee)):
+            order = order_of(batch, i, order_id)
+            if order.remaining:
+                order.remaining, order.filled = order.remaining - fill.size, order.filled + fill.size
+                episode.position += sign_of(order.side) * fill.size
+                episode.cash -= sign_of(order.side) * fill.size * price + rate * fill.size * price
+    used = state.scalars.fills + state.scalars.trades
+    state.scalars.fills = state.scalars.trades = 0
+    return used > 0

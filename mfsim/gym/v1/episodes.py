@@ -1,0 +1,146 @@
+"""Some environments' episodes, side by side: it draws their starts, and drives the compiled steps."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from mfsim import jit
+from mfsim.codes import BUY, SELL, sign_of
+from mfsim.engine.compiler.arrays import view_of
+from mfsim.errors import MfsimError, unknown
+from mfsim.gym import rendering, tasks
+from mfsim.gym.v1 import steps
+from mfsim.gym.v1.account import value
+from mfsim.gym.v1.pool import Pool, Span
+from mfsim.gym.v1.state import EPISODE, OWN_ORDER, REQUEST, TASK, Batch
+from mfsim.gym.v1.tapes import RESTING
+from mfsim.parameters import whole
+from mfsim.trading.exchange import venue
+from mfsim.trading.exchange.state import empty_state, make_room
+from mfsim.trading.order import LARGEST_ORDER
+from mfsim.trading.trader import checked_account, side_index
+
+# Each task's own keys, with their defaults.
+TASKS: dict[str, dict[str, Any]] = {
+    "execution": {"side": "buy", "quantity": None, "steps": 40, "messages": 100},
+    "market_making": {"quantity": None, "limit": 5, "penalty": 0.01, "steps": 100, "messages": 100},
+}
+MOST_ENVIRONMENTS = 2**16
+
+
+class Episodes:
+    def __init__(self, task: str, count: int, keys: Mapping[str, Any]) -> None:
+        if task not in TASKS:
+            raise unknown("task", task, TASKS)
+        self.count, self.executes = whole("num_envs", count, 1, MOST_ENVIRONMENTS), task == "execution"
+        self._task, self.pool = _task_and_pool(TASKS[task], dict(keys))
+        self.quantity, self.lowest_action = int(self._task["quantity"]), 0 if self.executes else -1
+        self.action_space = Box(self.lowest_action, 1, (2,), np.float32)
+        self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (6 + self.executes,), np.float32)
+        self._exchanges = [empty_state(1) for _ in range(self.count)]
+        self._spans: list[Span | None] = [None] * self.count  # they keep the tapes alive
+        self._tapes, self._starts = np.zeros(self.count, np.int64), np.zeros(self.count)
+        self._depth = np.zeros((2, 2, tasks.DEPTH), np.int64)
+        self.batch = Batch(
+            task=self._task,
+            episodes=np.zeros(self.count, EPISODE),
+            orders=np.zeros((self.count, self._task["orders"]), OWN_ORDER),
+            requests=np.zeros((self.count, self._task["requests"]), REQUEST),
+            actions=np.zeros((self.count, 2)),
+            observations=np.zeros((self.count, 6 + self.executes), np.float32),
+            rewards=np.zeros(self.count),
+            exchange=self._exchanges[0],
+        )
+        self._link()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: one for name, one in vars(self).items() if name not in ("_begin", "_step_all")}
+
+    def __setstate__(self, kept: dict[str, Any]) -> None:
+        vars(self).update(kept)
+        self._link()
+
+    def _link(self) -> None:
+        """Addresses hold for one copy, in one process."""
+        for name, address in _exchange_kernels().items():
+            self._task[name] = address
+        self.batch.episodes["exchange"] = [exchange.address for exchange in self._exchanges]
+        self.batch.episodes["tape"] = [span.tape.tape.at_hand.address if span else 0 for span in self._spans]
+        self._begin = jit.entry_point(steps.begin, self.batch, 0, 0, np.zeros(0, RESTING), 0.0, self._depth)
+        self._step_all = jit.entry_point(steps.step_all, self.batch, 0, self._depth)
+
+    @property
+    def over(self) -> np.ndarray:
+        return self.batch.episodes["steps_left"] == 0
+
+    def reset(self, i: int, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> None:
+        """`options` may name the `tape` and the `start`."""
+        if options and ("tape" in options or "start" in options):
+            span, start = self.pool.find(options.get("tape"), options.get("start"))
+        else:
+            span, start = self.pool.draw(rng)
+        exchange, tape, checkpoint = self._exchanges[i], span.tape.tape, span.tape.before(start)
+        if len(exchange.orders) < tape.slots:
+            make_room(exchange, tape.slots)
+        exchange.scalars.reshape(1).view(np.int64)[:] = checkpoint.scalars  # as a record, it would go field by field
+        self._spans[i], self._tapes[i], self._starts[i] = span, span.number, start
+        self.batch.episodes["tape"][i] = tape.at_hand.address
+        self._begin(self.batch, i, exchange.own.shape[1], checkpoint.resting, start, self._depth)
+
+    def step(self) -> None:
+        """With `batch.actions`, which must be in range. An episode that is over stays as it is, with no reward."""
+        self.batch.rewards[:] = row = 0
+        while (row := self._step_all(self.batch, row, self._depth)) >= 0:
+            make_room(self._exchanges[row], 0)
+
+    def infos(self) -> dict[str, np.ndarray]:
+        wealth, position = self.batch.episodes["wealth"].copy(), self.batch.episodes["position"].copy()
+        where = {"tape": self._tapes.copy(), "start": self._starts.copy()}
+        if self.executes:
+            return {"shortfall": -wealth, "left": self.quantity - np.abs(position)} | where
+        return {"wealth": wealth, "position": position} | where
+
+    def frame(self, i: int) -> rendering.Frame:
+        if not self._spans[i]:
+            raise MfsimError("There is no episode to render. Call reset().")
+        exchange, episode, own = self._exchanges[i], self.batch.episodes[i], Counter[int]()
+        for order in self.batch.orders[i]:
+            own[int(order["price"])] += int(order["remaining"] * order["rests"])
+        scalars = view_of(exchange.scalars)
+        to_price, position = partial(value, scalars), int(episode["position"])
+        wealth = episode["cash"] + position * to_price((scalars.tape[SELL] - scalars.tape[BUY]) / 2)
+        return rendering.Frame(venue.depth_of(exchange, rendering.LEVELS), own, to_price, position, wealth)
+
+
+def _task_and_pool(defaults: Mapping[str, Any], keys: dict[str, Any]) -> tuple[np.ndarray, Pool]:
+    """What can be refused quickly comes before the pool is made."""
+    given, task = {name: keys.pop(name, default) for name, default in defaults.items()}, np.zeros((), TASK)
+    account = checked_account(**{name: keys.pop(name, 0) for name in tasks.ACCOUNT})
+    task["latency"], task["maker_fee"], task["taker_fee"] = account
+    task["steps"] = count = whole("steps", given["steps"], 1, 10**9)
+    task["sign"] = sign_of(side_index(given["side"])) if "side" in given else 0
+    task["penalty"] = tasks.checked_penalty(given.get("penalty", 0))
+    limit = whole("limit", given.get("limit", 1), 1, LARGEST_ORDER)
+    pool = Pool(keys, count, whole("messages", given["messages"], 1, 10**9))
+    scales = pool.scales
+    task["interval"], task["spread"], task["move"] = scales.interval, scales.spread, scales.move
+    if task["sign"]:
+        task["quantity"] = tasks.execution_quantity(given["quantity"], scales, count)
+    else:
+        task["quantity"] = tasks.quote_quantity(given["quantity"], scales)
+    task["most"] = limit * task["quantity"]
+    # A step sends two orders and five requests at most. At the deadline each order is withdrawn, and one is sent.
+    steps_in_flight = min(math.ceil(account[0] / scales.interval) + 1, count)
+    task["orders"] = 2 * steps_in_flight + 4
+    task["requests"] = 5 * steps_in_flight + task["orders"]
+    return task, pool
+
+
+@cache
+def _exchange_kernels() -> dict[str, int]:
+    return {name: venue.kernel_address(name) for name in ("play", "submit", "retract")}

@@ -1,0 +1,159 @@
+"""The pool: which tapes an environment has, which part of them it may use, and how they are renewed."""
+
+import itertools
+import math
+from bisect import bisect
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mfsim.codes import FILL
+from mfsim.config.dotted import top
+from mfsim.engine.flow import ENDLESS
+from mfsim.errors import MfsimError, unknown
+from mfsim.gym.tasks import MARGIN, OUTLASTS, Scales, stride_of, usual_move, with_default_stock
+from mfsim.gym.v1.tapes import IndexedTape, SimulatedTapes, real_tapes
+from mfsim.parameters import whole
+from mfsim.threads import in_parallel, physical_memory
+from mfsim.trading.exchange.playing import QUIET
+
+SPLITS = ("train", "test", "all")
+USUAL_TAPES, USUAL_BYTES = 32, 250e6  # the default size is the smaller of the two, and two tapes at least
+MEASURED_TAPES, MEASURED_BYTES = 4, 100e6  # the first tapes for training give the scales
+TEST_SHARE = 0.25  # of real data: its last days, or the end of its only day
+
+
+class Span(NamedTuple):
+    """The part of a tape that episodes may use."""
+
+    tape: IndexedTape
+    number: int
+    begin: float
+    end: float
+
+
+def _whole_span(tape: IndexedTape, number: int) -> Span:
+    return Span(tape, number, MARGIN * tape.tape.duration, (1 - MARGIN) * tape.tape.duration)
+
+
+class Pool:
+    """`keys` are `tapes`, `split` and `renew_every`, as docs/gym.md has them, and those of `Market`.
+
+    The scales come from the data for training alone, so that a policy sees the same units in every split.
+    """
+
+    def __init__(self, keys: Mapping[str, Any], steps: int, messages: int) -> None:
+        keys = {key: value for key, value in keys.items() if value is not None}
+        size, split, renew_every = keys.pop("tapes", None), keys.pop("split", "train"), keys.pop("renew_every", None)
+        if split not in SPLITS:
+            raise unknown("split", split, SPLITS)
+        self._renew_every = math.inf if renew_every is None else whole("renew_every", renew_every, 1)
+        self._is_test, self._episodes, self._spans = split == "test", 0, list[Span]()
+        if "replay" in keys:
+            if size is not None or renew_every is not None:
+                raise MfsimError("A replay's pool is its real days, so it takes neither tapes nor renew_every.")
+            self._simulated, self._real = None, real_tapes(keys)
+            splits = _split_days([_whole_span(tape, number) for number, tape in enumerate(self._real)])
+            self.scales = _scales(splits["train"][:MEASURED_TAPES], messages)
+            self._length = steps * self.scales.interval
+            self._use(splits[split])
+            return
+        if any(top(key) == "data" for key in keys) or split == "all":
+            raise MfsimError('data and split="all" are for real days. Give replay=FILES too, or leave them out.')
+        size = None if size is None else whole("tapes", size, 1)
+        self._simulated = SimulatedTapes(with_default_stock(keys))
+        (first,) = self._made(range(1), False)
+        if size and size * first.tape.nbytes > physical_memory():
+            raise MfsimError(f"{size:,} tapes need about {size * first.tape.nbytes / 1e9:,.0f} GB. Ask for fewer.")
+        measured = self._made(range(min(int(MEASURED_BYTES // first.tape.nbytes) or 1, MEASURED_TAPES)), False)
+        self.scales = _scales(measured, messages)
+        self._length = steps * self.scales.interval
+        self._use([first])  # refuses an episode that is too long, before the wait
+        usual = min(max(int(USUAL_BYTES // first.tape.nbytes), 2), USUAL_TAPES)
+        self._use(self._made(range(size or usual), self._is_test))
+
+    def __len__(self) -> int:
+        return len(self._spans)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(span.tape.nbytes for span in self._spans)
+
+    @property
+    def disjoint_episodes(self) -> int:
+        """How many fit end to end."""
+        return sum(int((span.end - span.begin) / self._length) for span in self._spans)
+
+    def draw(self, rng: np.random.Generator) -> tuple[Span, float]:
+        """A tape and the time of a start. All starts that leave room for the episode are equally likely."""
+        if self._episodes >= self._renew_every:
+            self._renew()
+        self._episodes += 1
+        place = rng.random() * self._ends[-1]
+        index = min(bisect(self._ends, place), len(self._spans) - 1)
+        return self._spans[index], self._spans[index].end - self._length - (self._ends[index] - place)
+
+    def find(self, number: object, start: object) -> tuple[Span, float]:
+        """The episode that `draw` gave, or any other that lies in the pool."""
+        span = next((span for span in self._spans if span.number == number), None)
+        if span is None:
+            raise MfsimError(f"tape must be from {self._spans[0].number} to {self._spans[-1].number}, not {number!r}.")
+        last = span.end - self._length
+        if not (isinstance(start, int | float | np.number) and span.begin - 1e-6 <= float(start) <= last + 1e-6):
+            raise MfsimError(f"start must be a time from {span.begin:g} to {last:g}, not {start!r}.")
+        return span, float(start)
+
+    def _renew(self) -> None:
+        """A new session takes the place of the oldest. Episodes that are under way keep their tapes."""
+        number = self._spans[-1].number + 1
+        self._use(self._spans[1:] + self._made(range(number, number + 1), self._is_test))
+        self._episodes = 0
+
+    def _made(self, numbers: range, is_test: bool) -> list[Span]:
+        def make(number: int) -> Span:
+            assert self._simulated
+            return _whole_span(self._simulated.tape(number, is_test), number)
+
+        return in_parallel(make, numbers) if len(numbers) > 1 else [make(numbers[0])]
+
+    def _use(self, spans: list[Span]) -> None:
+        """A tape that is too short for an episode, such as half a day among whole ones, is never drawn."""
+        ends = list(itertools.accumulate(max(span.end - span.begin - self._length, 0) for span in spans))
+        if not ends[-1]:
+            raise MfsimError(OUTLASTS)
+        self._spans, self._ends = spans, ends
+
+
+def _split_days(days: list[Span]) -> dict[str, list[Span]]:
+    """The test comes after the training, and no episode of one overlaps an episode of the other."""
+    if len(days) > 1:
+        cut = len(days) - math.ceil(TEST_SHARE * len(days))
+        return {"train": days[:cut], "test": days[cut:], "all": days}
+    time = days[0].end - TEST_SHARE * (days[0].end - days[0].begin)
+    return {"train": [days[0]._replace(end=time)], "test": [days[0]._replace(begin=time)], "all": days}
+
+
+def _scales(spans: list[Span], messages: int) -> Scales:
+    """A message is a limit order, a cancellation or a transaction, however many orders that fills."""
+    others = transactions = volume = 0
+    for span in spans:
+        rows = span.tape.tape.rows
+        rows = rows[slice(*rows["time"].searchsorted([span.begin, span.end]))]
+        fills = rows[(rows["event"] == FILL) & (rows["size"] > 0)]
+        others += np.count_nonzero((rows["event"] != FILL) & (rows["flags"] & QUIET == 0))
+        transactions, volume = transactions + len(np.unique(fills["aggressor_id"])), volume + int(fills["size"].sum())
+    if not volume:
+        raise MfsimError(OUTLASTS)
+    duration = sum(span.end - span.begin for span in spans)
+    interval = messages * duration / int(others + transactions)
+    stride, moves, spreads = stride_of(interval, duration / len(spans)), [], []
+    for span in spans:
+        exchange, mids = span.tape.exchange(), []
+        for time in np.arange(span.begin, span.end, stride).tolist():
+            exchange.advance(time, ENDLESS)
+            mids.append(exchange.background_mid())
+            spreads.append(exchange.top_keys[0] + exchange.top_keys[1])
+        moves += np.diff(mids).tolist()
+    move = usual_move(moves, interval, stride)
+    return Scales(interval, float(np.mean(spreads)), move, volume * interval / duration, volume / transactions)

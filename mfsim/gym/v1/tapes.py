@@ -1,0 +1,148 @@
+"""Tapes that an episode can enter at any time, simulated or real."""
+
+import hashlib
+import math
+import pickle
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from mfsim.config.dotted import leaves, top
+from mfsim.config.resolution import resolve
+from mfsim.data.loading.real_days import ReplayKeys, paths_of
+from mfsim.engine.book.state import ENDED
+from mfsim.engine.clock import BATCH, warm_up
+from mfsim.engine.flow import ENDLESS
+from mfsim.errors import MfsimError
+from mfsim.run.simulation import new_flow
+from mfsim.trading.exchange.law import SquareRootLaw
+from mfsim.trading.exchange.playing import STARTS_GROUP
+from mfsim.trading.exchange.tapes import RecordedTape
+from mfsim.trading.exchange.venue import Exchange
+
+RESTING = np.dtype([("key", "i8"), ("size", "i8"), ("slot", "i4"), ("side", "i4")])
+CLOSEST = 256  # rows between two checkpoints
+
+# Environments with the same market share its tapes, for as long as any of them holds one.
+_shared: WeakValueDictionary[object, Any] = WeakValueDictionary()
+
+
+class Checkpoint(NamedTuple):
+    """An exchange with no trader, between two of the tape's rows."""
+
+    scalars: np.ndarray  # the exchange's, as whole words
+    resting: np.ndarray  # RESTING: the worst price first, and the oldest first at each price
+
+
+class IndexedTape:
+    """A tape with checkpoints. They are as many rows apart as the book has orders, so they take less memory than it."""
+
+    def __init__(self, tape: RecordedTape, law: SquareRootLaw, min_orders: int) -> None:
+        self.tape, self.law, self.min_orders = tape, law, min_orders
+        exchange, times = self.exchange(), [0.0]
+        self._checkpoints = [_checkpoint(exchange)]
+        while (row := exchange.scalars.row + max(exchange.scalars.tape_orders, CLOSEST)) < len(tape.rows):
+            times.append(math.nextafter(tape.rows["time"][row], math.inf))
+            exchange.advance(times[-1], ENDLESS)
+            self._checkpoints.append(_checkpoint(exchange))
+        self._times = np.array(times)
+        self.nbytes = tape.rows.nbytes + sum(one.scalars.nbytes + one.resting.nbytes for one in self._checkpoints)
+
+    def exchange(self) -> Exchange:
+        return Exchange(self.tape, self.law, self.min_orders, None, False)
+
+    def before(self, time: float) -> Checkpoint:
+        return self._checkpoints[self._times.searchsorted(time, "right") - 1]
+
+    def __deepcopy__(self, _: object) -> "IndexedTape":
+        return self
+
+
+def _checkpoint(exchange: Exchange) -> Checkpoint:
+    orders = exchange.state.orders
+    slots = np.flatnonzero(orders["size"])
+    slots = slots[np.lexsort((orders["since"][slots], -orders["key"][slots]))]
+    resting = np.empty(len(slots), RESTING)
+    resting["slot"] = slots
+    for name in ("key", "size", "side"):
+        resting[name] = orders[name][slots]
+    scalars = exchange.state.scalars.copy()
+    scalars["trades"] = scalars["untaken"] = scalars["tape_orders"] = 0  # adding the orders counts them again
+    return Checkpoint(scalars.reshape(1).view(np.int64), resting)
+
+
+class SimulatedTapes:
+    """The sessions of one market. Each number gives another."""
+
+    def __init__(self, keys: Mapping[str, Any]) -> None:
+        config = resolve({"orders": None} | dict(keys))
+        if config.session and not any(top(key) == "response" for key in keys):
+            keys = {**keys, "response": "square_root"}  # also where a user's component reads the market
+            config = resolve({"orders": None} | keys)
+        if not config.law:
+            raise MfsimError(
+                "The v1 environments trade over the tape of a session or a real day, with response=square_root. Use a "
+                "stock such as aapl_2012, family=reactive or replay. For any other market, use the v0 environment."
+            )
+        config.key_warnings.warn(leaves(config.given))
+        self._config, self._law = config, config.law
+        # A user's own object may be changed between two environments, or may not pickle.
+        settings = config.model, config.law, config.keys.orders
+        self._identity = hashlib.sha256(pickle.dumps(settings)).digest() if config.repeatable else object()
+
+    def seed(self, number: int, is_test: bool) -> int:
+        """No tape for training has the seed of one for testing, or of a backtest's day, whatever the key `seed`."""
+        return ((2 * self._config.keys.seed + 2 + is_test) << 40) + number
+
+    def tape(self, number: int, is_test: bool) -> IndexedTape:
+        key = self._identity, self.seed(number, is_test)
+        return _shared.get(key) or _shared.setdefault(key, self._simulated(key[1]))
+
+    def _simulated(self, seed: int) -> IndexedTape:
+        flow, log = new_flow(self._config, seed), _Log()
+        warm_up(flow, log, recording=True)
+        opening = log.parts.pop()
+        while flow.advance(math.inf, BATCH) != ENDED:
+            pass
+        flow.flush()
+        rows = np.concatenate([opening[:0], *log.parts])
+        rows["flags"] = STARTS_GROUP * (np.diff(rows["time"], prepend=-1) > 0)
+        reached_close = flow.scalars.order_time >= flow.scalars.duration
+        duration = flow.scalars.duration if reached_close else flow.scalars.time
+        slots = int(max(opening["slot"].max(initial=0), rows["slot"].max(initial=0))) + 1
+        tape = RecordedTape(opening, rows, slots, flow.step, flow.model.lattice, duration)
+        return IndexedTape(tape, self._law, flow.model.min_orders)
+
+
+class _Log:
+    """A `Sink` that keeps the events alone."""
+
+    def __init__(self) -> None:
+        self.parts: list[np.ndarray] = []
+
+    def signs(self, signs: np.ndarray) -> None:
+        pass
+
+    def trades(self, trades: dict[str, np.ndarray]) -> None:
+        pass
+
+    def events(self, events: np.ndarray) -> None:
+        self.parts.append(events)
+
+
+class RealTapes(list[IndexedTape]):
+    """The days of some files, in order. Unlike a plain list, it can be held weakly."""
+
+
+def real_tapes(keys: Mapping[str, Any]) -> RealTapes:
+    given = ReplayKeys.of(keys)
+    paths = [path.resolve() for path in paths_of(given.replay, "replay")]
+    files = [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path]) if file.exists()]
+    key = repr((paths, [file.stat().st_mtime_ns for file in files], asdict(given.data), given.Y, given.book))
+    if (found := _shared.get(key)) is None:
+        laws = ((day.tape, day.totals._replace(Y=given.Y or 0)) for day in given.days())
+        found = _shared[key] = RealTapes(IndexedTape(tape, law, given.book.min_orders) for tape, law in laws)
+    return found
