@@ -1,4 +1,7 @@
-"""Prints a peer's seconds per order. It imports nothing of mfsim, so that it runs in the peers' own environment."""
+"""For each line of a peer's name and a file, prints the peer's seconds for an order or a row.
+
+It imports nothing of mfsim, so that it runs in the peers' own environment.
+"""
 
 import contextlib
 import io
@@ -6,6 +9,7 @@ import random
 import sys
 import time
 import warnings
+from functools import cache, partial
 
 import numpy as np
 
@@ -71,7 +75,70 @@ def pams_seconds(steps: int = 5000) -> float:
     return (time.perf_counter() - start) / counter.orders
 
 
+@cache
+def hftbacktest_events(path: str) -> np.ndarray:
+    """mfsim's rows of a day, with prices in ticks. A fill is a FILL_EVENT, and then a change of the order."""
+    import hftbacktest as h
+
+    tape, sizes, events = np.load(path), {}, []
+    rows = np.concatenate([tape["opening"], tape["rows"]])[["time", "event", "side", "price", "size", "order_id"]]
+    for seconds, event, side, price, size, name in rows.tolist():
+        kinds = [(h.FILL_EVENT, size)] * (event == 2)
+        if name >= 0:
+            sizes[name] = left = size if event == 0 else sizes[name] - size
+            kinds.append(
+                (h.ADD_ORDER_EVENT if event == 0 else h.MODIFY_ORDER_EVENT if left else h.CANCEL_ORDER_EVENT, left)
+            )
+        flags, stamp = h.EXCH_EVENT | h.LOCAL_EVENT | (h.SELL_EVENT if side else h.BUY_EVENT), int((seconds + 2) * 1e9)
+        events += [(kind | flags, stamp, stamp, price, amount, name + 1, 0, 0) for kind, amount in kinds]
+    return np.array(events, h.event_dtype)
+
+
+def every_second(backtest: object) -> None:
+    """The strategy of benchmarks/speed.py. The last three arguments are good till cancelled, limit, and wait."""
+    name = 0
+    while backtest.elapse(1_000_000_000) == 0:
+        for old in range(max(name - 1, 1), name + 1):
+            if backtest.orders(0).get(old).cancellable:
+                backtest.cancel(0, old, True)
+        backtest.clear_inactive_orders(0)
+        backtest.submit_buy_order(0, name + 1, backtest.depth(0).best_bid, 100, 0, 0, True)
+        backtest.submit_sell_order(0, name + 2, backtest.depth(0).best_ask, 100, 0, 0, True)
+        name += 2
+
+
+@cache
+def compiled_strategy() -> object:
+    import numba
+
+    return numba.njit(every_second)
+
+
+def hftbacktest_seconds(path: str, compiled: bool) -> float:
+    """With its order-by-order queues and no latency. Its users compile their strategies with numba."""
+    import hftbacktest as h
+
+    events, start = hftbacktest_events(path), time.perf_counter()
+    asset = h.BacktestAsset().data([events]).linear_asset(1.0).constant_order_latency(0, 0).l3_fifo_queue_model()
+    asset = asset.no_partial_fill_exchange().trading_value_fee_model(0, 0).tick_size(1).lot_size(1)
+    backtest = h.HashMapMarketDepthBacktest([asset])
+    (compiled_strategy() if compiled else every_second)(backtest)
+    seconds = time.perf_counter() - start
+    assert backtest.state_values(0).num_trades > 0
+    backtest.close()
+    return seconds / len(np.load(path)["rows"])
+
+
+CASES = {
+    "bourse, our flow": bourse_seconds,
+    "bourse, in batches": bourse_batches_seconds,
+    "pams": lambda _: pams_seconds(),
+    "hftbacktest, compiled": partial(hftbacktest_seconds, compiled=True),
+    "hftbacktest, from Python": partial(hftbacktest_seconds, compiled=False),
+}
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # PAMS warns of each price that it rounds
-    bourse_cases = {"bourse, our flow": bourse_seconds, "bourse, in batches": bourse_batches_seconds}
-    print(pams_seconds() if sys.argv[1] == "pams" else bourse_cases[sys.argv[1]](sys.argv[2]))
+    for line in sys.stdin:
+        name, path = line.rstrip("\n").split("\t")
+        print(CASES[name](path), flush=True)

@@ -1,4 +1,4 @@
-"""python -m benchmarks.scale: time and peak memory of whole commands. It needs Linux or macOS, and the joblib extra."""
+"""python -m benchmarks.scale: time and peak memory of whole commands. It needs Linux or macOS, and the test extra."""
 
 import argparse
 import os
@@ -28,27 +28,54 @@ print(sum(spent), time.perf_counter() - start - sum(spent))
 """
 
 
+VECTOR = """
+import sys
+from benchmarks.speed import vector_steps
+count = int(sys.argv[1])
+print(f"{1 / vector_steps('Execution', count)():,.0f} steps a second with {count:,} environments", file=sys.stderr)
+"""
+
+
 def measure(*words: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "mfsim", *words, f"hydra.run.dir={folder}"]
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, disk = time.perf_counter() - start, sum(path.stat().st_size for path in Path(folder).rglob("*"))
+        return _measure(["-m", "mfsim", *words, f"hydra.run.dir={folder}"], " ".join(words), Path(folder))
+
+
+def _measure(arguments: list[str], label: str, folder: Path | None = None) -> float:
+    """The memory is that of the largest process."""
+    start, errors = time.perf_counter(), subprocess.DEVNULL if folder else None
+    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=errors)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds, disk = time.perf_counter() - start, sum(path.stat().st_size for path in folder.rglob("*")) if folder else 0
     if status:
-        raise SystemExit(f"{' '.join(command)} failed.")
+        raise SystemExit(f"{label} failed.")
     memory = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(
-        f"{seconds:7.1f} s {memory / 1e6:6,.0f} MB of memory {disk / 1e6:7,.0f} MB of disk   {' '.join(words)}",
-        flush=True,
-    )
+    print(f"{seconds:7.1f} s {memory / 1e6:6,.0f} MB of memory {disk / 1e6:7,.0f} MB of disk   {label}", flush=True)
     return seconds
+
+
+def trading() -> None:
+    """Ten times the days, the rows of a day, and the environments."""
+    for days in (10, 100):
+        measure("backtest", "strategy=market_maker", "stock=aapl_2012", f"days={days}")
+    for orders in (200_000, 2_000_000):
+        with tempfile.TemporaryDirectory() as folder:
+            keys = f"orders={orders}", "size=lognormal", "arrival=poisson", "execution=size", "record=events"
+            command = [sys.executable, "-m", "mfsim", *keys, "report=false", f"hydra.run.dir={folder}"]
+            subprocess.run(command, check=True, capture_output=True)
+            print(f"A day of {orders:,} orders:")
+            measure("backtest", "strategy=market_maker", f"replay={folder}")
+    for count in (256, 2560):
+        _measure(["-c", VECTOR, str(count)], f"205 steps of {count:,} environments, with the making of the pool")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--billion", action="store_true", help="also run a billion orders")
+    parser.add_argument("--trading", action="store_true", help="backtests and environments, in place of runs")
     arguments = parser.parse_args()
+    if arguments.trading:
+        return trading()
     measure()
     with tempfile.TemporaryDirectory() as folder:
         output = subprocess.check_output([sys.executable, "-c", PHASES, f"hydra.run.dir={folder}"], text=True)

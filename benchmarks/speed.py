@@ -8,8 +8,10 @@ import statistics
 import subprocess
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +22,13 @@ import simpy
 import mfsim
 from benchmarks.plain import plain_replay, plain_simpy
 from mfsim.data.loading.reading import read_flow
+from mfsim.data.loading.real_days import RealDay, ReplayKeys
 from mfsim.data.options import Options
 from mfsim.data.writing.export import export
 from mfsim.gym import evaluate, twap
 
 ORDERS = 2_000_000
-Case = Callable[[], float]  # seconds for each order or event
+Case = Callable[[], float]  # seconds for each order, row or step
 
 
 @dataclass
@@ -108,8 +111,61 @@ def depth(calls: int = 10_000) -> Case:
 
 
 def gym_steps(episodes: int = 25) -> Case:
-    env = gymnasium.make("mfsim.gym:mfsim/Execution-v0")
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        env = gymnasium.make("mfsim.gym:mfsim/Execution-v0")
     return timed(lambda: evaluate(env, twap, range(episodes)), 40 * episodes)
+
+
+def vector_steps(task: str, count: int = 256, calls: int = 205, **keys: Any) -> Case:
+    """With random actions, which trade and requote more than a trained policy's. A call that only resets is no step."""
+    envs = gymnasium.make_vec(f"mfsim.gym:mfsim/{task}-v1", count, **keys)
+    actions = np.random.default_rng(0).uniform(envs.single_action_space.low, 1, (calls, count, 2))
+    envs.reset(seed=0)
+
+    def case() -> float:
+        start, resets = time.perf_counter(), 0
+        for row in actions:
+            _, _, terminated, truncated, _ = envs.step(row)
+            resets += np.count_nonzero(terminated | truncated)
+        return (time.perf_counter() - start) / (calls * count - resets)
+
+    return case
+
+
+def new_tapes(count: int = 4) -> Case:
+    seeds = itertools.count(1)
+    return timed(lambda: gymnasium.make("mfsim.gym:mfsim/Execution-v1", tapes=count, seed=next(seeds)), count)
+
+
+def every_second(market: mfsim.Market, trader: mfsim.Trader) -> Generator[simpy.Event, None, None]:
+    while True:
+        trader.cancel_all()
+        trader.limit_order("buy", market.bid, 100)
+        trader.limit_order("sell", market.ask, 100)
+        yield market.env.timeout(1)
+
+
+def traded_day(day: RealDay) -> Case:
+    def work() -> None:
+        market = mfsim.Market(simpy.Environment(), replay=day)
+        market.env.process(every_second(market, market.trader()))
+        market.env.run(market.done)
+
+    return timed(work, len(day.tape.rows))
+
+
+def peers(python: str | None, names: list[str], path: Path) -> dict[str, Case]:
+    """They run in a process of their own, which waits between its turns."""
+    if not python:
+        return {}
+    command = [python, str(Path(__file__).with_name("peers.py"))]
+    process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+    def case(name: str) -> float:
+        print(name, path, sep="\t", file=process.stdin, flush=True)
+        return float(process.stdout.readline())
+
+    return {name: partial(case, name) for name in names}
 
 
 def our_flow(path: Path, orders: int = 300_000) -> None:
@@ -134,7 +190,9 @@ def replays(folder: Path) -> dict[str, Case]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", help="a Python that has bourse and pams")
+    parser.add_argument("--hftbacktest", help="a Python that has hftbacktest, whose NumPy is too new for bourse")
     parser.add_argument("--calibration", help="a saved calibration, to time the empirical family")
+    parser.add_argument("--day", help="a real day to trade in. By default it is a simulated one")
     parser.add_argument("--rounds", type=int, default=9)
     arguments = parser.parse_args()
     if hasattr(os, "sched_setaffinity"):
@@ -155,24 +213,32 @@ def main() -> None:
         "a session of aapl_2012": session(),
         "depth(), a call": depth(),
         "Execution-v0, a step": gym_steps(),
+        "Execution-v1, a step": vector_steps("Execution"),
+        "MarketMaking-v1, a step": vector_steps("MarketMaking", calls=202),
+        "Execution-v1, renew_every=500": vector_steps("Execution", renew_every=500),
+        "a new tape for the pool": new_tapes(),
     }
     if arguments.calibration:
         cases["empirical family"] = simulated(calibration=arguments.calibration, family="empirical")
     with tempfile.TemporaryDirectory() as folder:
         our_flow(flow := Path(folder) / "flow.npz")
-        for peer in ("bourse, our flow", "bourse, in batches", "pams") if arguments.peers else ():
-            command = [arguments.peers, str(Path(__file__).with_name("peers.py")), peer, str(flow)]
-            cases[peer] = lambda command=command: float(subprocess.check_output(command))  # type: ignore[misc]
+        if not arguments.day:
+            mfsim.simulate(stock="aapl_2012", record="events").save(Path(folder) / "day")
+        day = ReplayKeys(arguments.day or Path(folder) / "day").day()
+        np.savez(tape := Path(folder) / "tape.npz", opening=day.tape.opening, rows=day.tape.rows)
+        cases["a row of a day, requoting"] = traded_day(day)
+        cases |= peers(arguments.hftbacktest, ["hftbacktest, compiled", "hftbacktest, from Python"], tape)
+        cases |= peers(arguments.peers, ["bourse, our flow", "bourse, in batches", "pams"], flow)
         cases |= replays(Path(folder) / "run")
         # The cases take turns, so that a change in the machine's load falls on all alike. The first round warms up.
         rounds = [{name: case() for name, case in cases.items()} for _ in range(arguments.rounds + 1)][1:]
-    print(f"{'Medians of the rounds':28}{'ns each':>10}{'a second':>14}{'speed / plain':>15}{'time / mfsim':>14}")
+    print(f"{'Medians of the rounds':32}{'ns each':>10}{'a second':>14}{'speed / plain':>15}{'time / mfsim':>14}")
     for name in cases:
         plain = "plain Python replay" if "replay" in name else "plain SimPy"
         seconds = statistics.median(times[name] for times in rounds)
         faster = statistics.median(times[plain] / times[name] for times in rounds)
         slower = statistics.median(times[name] / times["mfsim"] for times in rounds)
-        print(f"{name:28}{seconds * 1e9:10,.0f}{1 / seconds:14,.0f}{faster:15.2f}{slower:14.2f}")
+        print(f"{name:32}{seconds * 1e9:10,.0f}{1 / seconds:14,.0f}{faster:15.2f}{slower:14.2f}")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import simpy
 
 from mfsim.engine.book.state import ENDED, INSTANT, PAUSED, RAN, WAKE
 from mfsim.engine.flow import Flow, Sink
-from mfsim.engine.scheduling import LAST, after_all_at, next_event_time, succeed_now
+from mfsim.engine.scheduling import after_all_at, next_event_time, schedule_last, succeed_now
 from mfsim.errors import MfsimError
 
 BATCH = 2**16  # orders between two returns to SimPy, at most
@@ -56,7 +56,7 @@ class Listener:
         return False
 
     def announce(self) -> simpy.Event | None:
-        """Trigger the events that the latest order caused. One event may be returned, for the clock to trigger."""
+        """Trigger the events that the latest order caused. A lone one may be returned, for the clock to trigger."""
         return None
 
 
@@ -136,11 +136,34 @@ class _Clock:
         self._set_alarm()
 
     def _ring(self, alarm: simpy.Event) -> None:
+        """With one market, a process that wakes at every order costs one SimPy event here, and three in general."""
         if alarm is not self._alarm:
             return
-        if len(self._markets) == 1:
-            self._run_alone(self._markets[0], alarm)
+        if len(self._markets) != 1:
+            self._ring_for_several()
             return
+        (market,) = self._markets
+        flow, origin = market.flow, market.origin
+        scalars, until = flow.scalars, next_event_time(self._env) - origin
+        start = scalars.next_time
+        try:
+            status = flow.advance(until if until > start else _just_after(start), BATCH)
+        except (Exception, KeyboardInterrupt) as error:
+            self._abandon(error)
+            raise
+        event = None
+        if status == WAKE and scalars.time == start and until > start:  # the notice is of now, and nobody else is due
+            event = market.listener.announce()
+        elif status != RAN:
+            self._schedule_notice(market, status)
+            self._set_alarm()
+            return
+        alarm.callbacks = self._ringing
+        schedule_last(self._env, alarm, origin + market.as_time(scalars.next_time))
+        if event is not None:
+            succeed_now(event)
+
+    def _ring_for_several(self) -> None:
         try:
             self._run_batch()
         except (Exception, KeyboardInterrupt) as error:
@@ -158,33 +181,6 @@ class _Clock:
             market = self._markets.pop()
             market.cut_short = error
             self._env.timeout(1).callbacks.append(lambda _, market=market: market.finish())  # type: ignore[misc]
-
-    def _run_alone(self, market: Arrivals, alarm: simpy.Event) -> None:
-        """The usual case. A process that wakes at every order costs one SimPy event here, and three in general."""
-        env, scalars = self._env, market.flow.scalars
-        start = scalars.next_time
-        until = next_event_time(env) - market.origin
-        try:
-            status = market.flow.advance(until if until > start else _just_after(start), BATCH)
-        except (Exception, KeyboardInterrupt) as error:
-            self._abandon(error)
-            raise
-        is_due_now = status == WAKE and scalars.time == start and until > start  # the notice, and nobody else
-        if status != RAN and not is_due_now:
-            self._schedule_notice(market, status)
-            self._set_alarm()
-            return
-        has_more = scalars.fills or scalars.wake_on_transaction
-        event = market.listener.announce() if is_due_now else None
-        alarm.callbacks = self._ringing
-        delay = market.origin + market.as_time(scalars.next_time) - env.now
-        env.schedule(alarm, LAST, delay if delay > 0 else 0)
-        if event is None:
-            return
-        if has_more:
-            event.succeed()
-        else:
-            succeed_now(event)
 
     def _announce(self, first: Arrivals) -> None:
         """Every market's notices of this time go out together, before any process wakes and looks at another market."""

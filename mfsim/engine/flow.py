@@ -19,7 +19,7 @@ from mfsim.engine.kernel.feeds import Feed, group_seed
 from mfsim.engine.kernel.step import run_steps
 from mfsim.engine.model import Model
 from mfsim.engine.parts import METHODS, Component
-from mfsim.engine.snapshots import Snapshots
+from mfsim.engine.snapshots import NEVER, Snapshots
 from mfsim.engine.view.record import LEVELS, MARKET
 
 ENDLESS = 2**62
@@ -220,7 +220,7 @@ class Flow:
 
     def advance(self, until: float, most: int) -> int:
         """Run what happens before this time, but no more than this many orders. Returns RAN, PAUSED, WAKE or ENDED."""
-        while most > (orders := self.snapshots.next_step - self.scalars.step):
+        while self.snapshots.next_step != NEVER and most > (orders := self.snapshots.next_step - self.scalars.step):
             if (status := self._run(self.state, until, orders)) != PAUSED:
                 break
             self.snapshots.add(self.scalars.order_time, self.depth(LEVELS))

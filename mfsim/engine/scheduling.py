@@ -2,25 +2,33 @@
 
 import math
 from collections.abc import Callable
+from heapq import heappush
+from operator import attrgetter
+from types import MethodType
 
 import simpy
 from simpy.events import NORMAL, EventPriority
 
 LAST = EventPriority(NORMAL + 1)
+time_of = attrgetter("_now")  # as `env.now`, at a third of the cost
 
 
 def after_all_at(env: simpy.Environment, time: float, action: Callable[[simpy.Event], None]) -> simpy.Event:
     """A timeout that comes after the other events of its time. SimPy's own timeouts have one priority only."""
     event = simpy.Event(env)
     event._ok, event._value, event.callbacks = True, None, [action]
-    delay = time - env.now
-    env.schedule(event, LAST, delay if delay > 0 else 0)
+    schedule_last(env, event, time)
     return event
 
 
 def next_event_time(env: simpy.Environment) -> float:
     """As `env.peek()`, which pays for an exception when nothing is scheduled."""
-    return env.peek() if env._queue else math.inf
+    return env._queue[0][0] if env._queue else math.inf
+
+
+def schedule_last(env: simpy.Environment, event: simpy.Event, time: float) -> None:
+    """As `env.schedule`, at a time and not after a delay."""
+    heappush(env._queue, (time if time > env._now else env._now, LAST, next(env._eid), event))
 
 
 def succeed_now(event: simpy.Event) -> None:
@@ -29,7 +37,7 @@ def succeed_now(event: simpy.Event) -> None:
     Any other callback may stop the run, as that of `env.run(until=event)` does, and only SimPy can handle that.
     """
     callbacks = event.callbacks
-    if len(callbacks) == 1 and isinstance(getattr(callbacks[0], "__self__", None), simpy.Process):
+    if len(callbacks) == 1 and type(callbacks[0]) is MethodType and type(callbacks[0].__self__) is simpy.Process:
         event._ok, event._value, event.callbacks = True, None, None  # type: ignore[assignment]
         callbacks[0](event)
     else:

@@ -10,6 +10,7 @@ import simpy
 from mfsim.codes import key_of, price_of
 from mfsim.engine.book.heaps import NO_KEY, TRADERS
 from mfsim.engine.clock import Listener
+from mfsim.engine.scheduling import time_of
 from mfsim.trading.exchange.law import SquareRootLaw
 from mfsim.trading.exchange.state import FIRST_ID
 from mfsim.trading.exchange.venue import Exchange
@@ -111,24 +112,23 @@ class Gateway(Listener):
         self.env.timeout(delay).callbacks.append(deliver)
 
     def place(self, order: Order) -> None:
-        scalars = self.venue.scalars
+        venue, price, sells, order_warnings = self.venue, order.price, order.side == "sell", self.order_warnings
+        scalars = venue.scalars
         if scalars.fills:
             self._catch_up()
-        venue, price, sells, order_warnings = self.venue, order.price, order.side == "sell", self.order_warnings
         if order.remaining > order_warnings.usual_size:
             order_warnings.check_size(order, venue.background_volume())
         key, may_rest = -NO_KEY if price is None else price if sells else -price, price is not None
         if price is not None and price < order_warnings.lowest_price:
             order_warnings.check_price(order, price_of(sells, venue.top_keys[sells]))
-        time, self.used = self.env.now - self.origin, True
+        time, self.used = time_of(self.env) - self.origin, True
         if order._condition:
             may_rest = order._condition == POST_ONLY
             if self._fails_condition(order, time, key):
                 order._close()
                 return
-        order.id = scalars.next_id
-        self.resting[order.id] = order
-        seen = scalars.trades
+        order.id = order_id = scalars.next_id
+        self.resting[order_id], seen = order, scalars.trades
         order._slot = venue.submit(time, sells, key, order.remaining, may_rest)
         traded = scalars.fills
         if traded:
@@ -150,13 +150,16 @@ class Gateway(Listener):
             return size > 0 and key + key_of(1 - side, price) <= 0
         return order._condition == "fok" and self.venue.would_fill(time, side, key, order.remaining) < order.remaining
 
-    def withdraw(self, order: Order) -> None:
-        if self.venue.scalars.fills:
+    def withdraw(self, order: Order) -> int:
+        """Returns the size that it took off the book."""
+        venue = self.venue
+        if venue.scalars.fills:
             self._catch_up()
-        if order.remaining:
-            self.venue.retract(self.env.now - self.origin, order._slot, order.remaining)
+        if size := order.remaining:
+            venue.retract(time_of(self.env) - self.origin, order._slot, size)
             del self.resting[order.id]
             order._close()
+        return size
 
     def amend(self, order: Order, price: int | None, size: int | None, filled: int) -> None:
         """`filled` is what had traded when the trader asked."""
@@ -194,15 +197,17 @@ class Gateway(Listener):
     def announce(self) -> simpy.Event | None:
         """Trigger the events that the background has just caused. The clock stands at its time.
 
-        The event of `next_order` is returned, for the clock to trigger.
+        If it is the only one, the event of `next_order` is returned, for the clock to trigger.
         """
         scalars, event = self.venue.scalars, self._next_order
-        if scalars.fills or scalars.wake_on_transaction:
+        if has_more := scalars.fills or scalars.wake_on_transaction:
             self._catch_up()
-        if scalars.step == self._orders_seen:  # on an exchange, a cancellation can bring a fill too
+        if event is None or scalars.step == self._orders_seen:  # on an exchange, a cancellation can bring a fill too
             return None
         self._next_order, scalars.wake_on_order = None, False
-        return event
+        if has_more:
+            event.succeed()
+        return None if has_more else event
 
     def _catch_up(self) -> None:
         """Tell what the background has done. A process that another market woke can get here before `announce`."""

@@ -1,5 +1,6 @@
 """A trader's order, and its fills."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import simpy
@@ -32,12 +33,12 @@ class Owner(Protocol):
     """What an order, and the gateway that handles it, need from its `Trader`."""
 
     _orders: dict["Order", None]
+    _cancel: Callable[["Order"], int]
 
     @property
     def latency(self) -> float: ...
     def _event(self) -> simpy.Event: ...
     def _ahead(self, order: "Order") -> int: ...
-    def _cancel(self, order: "Order") -> int: ...
     def _amend(self, order: "Order", price: int | None, size: int | None) -> None: ...
     def _book_fill(self, order: "Order", price: int, size: int, passive: bool, marks: tuple[float, ...]) -> None: ...
 
@@ -55,16 +56,15 @@ class Order:
         fills: its `Fill`s so far.
     """
 
-    _slot = -1  # how the venue finds it, while it rests
-    _condition: str | None = None  # "ioc", "fok" or POST_ONLY
-    _done: simpy.Event | None = None
-
-    def __init__(self, trader: Owner, side: str, price: int | None, size: int) -> None:
+    def __init__(self, trader: Owner, side: str, price: int | None, size: int, condition: str | None = None) -> None:
         self.id: Any = None
         self.side, self.price, self.size = side, price, size
         self.remaining, self.cancelled = size, 0
         self.fills: list[Fill] = []
         self._trader = trader
+        self._slot = -1  # how the venue finds it, while it rests
+        self._condition = condition  # "ioc", "fok" or POST_ONLY
+        self._done: simpy.Event | None = None
 
     @property
     def filled(self) -> int:

@@ -1,5 +1,6 @@
 """A user's account in a market."""
 
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -32,6 +33,7 @@ class Trader:
         self._rates = taker_fee, maker_fee
         self._orders: dict[Order, None] = {}
         self._gateway = gateway
+        self._cancel: Callable[[Order], int] = self._cancel_later if self._latency else gateway.withdraw
         self._lowest_price = 1 if gateway.venue.scalars.in_currency else -FARTHEST_KEY  # a log price may be negative
         self._notifications: Notifications | None = None
 
@@ -101,9 +103,7 @@ class Trader:
             raise unknown("side", side, SIDE_NAMES)
         if type(size) is not int or not 1 <= size <= LARGEST_ORDER:
             size = whole("size", size, 1, LARGEST_ORDER)
-        order = Order(self, side, price, size)
-        if condition:
-            order._condition = condition
+        order = Order(self, side, price, size, condition)
         self._orders[order] = None
         self._gateway.send("place", order) if self._latency else self._gateway.place(order)
         return order
@@ -128,13 +128,10 @@ class Trader:
     def _ahead(self, order: Order) -> int:
         return self._gateway.venue.ahead_of(order._slot)
 
-    def _cancel(self, order: Order) -> int:
-        size = order.remaining
-        if size and self._latency:
+    def _cancel_later(self, order: Order) -> int:
+        if order.remaining:
             self._gateway.send("withdraw", order)
-            return 0
-        self._gateway.withdraw(order)
-        return size
+        return 0
 
     def _amend(self, order: Order, price: int | None, size: int | None) -> None:
         price = None if price is None else self._checked_price(price)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mfsim
-from mfsim.engine.scheduling import after_all_at, next_event_time, succeed_now
+from mfsim.engine.scheduling import after_all_at, next_event_time, succeed_now, time_of
 from tests.scenario import REACTING
 
 MODELS = [
@@ -25,7 +25,7 @@ def test_simpy_still_takes_an_event_that_is_scheduled_last():
     env.timeout(2).callbacks.append(lambda _: seen.append("timeout"))
     assert next_event_time(env) == 2 and last.triggered and last.ok
     env.run()
-    assert seen == ["timeout", "last"] and env.now == 2
+    assert seen == ["timeout", "last"] and env.now == time_of(env) == 2
 
 
 def test_simpy_still_resumes_a_process_from_its_callback():
