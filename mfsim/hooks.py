@@ -1,4 +1,4 @@
-"""The hooks that a plugin may implement. Each returns a dict from an option's name to its class."""
+"""The hooks that a plugin may implement."""
 
 from collections.abc import Mapping
 
@@ -6,9 +6,15 @@ import pluggy
 
 hookspec = pluggy.HookspecMarker("mfsim")
 hookimpl = pluggy.HookimplMarker("mfsim")
+"""The decorator that marks a plugin's function as one of the hooks, as in `@mfsim.hookimpl`."""
 
 
 class Hooks:
+    """The hooks. A plugin implements one as a plain function of that name, with no arguments, under `@mfsim.hookimpl`.
+
+    Each returns a dict from an option's name to its class.
+    """
+
     @hookspec
     def mfsim_signs(self) -> Mapping[str, type]:
         """Options for `sign`: dataclasses with `draws(rng, length)`, `choose(draw, market)` or both."""
@@ -26,7 +32,7 @@ class Hooks:
 
     @hookspec
     def mfsim_arrivals(self) -> Mapping[str, type]:
-        """Options for `arrival`: as for `size`, and they give the seconds until the next order."""
+        """Options for `arrival`: dataclasses like those of `size`, which give the seconds until the next order."""
         raise NotImplementedError
 
     @hookspec
@@ -36,7 +42,7 @@ class Hooks:
 
     @hookspec
     def mfsim_values(self) -> Mapping[str, type]:
-        """Options for `value`: as for `size`, and they give the hidden value's step, in fitted steps."""
+        """Options for `value`: dataclasses like those of `size`, which give the hidden value's steps."""
         raise NotImplementedError
 
     @hookspec

@@ -33,6 +33,8 @@ def parameter(
     >>> @dataclasses.dataclass
     ... class Laplace:
     ...     sigma: float = parameter(stock="sigma", above=0)
+
+    `above` and `below` are strict limits, and `at_least` and `at_most` allow the limit itself.
     """
     limits = {"above": above, "at_least": at_least, "below": below, "at_most": at_most}
     limits = {name: limit for name, limit in limits.items() if limit is not None}

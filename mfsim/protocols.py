@@ -1,4 +1,4 @@
-"""What each kind of component must have, for editors and type checkers. docs/plugins.md explains the methods.
+"""What each kind of component must have, for editors and type checkers. docs/reference/components.md explains the methods.
 
 A component need not inherit from these. To have mypy check one, write `_: Cancellation = MyRule()`.
 """

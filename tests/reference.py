@@ -1,4 +1,4 @@
-"""The model as docs/model.md states it, with no thought of speed: it tests every order at every step."""
+"""The model as docs/models/paper.md states it, with no thought of speed: it tests every order at every step."""
 
 import random
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-# AZN in Mike and Farmer (2005), except for A, which is from their 2008 revision. See docs/reproducing.md.
+# AZN in Mike and Farmer (2005), except for A, which is from their 2008 revision. See docs/models/reproduction.md.
 name: azn
 hurst: 0.77
 prefactor: 0.15

@@ -1,4 +1,4 @@
-# BLT in Mike and Farmer (2005), except for A, which is from their 2008 revision. See docs/reproducing.md.
+# BLT in Mike and Farmer (2005), except for A, which is from their 2008 revision. See docs/models/reproduction.md.
 name: blt
 hurst: 0.80
 prefactor: 0.18

@@ -1,4 +1,4 @@
-# LLOY in Mike and Farmer (2005), except for A, which is from their 2008 revision. See docs/reproducing.md.
+# LLOY in Mike and Farmer (2005), except for A, which is from their 2008 revision. See docs/models/reproduction.md.
 name: lloy
 hurst: 0.81
 prefactor: 0.13

@@ -29,12 +29,13 @@ parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.R
 parser.add_argument("--task", choices=BASELINES, default="Execution")
 parser.add_argument("--keys", nargs="*", default=[], metavar="KEY=VALUE", help="of the environment")
 parser.add_argument("--replay", nargs="+", metavar="FILE", help="a real day, to score the policy on")
-parser.add_argument("--training", type=float, default=3e6, help="steps")
+parser.add_argument("--training", type=float, default=1.5e6, help="steps")
 parser.add_argument("--episodes", type=int, default=4096, help="for each score")
 parser.add_argument("--seed", type=int, default=0, help="of the training")
 arguments = parser.parse_args()
 name = f"mfsim.gym:mfsim/{arguments.task}-v1"
 keys = {key: yaml.safe_load(value) for key, _, value in (word.partition("=") for word in arguments.keys)}
+data_keys = {key: keys.pop(key) for key in list(keys) if key.startswith("data.")}  # how to read the real day
 
 
 class Adapter(VecEnv):
@@ -81,7 +82,9 @@ def learnt(observations):
 tests = {"Simulated days that it never saw": keys | {"split": "test"}}
 if arguments.replay:
     task_keys = {key: value for key, value in keys.items() if key not in MARKET_KEYS}
-    tests["The real day"] = task_keys | {"replay": arguments.replay, "split": "all", "quantity": envs.quantity}
+    tests["The real day"] = (
+        task_keys | data_keys | {"replay": arguments.replay, "split": "all", "quantity": envs.quantity}
+    )
 
 for title, test_keys in tests.items():
     test = gymnasium.make_vec(name, 256, **test_keys)

@@ -54,7 +54,7 @@ class Calibration:
             return figures_of(self._document())
 
     def save(self, folder: FilePath, *, report: bool = False) -> None:
-        """Write it to a folder that holds no results yet, with report.html on request."""
+        """Write the calibration to a folder that holds no results yet, with report.html on request."""
         path = Path(folder).expanduser()
         claim(path)
         write_json(path / "diagnostics.json", self.diagnostics)
@@ -87,22 +87,22 @@ def calibrate(
     tail_fraction: float = 0.01,
     **keys: Any,
 ) -> Calibration:
-    """Fit the model to order-by-order data, simulate it, and compare. It writes nothing.
+    """Fit three families of model to market data, simulate each, and score it against the data. It writes nothing.
 
     Args:
         files: a file, a folder of them, a list of either, or the folder of a run with record="events".
         data: how to read them, as in `{"symbol": "600761", "start": "10:00"}`. Its keys are `format`, `symbol`,
             `venue`, `date`, `start`, `end`, `timezone`, `time_unit`, `tick`, `columns`, `codes` and `log_prices`.
         orders: the length of each simulation that is compared with the data.
-        warmup: the orders that each discards first.
-        seed: of those simulations.
+        warmup: the orders that each simulation discards first.
+        seed: the seed of those simulations.
         book: `min_orders`, the floor that the fit allows for, and `max_orders`. The calibration remembers them.
         tail_fraction: the share of the values, the largest, that tail exponents use.
         **keys: dotted keys, as on the command line: `**{"data.symbol": "600761"}`.
 
     Raises:
         MfsimError: if the files cannot be read, or cannot support a fit.
-        KeyboardInterrupt: at Ctrl-C. Once there is a fit, its `calibration` holds it.
+        KeyboardInterrupt: at Ctrl-C. Once there is a fit, the exception's attribute `calibration` holds it.
     """
     request = Request.of(given_keys(locals()))
     paths = paths_of(files, "calibrate")

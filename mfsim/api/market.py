@@ -22,6 +22,8 @@ from mfsim.trading.trader import Trader, side_index
 
 
 class Level(NamedTuple):
+    """One occupied `price` of the book, in ticks, and the `size` that rests there. `Market.depth` gives these."""
+
     price: int
     size: int
 
@@ -37,23 +39,25 @@ class Market:
     >>> order = market.trader().limit_order("buy", market.bid, size=3)
     >>> env.run(until=order.done | env.timeout(200))  # doctest: +SKIP
 
+    The background is the market's own order flow, as against traders' orders. A session is one day of a fitted market.
     Prices are whole ticks, which `to_price` turns into currency. With the paper's model they are ticks of log price,
     which is 0 before the warm-up. Time counts orders, or seconds with any `arrival` but "regular".
 
     Args:
-        env: the environment whose clock it follows. Several markets can share one.
+        env: the SimPy environment, whose clock the market follows. Several markets can share one.
         stock: a preset's name, by default "azn", or a mapping such as `{"name": "blt", "alpha": 1.5}`.
-        sign: which background orders buy and which sell. This and the next four are as in `simulate`.
-        placement: their prices.
-        size: their sizes.
-        arrival: their times.
-        cancel: when they are withdrawn.
+        sign: which of the market's own orders buy and which sell. This key and the next four are as in `simulate`.
+        placement: the orders' prices.
+        size: the orders' sizes.
+        arrival: the orders' times.
+        cancel: when the orders are withdrawn.
         value: the hidden value that a fitted flow leans toward: "random_walk" (the default there) or "none".
         execution: what a background transaction removes. By default the stock's rule.
         calibration: a `Calibration`, or the folder of a saved one, in place of `stock`.
         family: sets all the components at once: "mike_farmer", "empirical" or "reactive". A component's own key wins.
-        response: to traders. In a session or a replay the default is "square_root": the background never sees the
-            traders, and their impact follows that law. With "fitted" it reacts to their orders, and can be gamed.
+        response: how the market answers traders. In a session or a replay the default is "square_root": the
+            background never sees the traders, and their impact follows the square-root law. With "fitted" the
+            background reacts to their orders, and can be gamed.
         orders: ends the flow after this many. Without it, and outside a session, the flow is endless.
         warmup: how many orders to place and discard before time starts. By default 10,000.
         seed: one seed gives one market, as long as the traders do the same.
@@ -65,7 +69,7 @@ class Market:
         **keys: dotted keys, as on the command line: `**{"stock.alpha": 1.5}`.
 
     Attributes:
-        env: that environment.
+        env: the SimPy environment.
         done: an event that triggers when the order flow ends, with the run's status.
     """
 
@@ -156,7 +160,7 @@ class Market:
 
     @property
     def traders(self) -> list[Trader]:
-        """Its accounts, oldest first. A copy of the market has copies of them."""
+        """The market's accounts, oldest first. A copy of the market has copies of them."""
         return list(self._traders)
 
     def to_price(self, ticks: Any) -> Any:
@@ -204,9 +208,9 @@ class Market:
         """A new account, with no position and no cash.
 
         Args:
-            latency: the time that its orders, amendments and cancellations take to reach the book.
-            maker_fee: the share of the value that it pays when its resting order is filled. A rebate is negative.
-            taker_fee: the share that it pays when its order trades at once: 0.0001 is 1 bp.
+            latency: the time that the trader's orders, amendments and cancellations take to reach the book.
+            maker_fee: the fee on a resting order's fill, as a share of its value. A rebate is negative.
+            taker_fee: the fee on an order that trades at once, as a share of its value: 0.0001 is 1 bp.
         """
         return self._open_account(Trader(self._gateway, latency, maker_fee, taker_fee))
 
@@ -218,7 +222,7 @@ class Market:
     def copy(self, env: simpy.Environment, seed: int | None = None) -> "Market":
         """This market at this moment, going on in `env`. Without a seed it has the same future, and with one another.
 
-        Its `traders` are copies, with their orders. Their fills' times move onto the clock of `env`. Your
+        The copy's `traders` are copies, with their orders. Their fills' times move onto the clock of `env`. Your
         processes are not copied. A market can be pickled too, for this version of mfsim only, and then comes back in
         an environment of its own.
         """

@@ -110,17 +110,17 @@ def simulate(
     Args:
         stock: a preset's name, by default "azn", or a mapping such as `{"name": "blt", "alpha": 1.5}`.
         sign: which orders buy and which sell: "fgn" (the default), "splitting" or "iid".
-        placement: their prices: "student" (the default), "gaussian", "uniform" or "empirical".
-        size: their sizes: "unit" (the default) or "lognormal".
-        arrival: their times: "regular" (the default, one in each unit of time) or "poisson" (in seconds).
-        cancel: when they are withdrawn: "mike_farmer" (the default), "poisson" or "empirical".
+        placement: the orders' prices: "student" (the default), "gaussian", "uniform" or "empirical".
+        size: the orders' sizes: "unit" (the default) or "lognormal".
+        arrival: the orders' times: "regular" (the default, one in each unit of time) or "poisson" (in seconds).
+        cancel: when orders are withdrawn: "mike_farmer" (the default), "poisson" or "empirical".
         value: the hidden value that a fitted flow leans toward: "random_walk" (the default there) or "none".
         execution: what a transaction removes: "level", "single", "size" or "empirical". By default the stock's rule.
         calibration: a `Calibration`, or the folder of a saved one, in place of `stock`.
         family: sets all the components at once: "mike_farmer", "empirical" or "reactive". A component's own key wins.
-        response: to traders, as in `Market`. A run has none, so it changes nothing.
+        response: how the market answers traders, as in `Market`. A run has no traders, so this changes nothing.
         orders: how many orders to place after the warm-up. By default a million.
-        warmup: how many to place and discard first. By default 10,000.
+        warmup: how many orders to place and discard first. By default 10,000.
         seed: one seed gives one run.
         book: `min_orders`, the floor on each side (2), and `max_orders`, the size that stops a runaway book (50,000).
         record: "events" also keeps every placement, fill and cancellation.
@@ -129,7 +129,7 @@ def simulate(
 
     Raises:
         MfsimError: for bad input, or a component's fault. A runaway book gives a warning and the run so far.
-        KeyboardInterrupt: at Ctrl-C. Its `run` holds the run so far.
+        KeyboardInterrupt: at Ctrl-C. The exception's attribute `run` holds the run so far.
     """
     config = resolve(given_keys(locals()))
     config.key_warnings.warn(leaves(config.given))

@@ -98,7 +98,7 @@ def backtest(strategy: object, days: int = 20, **keys: Any) -> Backtest:
             real seconds (20) for which a strategy may compute without letting the market's time pass.
 
     Raises:
-        MfsimError: for bad input, or the strategy's own exception. Its `backtest` then holds the finished days.
+        MfsimError: for bad input, or the strategy's own exception. Its attribute `backtest` holds the finished days.
         KeyboardInterrupt: at Ctrl-C, with the same attribute.
     """
     own = {key: keys.pop(key) for key in list(keys) if top(key) == "strategy"}

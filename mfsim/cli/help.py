@@ -1,4 +1,4 @@
-"""python -m mfsim --help"""
+"""python -m mfsim --help. The manual's command reference is made from these texts too."""
 
 import textwrap
 
@@ -14,147 +14,192 @@ order flow (long-memory signs, Student placement, state-dependent cancellation) 
 
 Usage
   python -m mfsim [key=value ...]          simulate, as in: sign=iid cancel=poisson orders=5e6
-  python -m mfsim -m key=a,b ...           sweep, as in: -m stock.alpha=1.1,1.5 'seed=range(5)'
-  python -m mfsim reproduce                the papers' tables beside ours
-  python -m mfsim inspect FILE...          say what order files hold, and what is wrong with them
-  python -m mfsim calibrate FILE...        fit the model to order-by-order data
-  python -m mfsim backtest strategy=NAME   a strategy on real and simulated days, as in: strategy=twap replay=FILE
-  python -m mfsim impact [key=value ...]   the price impact of metaorders, as in: stock=aapl_2012
+  python -m mfsim -m key=a,b ...           simulate every combination, as in: -m stock.alpha=1.1,1.5 'seed=range(5)'
+  python -m mfsim reproduce                set the papers' tables beside mfsim's results
+  python -m mfsim inspect FILE...          say what market data files hold, and what is wrong with them
+  python -m mfsim calibrate FILE...        fit a market to those files, and score the fit
+  python -m mfsim backtest strategy=NAME   run a strategy on real and simulated days, as in: strategy=twap replay=FILE
+  python -m mfsim impact [key=value ...]   measure how far large orders move the price, as in: stock=aapl_2012
   python -m mfsim report DIR...            draw or compare saved results
-  python -m mfsim export DIR               a saved run as LOBSTER files
-  python -m mfsim plugins                  every component, its parameters and its package
-  python -m mfsim VERB --help              the keys of one verb
+  python -m mfsim export DIR               write a saved run as LOBSTER files
+  python -m mfsim plugins                  list every option, with its parameters and its package
+  python -m mfsim VERB --help              list the keys of one verb
 
-Groups (the first option is the default, except that the stock sets the family, execution and response)
+Groups. Choose an option with GROUP=OPTION, and set its parameters with GROUP.PARAMETER=VALUE.
+The first option is the default, except that a fitted stock or a calibration brings its own.
 {groups}
 
 Keys
-  orders=1000000  warmup=10000  seed=0     the reactive family runs one session, with no warm-up
-  stock.hurst  .prefactor  .alpha  .sigma  .penetration  .A  .B  .tick
-  book.min_orders=2  book.max_orders=50000   the floor on each side, and the size that stops a runaway book
-  record=trades|events  report=true  tail_fraction=0.01
-  calibration=PATH                         a saved calibration, in place of the stock
-  hydra.run.dir=PATH                       the folder for the results; by default a new one under outputs/
-  resume=true                              with a sweep's hydra.sweep.dir: run only the jobs that it lacks
-  hydra/launcher=joblib|submitit_slurm     sweep on all cores, or on a cluster
+  orders=1000000        how many orders to simulate. A fitted stock runs one session, which orders can only shorten
+  warmup=10000          orders that are simulated first, and discarded. A session has none
+  seed=0                one seed gives one run
+  stock.hurst           H, the long memory of signs. This key and the next seven have the preset's values by default
+  stock.prefactor       C, the size of the signs' autocorrelation, for sign=splitting
+  stock.alpha           the degrees of freedom of the Student distribution of prices
+  stock.sigma           that distribution's scale, in log price
+  stock.penetration     the chance that a transaction removes the whole best level
+  stock.A  stock.B      the two constants of the cancellation rule
+  stock.tick            the step between two prices, in log price
+  stock.name  stock.note  stock.execution   a preset's label, its remark, and its own execution rule
+  calibration=PATH      a saved calibration, in place of the stock. Add family=reactive for its fitted market
+  response.Y=0.5        the size of traders' impact in a session or a replay. 0 is no impact
+  book.min_orders=2     the floor: each side of the book keeps this many orders
+  book.max_orders=50000   a book that grows beyond this size stops the run
+  tail_fraction=0.01    tail exponents use this share of the values, the largest
+  record=trades         record=events also keeps every placement, fill and cancellation
+  report=true           write report.html
+  hydra.run.dir=PATH    the folder for the results; by default a new one under outputs/
+  hydra.sweep.dir=PATH  the same for a sweep
+  resume=true           with hydra.sweep.dir: run only the jobs that the sweep lacks
+  hydra/launcher=joblib   sweep on all cores. hydra/launcher=submitit_slurm sweeps on a cluster
 
 Flags
-  --cfg job   print the configuration      --config-dir DIR   your own stocks and experiments      --version"""
+  --cfg job   print the configuration      --config-dir DIR   add your own stocks and experiments      --version
 
-_SHARED = """
-  warmup=10000  seed=0  tail_fraction=0.01  book.min_orders=2  book.max_orders=50000  report=true
+The exit code is 0 for success, 1 for a failed run or job, 2 for bad input and 130 for Ctrl-C."""
+
+PURPOSES = {
+    "stock": "a preset of parameters",
+    "sign": "whether an order buys or sells",
+    "placement": "an order's price",
+    "size": "an order's size",
+    "arrival": "the time between orders",
+    "cancel": "when a resting order is withdrawn",
+    "value": "the hidden value of a fitted market",
+    "execution": "what a transaction removes",
+    "response": "how the market answers traders",
+    "family": "sets the five groups from sign to cancel",
+    "experiment": "a ready-made sweep",
+}
+
+_FOLDER = """
   hydra.run.dir=PATH    the folder for the results; by default a new one under outputs/"""
 
+_SAMPLING = (
+    """
+  warmup=10000  seed=0  tail_fraction=0.01  book.min_orders=2  book.max_orders=50000  report=true
+                        as for a simulation: see python -m mfsim --help"""
+    + _FOLDER
+)
+
 _DATA = """\
-FILE is LOBSTER, NASDAQ ITCH, Databento MBO, Shanghai or Shenzhen tables, an event file, or a run with record=events.
+FILE holds orders (LOBSTER, NASDAQ ITCH, Databento MBO, Shanghai or Shenzhen tables, an event file, or a run with
+record=events), or price levels and trades (Tardis, Binance, Databento MBP-10, or tables of snapshots).
 
   data.format           lobster, itch, databento, shanghai, events, levels, binance or mbp10; detected by default
-  data.symbol           if the files hold several
-  data.venue            likewise
-  data.date             one of several days, such as 2024-01-31
-  data.start data.end   such as 09:30; by default all continuous trading
-  data.timezone         such as America/New_York; by default the file's own clock
+  data.symbol           one symbol, if the files hold several
+  data.venue            one venue, if the files hold several
+  data.date             one day, if the files hold several, such as 2024-01-31
+  data.start data.end   times of day, such as 09:30; by default all continuous trading
+  data.timezone         the zone of those times, such as America/New_York; by default the file's own clock
   data.time_unit        s, ms, us or ns, for times that are numbers; detected by default
-  data.tick             in currency; detected by default
-  data.columns.NAME     an event file's own name for time, event, order_id, side, price, size, aggressor_id, symbol
-                        or venue
-  data.codes.NAME       its own codes for add, cancel, fill, modify, ignore, buy or sell, as in data.codes.cancel=2,3
-  data.log_prices=false true if its prices are logarithms"""
+  data.tick             the step between two prices, in currency; detected by default
+  data.columns.NAME     your file's own name for the column time, event, order_id, side, price, size, aggressor_id,
+                        symbol or venue, as in data.columns.time=Stamp
+  data.codes.NAME       your file's own codes for add, cancel, fill, modify, ignore, buy or sell, as in
+                        data.codes.cancel=2,3
+  data.log_prices=false   true if the file's prices are logarithms"""
 
 VERBS = {
+    "reproduce": """\
+python -m mfsim reproduce [key=value ...]
+
+Simulates the stocks azn, blt and lloy, with their _printed and _2008 presets, and sets the results beside the papers'.
+
+  orders=null           the length of each run; by default that of the stock's real data
+  replicates=20         how many runs of each preset
+  all_2008=false        true adds the other 22 samples of the 2008 paper, at a million orders each
+  workers=null          how many runs at a time; by default one for each core, up to 16"""
+    + _SAMPLING,
     "inspect": """\
 python -m mfsim inspect FILE... [key=value ...]
 
-Reads and replays order files without fitting, and prints what they hold and what was set aside.
+Reads market data without fitting it, and prints what the files hold and which rows were set aside.
 """
     + _DATA
     + """
   out=PATH              also write the cleaned events, as .csv, .csv.gz or .parquet""",
-    "reproduce": """\
-python -m mfsim reproduce [key=value ...]
+    "calibrate": """\
+python -m mfsim calibrate FILE... [key=value ...]
 
-Simulates azn, blt and lloy, with their _printed and _2008 presets, and sets the results beside the papers'.
+Fits three families of model to market data, simulates each, and scores the simulations against the data.
+The data keys, which are those of inspect, say how to read the files.
 
-  orders=null           by default the length of each stock's real data
-  replicates=20
-  all_2008=false        add the other 22 samples of the 2008 paper, at a million orders each
-  workers=null          by default one for each core, up to 16"""
-    + _SHARED,
+  orders=1000000        the length of the simulations of family=mike_farmer and family=empirical"""
+    + _SAMPLING,
     "backtest": """\
 python -m mfsim backtest strategy=NAME [key=value ...]
 
 Runs a strategy on real days, on simulated days, or on both. It takes the keys of a simulation, and these:
 
-  strategy=NAME         twap, market_maker, a plugin's, or your own class or generator as FILE.py:Name
-  strategy.KEY=VALUE    the strategy's own keys, which `python -m mfsim plugins` lists. With -m, as in
+  strategy=NAME         twap, market_maker, a plugin's strategy, or your own class or generator as FILE.py:Name
+  strategy.KEY=VALUE    the strategy's own keys, which python -m mfsim plugins lists. With -m, as in
                         strategy.size=100,200, each value runs on the same days
-  replay=FILE           play the real days of these order files. The data keys of inspect then apply
+  replay=FILE           play the real days of this file, or of several as 'replay=[A,B]'. The data keys of inspect apply
   stock=aapl_2012       simulate days of this preset, or of calibration=PATH. With replay alone, none are simulated
   days=20  seed=0       how many days to simulate, and the seed of the first
   latency=0             the seconds that the strategy's orders take to reach the book
-  maker_fee=0  taker_fee=0   shares of the value traded: 0.0001 is 1 bp
-  response.Y=0.5        the size of the strategy's impact. 0 is a plain replay
-  workers=null          by default one for each core, up to 16
-  patience=20           the real seconds for which a strategy may compute without letting the market's time pass
-  hydra.run.dir=PATH    the folder for the results; by default a new one under outputs/""",
+  maker_fee=0           the fee on a resting order's fill, as a share of its value: 0.0001 is 1 bp. A rebate is negative
+  taker_fee=0           the fee on an order that trades at once
+  response.Y=0.5        the size of the strategy's impact on the price. 0 is a plain replay
+  workers=null          how many days at a time; by default one for each core, up to 16
+  patience=20           the real seconds for which a strategy may compute without letting the market's time pass"""
+    + _FOLDER,
     "impact": """\
 python -m mfsim impact [key=value ...]
 
-Measures the price impact of metaorders against their size. It takes the keys of a simulation, and these:
+Measures how far a metaorder, a large order that is traded in pieces, moves the price. It takes the keys of a
+simulation, and these:
 
-  'sizes=[0.001,0.002,0.005,0.01,0.02]'   shares of a session's volume
-  participation=0.1     the metaorder's rate, over the market's usual volume
-  replicates=null       of each size; by default about a minute's worth, or 40 if the impact is imposed
-  workers=null          by default one for each core, up to 16
+  'sizes=[0.001,0.002,0.005,0.01,0.02]'   the metaorders' sizes, as shares of a session's volume
+  participation=0.1     a metaorder's rate of trading, divided by the market's usual rate
+  replicates=null       how many metaorders of each size; by default 40, or a minute's worth under response=fitted
+  workers=null          how many at a time; by default one for each core, up to 16
   orders=20000          the length of a session, for a model that has none
-  replay=FILE           a real day, in place of a model. The data keys of inspect then apply
-  response.Y=0.5        the imposed impact, in a session or a replay. response=fitted lets a session's flow react
-  hydra.run.dir=PATH    the folder for the results; by default a new one under outputs/""",
-    "calibrate": """\
-python -m mfsim calibrate FILE... [key=value ...]
-
-Fits three families to order-by-order data, simulates them, and scores them against the data.
-"""
-    + _DATA
-    + """
-  orders=1000000        of the long runs of the first two families"""
-    + _SHARED,
+  replay=FILE           a real day, in place of a model. The data keys of inspect apply
+  response.Y=0.5        the imposed impact, in a session or a replay. response=fitted lets a session's flow react"""
+    + _FOLDER,
     "report": """\
 python -m mfsim report DIR... [key=value ...]
 
-With one folder of any verb's results, redraws its report.html. With several runs,
-overlays them in a new folder.
+With one folder of any verb's results, redraws that folder's report.html. With several runs, overlays them in a new
+folder.
 
   figures=pdf|svg|png   also write each figure as a file
-  hydra.run.dir=PATH    write there instead""",
+  hydra.run.dir=PATH    write to this folder instead""",
     "export": """\
 python -m mfsim export DIR [key=value ...]
 
 Writes a run that had record=events as a LOBSTER message file and book file, in the run's folder.
 
-  levels=10             of the book file
+  levels=10             how many price levels the book file shows
   opening=true          false leaves the opening book's orders out of the messages, as LOBSTER does
-  hydra.run.dir=PATH    write there instead""",
+  hydra.run.dir=PATH    write to this folder instead""",
 }
 
 
 def run(arguments: Arguments) -> int:
     if arguments.verb in VERBS:
-        print(VERBS[arguments.verb])
+        print(VERBS[arguments.verb] + f"\n\n{_DATA}" * (arguments.verb == "calibrate"))
         return terminal.OK
-    groups = {
-        "stock": sorted(
-            stocks.options("stock"), key=lambda name: (name.endswith("_2008"), "_" in name, name.endswith("_printed"))
-        )
-    }
-    groups |= {group: list(registry.catalog(group).options) for group in registry.COMPONENT_GROUPS}
-    groups |= {"execution": list(EXECUTIONS), "response": list(reversed(RESPONSES)), "family": list(FAMILIES)}
-    groups |= {"experiment": ["null", *stocks.options("experiment")]}
-    lines = (
-        textwrap.fill(", ".join(names), 118, initial_indent=f"  {group:<12}", subsequent_indent=" " * 14)
-        for group, names in groups.items()
-    )
-    print(GENERAL.format(groups="\n".join(lines)))
+    print(general({group: list(registry.catalog(group).options) for group in registry.COMPONENT_GROUPS}))
     for problem in registry.problems(registry.COMPONENT_GROUPS):
         terminal.warn(problem)
     return terminal.OK
+
+
+def general(components: dict[str, list[str]]) -> str:
+    """With these options for the groups of components."""
+    presets = sorted(
+        stocks.options("stock"), key=lambda name: (name.endswith("_2008"), "_" in name, name.endswith("_printed"))
+    )
+    groups = {"stock": presets} | components
+    groups |= {"execution": list(EXECUTIONS), "response": list(RESPONSES), "family": list(FAMILIES)}
+    groups |= {"experiment": ["null", *stocks.options("experiment")]}
+    lines = (
+        textwrap.fill(
+            f"{PURPOSES[group]}: {', '.join(names)}", 118, initial_indent=f"  {group:<12}", subsequent_indent=" " * 14
+        )
+        for group, names in groups.items()
+    )
+    return GENERAL.format(groups="\n".join(lines))

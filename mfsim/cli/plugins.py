@@ -20,12 +20,16 @@ def run(arguments: Arguments) -> int:
             doc = inspect.getdoc(option.cls) or ""
             if doc and not doc.startswith(f"{option.cls.__name__}("):  # a dataclass without a docstring gets that
                 print(f"    {doc.splitlines()[0]}")
-            for key, field in settable(option.cls).items():
-                print(f"    {group}.{key} = {_default(field)}")
+            for line in keys_of(group, option.cls):
+                print(f"    {line}")
         print()
     for problem in registry.problems(groups):
         terminal.warn(problem)
     return terminal.OK
+
+
+def keys_of(group: str, cls: type) -> list[str]:
+    return [f"{group}.{key} = {_default(field)}" for key, field in settable(cls).items()]
 
 
 def _default(field: dataclasses.Field) -> str:

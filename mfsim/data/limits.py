@@ -1,4 +1,4 @@
-"""How much mfsim will read. docs/data-formats.md states these limits."""
+"""How much mfsim will read. docs/reference/data-formats.md states these limits."""
 
 import re
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""Gymnasium environments for execution and market making, and baseline policies for them. docs/gym.md describes them.
+"""Gymnasium environments for execution and market making, and baseline policies for them. docs/guides/learning.md describes them.
 
 >>> env = gymnasium.make("mfsim.gym:mfsim/Execution-v1")  # doctest: +SKIP
 """

@@ -14,15 +14,15 @@ from mfsim.trading.trader import side_index
 
 
 class Execution(MarketEnv):
-    """Buy or sell a quantity by a deadline. The rewards add up to minus the shortfall, in bp of the first mid.
+    """`Execution-v0`: trade a quantity by a deadline. The rewards add up to minus the shortfall, in bp.
 
-    An action is the size of a market order, and that of an order at the best price of one's own side. Each runs from 0
-    to 1, which is 4 times the even pace: what is left, over the steps left. At the deadline the rest trades at once.
+    An action is two sizes: of a market order, and of an order at the best price of one's own side. Each runs from 0 to
+    1. The even pace is 0.25: what is left, divided by the steps left. At the deadline the rest trades at once.
 
     Args:
         side: "buy" or "sell".
         quantity: by default a tenth of the volume that the market usually trades by the deadline.
-        steps: until the deadline.
+        steps: how many steps there are until the deadline.
         messages: a step lasts as long as this many orders and cancellations usually do.
         render_mode: "ansi" or "rgb_array".
         **keys: those of `Market` and of `Market.trader`.
@@ -44,10 +44,12 @@ class Execution(MarketEnv):
         self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (7,), np.float32)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
+        """Start an episode from one of the prepared moments, with a new future."""
         self._owed = 0.0
         return super().reset(seed=seed, options=options)
 
     def step(self, action: ArrayLike) -> Step:
+        """The info has the `shortfall` so far, and the size that is `left`."""
         sizes, market, trader = self._checked(action, 0), self.market, self.trader
         quote = self._quotes.get(self._side)
         # With latency, an order that is being withdrawn can still be filled, so its size is not free.

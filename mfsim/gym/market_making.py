@@ -12,7 +12,7 @@ from mfsim.parameters import whole
 
 
 class MarketMaking(MarketEnv):
-    """Quote both sides. The reward is the change of wealth, less `penalty` times the square of the inventory.
+    """`MarketMaking-v0`: quote both sides. The reward is the change of wealth, less `penalty` × inventory².
 
     Wealth is counted in the usual spread on one quote, and inventory in quotes. An action is how far the bid and the
     ask stand behind the others' best prices, from −1 to 1 in usual spreads. Below 0 a quote improves on the best.
@@ -20,8 +20,8 @@ class MarketMaking(MarketEnv):
     Args:
         quantity: the size of a quote. By default that of the usual transaction.
         limit: the inventory, in quotes, beyond which a side is not quoted.
-        penalty: for each step.
-        steps: in an episode, which is then truncated with the position valued at the mid.
+        penalty: the charge in each step on the square of the inventory.
+        steps: the length of an episode, which is then truncated with the position valued at the mid.
         messages: a step lasts as long as this many orders and cancellations usually do.
         render_mode: "ansi" or "rgb_array".
         **keys: those of `Market` and of `Market.trader`.
@@ -45,6 +45,7 @@ class MarketMaking(MarketEnv):
         self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (6,), np.float32)
 
     def step(self, action: ArrayLike) -> Step:
+        """The info has the trader's `wealth` and `position`."""
         behind, market, trader = self._checked(action, -1), self.market, self.trader
         bid, ask = tasks.quote_prices(behind, *trader.quotes, self._scales.spread)
         if (old := self._quotes.get("sell")) and old.price is not None and old.price <= bid:

@@ -191,7 +191,7 @@ def _markouts(kinds: Mapping[str, Days], horizons: Sequence[float], unit: str) -
     for kind, days in kinds.items():
         times = np.multiply(horizons, np.mean([day["wait"] for day in days]))
         lines.append(_line(times, list(zip(*(day["markouts"] for day in days), strict=True)), kind, "both"))
-    caption = "The mean gain of a fill against the tape's mid, so long after it. A fall is adverse selection."
+    caption = "The mean gain of a fill against the tape's mid, by the time since the fill. A fall is adverse selection."
     return Chart(
         "markouts", "Markouts by horizon", caption, f"Time after the fill ({unit})", "Markout (bp)", lines, "x"
     )

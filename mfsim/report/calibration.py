@@ -122,7 +122,7 @@ def document(fit: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> Document
     ]
     holdout, method = (
         fit["holdout"],
-        "From long runs of the first two families. Neither of them is fitted to returns or spreads.",
+        "From long runs of the paper's forms and the empirical family. Neither is fitted to prices.",
     )
     out_of_sample: list[Any] = [holdout["reason"]]
     if not holdout["reason"]:

@@ -31,7 +31,7 @@ def of_placement(fit: Mapping[str, Any], diagnostics: Mapping[str, Any], shown: 
     for line in placement.lines:
         line.x, line.y = line.x[line.x >= reach], line.y[line.x >= reach]
     caption, lines = (
-        "Of limit orders, by rank. The model takes it to be zero.",
+        "The rank autocorrelation of limit orders' distances from the best price. The model assumes none.",
         [Line.of(curves["acf_abs_x"], colour=0)],
     )
     memory = Chart(
@@ -77,13 +77,13 @@ def of_cancellation(diagnostics: Mapping[str, Any], shown: Sequence[runs.Shown])
     edges = [f"{edge / UNIT:.3g}" for edge in figures["delta_quartiles"]]
     labels = [f"Δ(0) up to {edges[0]} bp", f"to {edges[1]} bp", f"to {edges[2]} bp", "farther"]
     lines = [Line.of(curves[f"cancel_y_{i}"], label=label, style="both", colour=i) for i, label in enumerate(labels)]
-    caption = "The curves coincide if y says all that matters."
+    caption = "Each curve is for orders placed at some first distance Δ(0). The model assumes that they coincide."
     charts.append(
         Chart("cancel_y_by_delta", "Cancellation by first distance", caption, forms["y"][0], "P(C | y)", lines, "y")
     )
     blocks = Line.of(curves["cancellations_by_block"], label="Mean of similar blocks", style="points", colour=0)
     lines = [blocks, Line(blocks.x, blocks.x, "Equal", "guide")]
-    caption = "In blocks of about 50 events of the real book."
+    caption = "Real cancellations against those that the rule expects, in blocks of about 50 events of the real book."
     charts.append(
         Chart(
             "cancellations_by_block",

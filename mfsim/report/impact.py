@@ -45,7 +45,7 @@ def document(study: Mapping[str, Any]) -> Document:
         Line(100 * x, y / UNIT, "Measured", "points", 0, error / UNIT),
         Line(100 * x, law / UNIT, "Square root", "guide"),
     ]
-    caption = "At the end of the metaorder, with one standard error. The square root is drawn with the measured Y."
+    caption = "The price's move at the end of the metaorder, with one standard error. The square root is drawn with the measured Y."
     log: Any = "xy" if np.all(y > error) else "x"
     charts = [
         Chart("impact", "Impact against size", caption, "Size (% of a session's volume)", "Impact (bp)", lines, log)

@@ -34,40 +34,42 @@ class Plot(NamedTuple):
 
 
 PLOTS = {
-    "path": Plot("Price", "The mid, after a sample of transactions.", "Time (orders)", "Log mid price"),
+    "path": Plot("Price", "The mid price, after some of the transactions.", "Time (orders)", "Log mid price"),
     "abs_return": Plot(
-        "Absolute returns", "From one transaction to the next.",
+        "Absolute returns",
+        "The share of returns r that are at least this large. A return runs from one transaction to the next.",
         f"|r| {BP}", "P(≥ |r|)", "xy", UNIT,
     ),
     "spread": Plot(
-        "Spreads", "Just before each transaction.",
+        "Spreads", "The share of spreads s that are at least this wide, just before a transaction.",
         f"s {BP}", "P(≥ s)", "xy", UNIT,
     ),
     "abs_return_10": Plot(
         "Aggregated returns", "Absolute returns over 10 transactions.", f"|r| {BP}", "P(≥ |r|)", "xy", UNIT
     ),
     "acf_sign": Plot(
-        "Memory of signs", "Long memory is a straight line.",
+        "Memory of signs", "A sign is +1 for a buy and −1 for a sell. Long memory shows as a straight line.",
         "Lag (orders)", "Autocorrelation of signs", "xy",
     ),
     "acf_return": Plot(
-        "Memory of returns", "It is zero in an efficient market.",
+        "Memory of returns", "The autocorrelation is zero in an efficient market.",
         "Lag (transactions)", "Autocorrelation of returns", "x",
     ),
     "acf_abs_return": Plot(
-        "Clustered volatility", "Positive where large moves cluster.",
+        "Clustered volatility", "The autocorrelation is positive if large moves follow large moves.",
         "Lag (transactions)", "Autocorrelation of |r|", "x",
     ),
     "placement": Plot(
-        "Placement", "Rebuilt from limit orders and spreads.",
+        "Placement",
+        "The density of x, an order's distance from its own side's best price. x > 0 is toward the other side.",
         f"x, from the same best {BP}", "p(x) (per bp)", "y", UNIT, 1 / UNIT,
     ),
     "transaction_share": Plot(
-        "Transaction probability", "The share of orders that trade at once.",
+        "Transaction probability", "The share of orders that trade at once, by the spread s that they meet.",
         f"s {BP}", "Pθ(s)", "xy", UNIT,
     ),
     "lifetime": Plot(
-        "Order lifetimes", "Of the orders that were cancelled.",
+        "Order lifetimes", "The share of cancelled orders that lived at least this long.",
         "Lifetime τ (orders)", "P(≥ τ)", "xy",
     ),
     "book_size": Plot(

@@ -12,7 +12,10 @@ from mfsim.report.tables import NOTHING, number
 
 FAMILIES = {"mike_farmer": "Paper's forms", "empirical": "Empirical", "reactive": "Reactive"}
 IN_BP = STATISTICS[: STATISTICS.index("response") + 1]
-MISS = "The miss is the root mean square log ratio of mean |return|, mean spread, and the moves over 10 and 100 trades."
+MISS = (
+    "A move is the root mean square change of the mid. The miss is the root mean square of log(simulated ÷ real), over "
+    "the mean |return|, the mean spread, and the moves over 10 and 100 trades."
+)
 VIEW = {
     "fill_rate": "Fill rate within a wait",
     "markout": "Markout of a filled order",
@@ -103,8 +106,9 @@ def sections(card: Mapping[str, Any], drawn: Mapping[str, Any]) -> list[Section]
     method = (
         "Each figure is the median over simulated sessions, with the lowest and the highest in brackets. "
         f"{MISS} L1 is the share of a distribution that is in the wrong place, from 0 to 1. "
-        "Real halves is the yardstick: alternate twentieths of the real data against each other. "
-        "The first two families have no clock, and are given the real mean rate of orders."
+        "The column Real halves compares alternate twentieths of the real data, which shows how far real data differs "
+        "from itself. "
+        "The paper's forms and the empirical family have no clock, and are given the real mean rate of orders."
     )
     books = {"Real": drawn["book"]["observed"], "Reactive family": drawn["book"]["reactive"]}
     curves = {FAMILIES.get(key, "Real"): curve for key, curve in drawn["signature"].items()}
@@ -120,7 +124,7 @@ def sections(card: Mapping[str, Any], drawn: Mapping[str, Any]) -> list[Section]
             )
     for name, words in _TESTS.items():
         if test := card[name]:
-            about = f"{words} Naive takes the fitted part's own figures as the forecast."
+            about = f"{words} The column Naive takes the fitted part's own real figures as the forecast."
             view = [view_table(test["traders_view"])] if test.get("traders_view") else []
             found.append(
                 Section(f"Out of sample: {name}", [about, table(test, None, (*FAMILIES,)), *view, *reasons(test)])

@@ -28,8 +28,8 @@ FLOW = {
     "floor_hits": "Removals stopped by the floor",
     "seconds": "Seconds",
 }
-UNITS = "bp is 1e-4 of log price."
-ERRORS = "Errors are one standard deviation. Where none is shown, one run cannot give it: sweep the seed."
+UNITS = "A basis point (bp) is 0.0001 of log price. A smaller tail exponent means a fatter tail."
+ERRORS = "Errors are one standard deviation. Where no error is shown, one run cannot give it: sweep the seed."
 NOTHING = "-"
 
 

@@ -65,7 +65,7 @@ class Measures:
         return {"mean": Distribution.mean, "std": Distribution.std, "tail": partial(_tail, self.tail_fraction)}
 
     def _without_error(self, stats: dict[str, dict[str, float]]) -> list[str]:
-        """Where the scatter over seeds comes from events so rare that most runs have none. docs/model.md has figures.
+        """Where the scatter over seeds comes from events so rare that most runs have none. docs/models/paper.md has figures.
 
         That is always so for the standard deviations, which is why they never get an error.
         """

@@ -21,7 +21,10 @@ from mfsim.trading.venue import Venue
 
 
 class Transaction(namedtuple("Transaction", "step sign spread mid size book_size trader")):
-    """A row of the trade table. It unpacks to the first seven columns, and has `time` and `price` as attributes."""
+    """A row of the trade table, as `Market.next_transaction` gives it.
+
+    It unpacks to `step`, `sign`, `spread`, `mid`, `size`, `book_size` and `trader`, and also has `time` and `price`.
+    """
 
     time: float
     price: float

@@ -15,7 +15,8 @@ POST_ONLY = "post_only"
 class Fill(NamedTuple):
     """One match of a trader's order against one other order.
 
-    `time` is the environment's, and `price` is in ticks. `passive` is true if the trader's order was the one resting.
+    `time` is the environment's. `order_id` and `side` are the order's. `price` is in ticks, and `size` is what traded.
+    `passive` is true if the trader's order was the one resting.
     `position` and `cash` are the trader's, just after this fill.
     """
 
@@ -47,7 +48,7 @@ class Order:
     """A trader's order, as `Trader.limit_order` and `Trader.market_order` return it.
 
     Attributes:
-        id: its id in the run's events, or None until it has reached the book. It gets a new one if it loses its place.
+        id: its id in the run's events, or None until it reaches the book. An order that loses its place gets a new id.
         side: "buy" or "sell".
         price: its limit in ticks, or None for a market order.
         size: always `filled + remaining + cancelled`.
@@ -73,7 +74,7 @@ class Order:
 
     @property
     def ahead(self) -> int | None:
-        """Its place in its queue: the volume at its price that will trade before it. None unless it rests."""
+        """The volume at the order's price that will trade before the order does. None unless the order rests."""
         return self._trader._ahead(self) if self.remaining and self._slot >= 0 else None
 
     @property
@@ -93,7 +94,7 @@ class Order:
         return self._trader._cancel(self)
 
     def amend(self, price: int | None = None, size: int | None = None) -> None:
-        """Change its price in ticks, the size that remains, or both. If nothing remains by then, nothing happens.
+        """Change the price in ticks, the size that remains, or both. If nothing remains by then, nothing happens.
 
         As on an exchange, a smaller size keeps its place in the queue. A larger size or another price loses it.
         What is filled while the request is on its way counts toward the new size.

@@ -19,9 +19,9 @@ class Trader:
     """An account in a market, from `Market.trader()`. Nothing limits its position or its cash.
 
     Attributes:
-        position: what it has bought, less what it has sold.
-        cash: what it has received, less what it has paid, fees included. One unit at p ticks costs `to_price(p)`.
-        fees: what it has paid in fees, less rebates.
+        position: what the trader has bought, less what it has sold.
+        cash: money received, less money paid, fees included. One unit at p ticks costs `to_price(p)`.
+        fees: the money paid in fees, less rebates.
         fills: every `Fill` so far, oldest first.
     """
 
@@ -39,7 +39,7 @@ class Trader:
 
     @property
     def latency(self) -> float:
-        """The time that its orders, amendments and cancellations take to reach the book."""
+        """The time that this trader's orders, amendments and cancellations take to reach the book."""
         return self._latency
 
     @property

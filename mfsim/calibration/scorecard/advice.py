@@ -27,6 +27,7 @@ WORDS = {
     "gap": "gap between orders",
     "time_to_cancel": "time to cancellation",
 }
+NAIVE = "The naive forecast repeats the real figures of the fitted part, so it shows how far two real parts differ."
 OFF, FAR, POOR = 1.25, 0.15, 0.4  # a ratio, a distance and a miss that are worth a word
 UNTRUSTED = 0.25  # a gap, in spreads. It is half of what a quote can earn
 
@@ -44,22 +45,23 @@ def advice(tests: dict[str, Any]) -> dict[str, Any]:
     best = min(both, key=lambda family: fmean(_overall(test, family) for test in both[family]))
     others = ", ".join(f"{family} {value:.2f}" for family, value in misses["in_sample"].items() if family != best)
     start = (
-        f"Use family={best}: it is the nearest over all the rows."
+        f"Use family={best}, which comes nearest to the data."
         if misses["in_sample"][best] < POOR
         else f"No family fits well. The nearest is family={best}."
     )
-    lines = [f"{start} Its miss is {misses['in_sample'][best]:.2f}" + (f" ({others})." if others else ".")]
+    miss = (
+        f"Its miss, the typical relative error of returns, spreads and price moves, is {misses['in_sample'][best]:.2f}"
+    )
+    lines = [f"{start} {miss}" + (f" ({others})." if others else ".")]
     lines += _faults(tests["in_sample"], best, (tests.get("blocks") or {}).get("naive"))
     tried = [
-        f"{misses[test][best]:.2f} {words} (naive {tests[test]['naive']['miss']:.2f})"
-        for test, words in (("blocks", "on alternate blocks"), ("forward", "forward"))
+        f"{misses[test][best]:.2f} {words} (naive forecast {tests[test]['naive']['miss']:.2f})"
+        for test, words in (("blocks", "on unseen blocks of the day"), ("forward", "on its unseen second half"))
         if best in misses[test] and tests[test]["naive"]["miss"] is not None
     ]
     return {
         "best": best,
-        "advice": lines
-        + [f"Out of sample its miss is {' and '.join(tried)}."] * bool(tried)
-        + _on_passive_orders(tests),
+        "advice": lines + [f"The miss is {', and '.join(tried)}. {NAIVE}"] * bool(tried) + _on_passive_orders(tests),
     }
 
 
@@ -78,11 +80,11 @@ def _on_passive_orders(tests: dict[str, Any]) -> list[str]:
     )
     tried = ""
     if unseen is not None and blocks["naive_gap"] is not None:
-        tried = f" On unseen blocks it is {unseen:.2f}, where real blocks differ by {blocks['naive_gap']:.2f}."
+        tried = f" On unseen blocks the gap is {unseen:.2f} (naive forecast {blocks['naive_gap']:.2f})."
     return [
-        f"In family=reactive, passive orders earn {side} on average: the gap is {own['gap']:.2f} spreads, after being "
-        f"fitted.{tried} {verdict} Run it on the real day too.",
-        "That family's hidden value is fitted to the price's moves, so volatility is an input, unless value=none.",
+        f"In family=reactive, passive orders earn {side} on average. The gap, the error of their gains, is "
+        f"{own['gap']:.2f} spreads on the fitted data.{tried} {verdict} Run the strategy on the real day too.",
+        "In family=reactive volatility is fitted, and not predicted, unless you set value=none.",
     ]
 
 
@@ -114,9 +116,15 @@ def _faults(test: dict[str, Any], family: str, yardstick: dict[str, Any] | None)
     wrong.sort(key=lambda name: min(ratios[name], 1 / ratios[name] if ratios[name] > 0 else 1))
     listed = ", ".join(f"{WORDS[name]} (×{ratios[name]:.2f})" for name in wrong[:4])
     more = f", and {len(wrong) - 4} more" if len(wrong) > 4 else ""
-    lines = [f"It gets wrong: {listed}{more}." if wrong else f"No statistic is clearly off by a factor of {OFF}."]
+    lines = [
+        f"That family gets these wrong, as simulated ÷ real: {listed}{more}."
+        if wrong
+        else f"No statistic is clearly off by a factor of {OFF}."
+    ]
     usual = {name: band["value"] or 0 for name, band in yardstick["distances"].items()} if yardstick else {}
     far = [name for name, band in own["distances"].items() if (band["value"] or 0) > max(FAR, 2 * usual.get(name, 0))]
     if far:
-        lines.append(f"These distributions are off: {', '.join(WORDS[name] for name in far)}.")
-    return lines + ["It has no sizes, currency or seconds."] * (family != "reactive")
+        lines.append(
+            f"These simulated distributions differ from the real ones: {', '.join(WORDS[name] for name in far)}."
+        )
+    return lines + ["That family has no sizes, currency or seconds."] * (family != "reactive")

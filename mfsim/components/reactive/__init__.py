@@ -1,1 +1,1 @@
-"""The reactive family: order flow that sees the market. docs/reactive.md describes it."""
+"""The reactive family: order flow that sees the market. docs/models/fitted.md describes it."""

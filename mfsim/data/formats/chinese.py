@@ -41,7 +41,9 @@ class Chinese:
     def read(self, paths: Sequence[Path], options: Options) -> Iterator[Events]:
         given = [found for path in paths for source in sources(path) if (found := _found(source))]
         for path in {*paths} - {found.table.source.path for found in given}:
-            raise MfsimError(f"{path} is not a Shanghai or Shenzhen table. docs/data-formats.md lists their columns.")
+            raise MfsimError(
+                f"{path} is not a Shanghai or Shenzhen table. docs/reference/data-formats.md lists their columns."
+            )
         intake, wanted = Intake(options), _with_companions(given)
         parts = [_read(found, options, intake) for found in wanted]
         intake.narrowed(parts)

@@ -1,6 +1,7 @@
 """The rebuild, compiled: a queue of made-up orders at each price, which follows the levels and the trades.
 
-At each stamp the trades come first, then the decreases, then the increases. docs/data-formats.md has the rules.
+At each stamp the trades come first, then the decreases, then the increases.
+docs/reference/data-formats.md has the rules.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""A run's events as a LOBSTER message file and book file. docs/data-formats.md gives the conventions."""
+"""A run's events as a LOBSTER message file and book file. docs/reference/data-formats.md gives the conventions."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass

@@ -19,11 +19,26 @@ METADATA = {"render_modes": rendering.MODES, "render_fps": 10}
 
 
 class TapeEnv(gymnasium.Env):
-    """One v1 environment. docs/gym.md has its keys.
+    """`Execution-v1` or `MarketMaking-v1`, as `gymnasium.make("mfsim.gym:mfsim/Execution-v1", **keys)` gives it.
+
+    Args:
+        task: "execution" or "market_making". The id sets it.
+        render_mode: "ansi" or "rgb_array", for the book as text or as a picture.
+        side: for execution, "buy" (the default) or "sell".
+        quantity: the size to execute, or the size of one quote. By default a tenth of the market's usual volume in an
+            episode, or the size of the usual transaction.
+        limit: for market making, the largest position either way, in quotes (5).
+        penalty: for market making, the charge in each step on the square of the position in quotes (0.01).
+        steps: the steps of an episode (40 for execution, and 100 for market making).
+        messages: a step lasts as long as this many orders and cancellations usually take (100).
+        tapes: how many simulated days the pool holds. By default 32, or as many as fit in 250 MB.
+        renew_every: after every so many episodes, a new day replaces the pool's oldest. By default none does.
+        split: "train" (the default) or "test", which share no data. With `replay`, "all" gives both.
+        **keys: those of `Market`, such as `stock`, `calibration`, `replay` and `seed`, and those of `Market.trader`.
 
     Attributes:
-        quantity: the size to execute, or of one quote.
-        pool: its tapes. `len(pool)` counts them, `pool.nbytes` is their memory, and `pool.disjoint_episodes` is how
+        quantity: the size to execute, or the size of one quote.
+        pool: the tapes. `len(pool)` counts them, `pool.nbytes` is their memory, and `pool.disjoint_episodes` is how
             many episodes they hold end to end.
     """
 
@@ -36,11 +51,13 @@ class TapeEnv(gymnasium.Env):
         self.quantity, self.pool = episodes.quantity, episodes.pool
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[np.ndarray, Info]:
+        """Start an episode at random, or the one that the options `tape` and `start` name."""
         super().reset(seed=seed)
         self._episodes.reset(0, self.np_random, options)
         return self._episodes.batch.observations[0].copy(), self._info()
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, Info]:
+        """The info has `tape` and `start`, and either `shortfall` and `left`, or `wealth` and `position`."""
         episodes, batch = self._episodes, self._episodes.batch
         if episodes.over[0]:
             raise MfsimError(tasks.OVER)
@@ -51,6 +68,7 @@ class TapeEnv(gymnasium.Env):
         return batch.observations[0].copy(), batch.rewards.item(0), *ends, self._info()
 
     def render(self) -> Any:
+        """The best ten levels of each side, with the agent's own orders."""
         return self.render_mode and rendering.render(self._episodes.frame(0), self.render_mode)
 
     def _info(self) -> Info:
@@ -58,9 +76,15 @@ class TapeEnv(gymnasium.Env):
 
 
 class TapeVectorEnv(VectorEnv):
-    """Many v1 environments, which one compiled call steps. It has the attributes of `TapeEnv`.
+    """Many v1 environments, which one compiled call steps, as `gymnasium.make_vec(id, num_envs, **keys)` gives them.
 
-    It gives what Gymnasium's `SyncVectorEnv` of single environments gives, in each `autoreset_mode`.
+    The results equal those of Gymnasium's `SyncVectorEnv` over single environments. It has `TapeEnv`'s `quantity` and
+    `pool`, and Gymnasium's `single_action_space` and `single_observation_space`.
+
+    Args:
+        num_envs: how many environments.
+        autoreset_mode: "NextStep" (the default), "SameStep" or "Disabled", as Gymnasium defines them.
+        **keys: those of `TapeEnv`, with `task` and `render_mode`.
     """
 
     def __init__(
@@ -104,6 +128,7 @@ class TapeVectorEnv(VectorEnv):
         return self._episodes.batch.observations.copy(), self._infos(np.array(each["reset_mask"], bool))
 
     def step(self, actions: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
+        """Step every environment. `actions` has a row of two numbers for each."""
         episodes, batch, was_over = self._episodes, self._episodes.batch, self._episodes.over
         if len(self._generators) < self.num_envs or (self._mode is not AutoresetMode.NEXT_STEP and was_over.any()):
             raise MfsimError(tasks.OVER)
@@ -124,6 +149,7 @@ class TapeVectorEnv(VectorEnv):
         return batch.observations.copy(), batch.rewards.copy(), *ends, self._infos(np.ones_like(ended)) | final
 
     def render(self) -> Any:
+        """A tuple, with a frame for each environment."""
         mode = self.render_mode
         return mode and tuple(rendering.render(self._episodes.frame(i), mode) for i in range(self.num_envs))
 

@@ -38,7 +38,7 @@ def _whole_span(tape: IndexedTape, number: int) -> Span:
 
 
 class Pool:
-    """`keys` are `tapes`, `split` and `renew_every`, as docs/gym.md has them, and those of `Market`.
+    """`keys` are `tapes`, `split` and `renew_every`, as docs/guides/learning.md has them, and those of `Market`.
 
     The scales come from the data for training alone, so that a policy sees the same units in every split.
     """
