@@ -18,7 +18,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Compiled code never allocates, so it can do without reference counts, which would cost as much as the step itself.
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_CALLED_BY_KERNELS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+HELPER_OPTIONS = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
 _SHARED = ("codes.py", "engine/parts.py", "engine/view/record.py", "engine/compiler/*.py", "*/*/venue.py")
 
 for _shared in (codes.sign_of, codes.key_of, codes.price_of, codes.trend_bin):
@@ -26,13 +26,13 @@ for _shared in (codes.sign_of, codes.key_of, codes.price_of, codes.trend_bin):
 
 
 def inline(function: F) -> F:
-    """Compile a helper into the kernels that call it. Python cannot call it."""
-    return cast(F, numba.njit(**_CALLED_BY_KERNELS, **OPTIONS)(function))
+    """For code that cannot import `engine.compiler.helpers`, whose `inline` does the same and compiles sooner."""
+    return cast(F, numba.njit(**HELPER_OPTIONS)(function))
 
 
 def outlined(function: F) -> F:
     """As `inline`, for a helper that is large or rarely runs. One copy of it serves all its callers."""
-    return cast(F, numba.njit(**_CALLED_BY_KERNELS | {"forceinline": False}, **OPTIONS)(function))
+    return cast(F, numba.njit(**HELPER_OPTIONS | {"forceinline": False})(function))
 
 
 def kernel(function: F, **options: Any) -> F:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mfsim.jit import inline
+from mfsim.engine.compiler.helpers import inline
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)

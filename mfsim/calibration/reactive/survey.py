@@ -16,8 +16,9 @@ from mfsim.data.replay.tape import OPENS
 from mfsim.engine.book.queues import NO_SLOT, nth_slot
 from mfsim.engine.cancellation.thinning import zone_of
 from mfsim.engine.compiler import native
+from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.view.record import PARTIAL, MarketRecord
-from mfsim.jit import inline, kernel, renamed, source_digest
+from mfsim.jit import kernel, renamed, source_digest
 
 YOUNG = 12  # orders
 FAR_SHARE = 0.25  # of the octaves of older orders that are tried at a step

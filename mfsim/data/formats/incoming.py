@@ -12,7 +12,8 @@ from mfsim.data.options import DAY, LONG_PAUSE
 from mfsim.data.replay.identity import identify
 from mfsim.engine.book import heaps
 from mfsim.engine.book.heaps import Book
-from mfsim.jit import inline, kernel
+from mfsim.engine.compiler.helpers import inline
+from mfsim.jit import kernel
 
 MODIFY = LOST + 1  # the order now has this price and size. Either may be missing, and then stays
 _ANY_PRICE = -heaps.FARTHEST_KEY  # the key of a market order

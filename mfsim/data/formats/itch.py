@@ -18,8 +18,9 @@ from mfsim.data.options import Options
 from mfsim.data.replay.identity import identify
 from mfsim.data.text.sources import Source, sources
 from mfsim.data.text.times import date_in
+from mfsim.engine.compiler.helpers import inline
 from mfsim.errors import MfsimError
-from mfsim.jit import inline, kernel
+from mfsim.jit import kernel
 
 BLOCK = 2**22
 PRICE_UNIT = 10_000

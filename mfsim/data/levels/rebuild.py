@@ -11,7 +11,8 @@ import numpy as np
 from mfsim.codes import ADD, BUY, CANCEL, FILL, NO_ID, SELL, key_of, price_of
 from mfsim.data.events import LOST
 from mfsim.data.levels.rows import HOLE, LEVEL, RESTART, TRADE, UNKNOWN, VIEW
-from mfsim.jit import kernel, outlined
+from mfsim.engine.compiler.helpers import outlined
+from mfsim.jit import kernel
 
 SAME_PRICE = 1e-11  # relative. Prices that were computed differ in their last digits
 LONGEST_CROSS = 20  # stamps. After that the older of the two best levels is taken for one whose end was not sent

@@ -5,7 +5,7 @@ from mfsim.data.events import RESIZE
 from mfsim.data.replay import ladder as ladders
 from mfsim.data.replay import tape
 from mfsim.data.replay.state import OVERNIGHT, QUIET, STALE, Replay, Rows, count
-from mfsim.jit import inline
+from mfsim.engine.compiler.helpers import inline
 
 
 @inline

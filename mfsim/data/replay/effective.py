@@ -36,7 +36,8 @@ from mfsim.data.replay.state import (
     Rows,
     count,
 )
-from mfsim.jit import inline, kernel
+from mfsim.engine.compiler.helpers import inline
+from mfsim.jit import kernel
 
 SOON = 10**8  # nanoseconds within which the rows of one aggressor follow one another
 

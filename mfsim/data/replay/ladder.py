@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfsim.jit import inline
+from mfsim.engine.compiler.helpers import inline
 
 RUNG = np.dtype([("key", "f8"), ("amount", "i8"), ("level", "i8")])
 

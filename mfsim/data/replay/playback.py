@@ -15,9 +15,10 @@ from mfsim.engine.book.heaps import FARTHEST_KEY
 from mfsim.engine.book.queues import Queues
 from mfsim.engine.book.state import LARGEST_SIZE
 from mfsim.engine.compiler.arrays import Arrays
+from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.view import recent
 from mfsim.engine.view.record import CLEARING, MARKET, PARTIAL
-from mfsim.jit import inline, kernel
+from mfsim.jit import kernel
 
 # `size` is 0 unless it rests. `placed` is the step, and `cancelled` the step after which it was cancelled, or −1.
 RESTING = np.dtype(

@@ -11,8 +11,9 @@ from mfsim.data.replay.tape import CONTINUES, IN_FLOW, LEAVES, OPENS, Tape, stil
 from mfsim.engine.book.heaps import FARTHEST_KEY
 from mfsim.engine.book.queues import NO_SLOT
 from mfsim.engine.book.state import EVENT, INSTANT, LARGEST_SIZE
+from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.model import Lattice
-from mfsim.jit import inline, kernel
+from mfsim.jit import kernel
 from mfsim.trading.exchange.playing import NEW_ORDER, QUIET, STARTS_GROUP
 from mfsim.trading.exchange.tapes import RecordedTape
 

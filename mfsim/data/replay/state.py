@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfsim.data.replay.ladder import Ladder
-from mfsim.jit import inline
+from mfsim.engine.compiler.helpers import inline
 
 # Flags of a row. OUTSIDE is of the window that the user chose.
 QUIET, OUTSIDE, BREAK, NEW_DAY, AFTER_HOLE, PEGGED = 1, 2, 4, 8, 16, 32

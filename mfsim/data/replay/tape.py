@@ -10,7 +10,8 @@ import numpy as np
 from mfsim.codes import ADD
 from mfsim.data.events import RESIZE
 from mfsim.data.replay.lattice import DetectedLattice
-from mfsim.jit import inline, kernel
+from mfsim.engine.compiler.helpers import inline
+from mfsim.jit import kernel
 from mfsim.trading.exchange_clock import ExchangeClock
 
 # Flags. An order's first row OPENS it, and its other rows CONTINUE it. A row IN_FLOW is of continuous trading.

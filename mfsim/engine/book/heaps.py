@@ -14,7 +14,7 @@ import numpy as np
 
 from mfsim.engine.compiler.arrays import Arrays
 from mfsim.engine.compiler.branchless import pick
-from mfsim.jit import inline
+from mfsim.engine.compiler.helpers import inline
 
 TRADERS = 2  # heap TRADERS + side holds the traders' orders
 NO_KEY = 2**62  # the top of an empty heap

@@ -11,9 +11,9 @@ from mfsim.engine.book import heaps as books
 from mfsim.engine.book import queues
 from mfsim.engine.book.heaps import FARTHEST_KEY, TRADERS
 from mfsim.engine.book.state import LONGEST_QUEUE, QUEUE_BITS, OptionalState, State, Trades
+from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.parts import RECENT
 from mfsim.engine.random_numbers import execution_uniform
-from mfsim.jit import inline
 from mfsim.statistics.bins import bin_of
 
 

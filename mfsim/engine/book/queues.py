@@ -10,8 +10,8 @@ import numpy as np
 
 from mfsim.codes import BUY, SELL, price_of
 from mfsim.engine.compiler.arrays import Arrays
+from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.view.record import LEVELS, MARKET
-from mfsim.jit import inline
 
 NO_SLOT = -1
 LEVEL = np.dtype([("key", "i8"), ("volume", "i8"), ("orders", "i8"), ("first", "i4"), ("last", "i4")])

@@ -7,7 +7,7 @@ import numpy as np
 from mfsim.engine.book.heaps import Book, occupied
 from mfsim.engine.book.queues import Queues
 from mfsim.engine.compiler.arrays import Arrays, record_dtype
-from mfsim.jit import inline
+from mfsim.engine.compiler.helpers import inline
 from mfsim.statistics.bins import COARSE, bin_count
 
 # Why the step returned. RAN means up to the time that it was given, and PAUSED as many orders as it was given.

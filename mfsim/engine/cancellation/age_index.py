@@ -11,7 +11,7 @@ from mfsim.engine.book.heaps import TRADERS
 from mfsim.engine.book.queues import NO_SLOT
 from mfsim.engine.book.state import State
 from mfsim.engine.cancellation.thinning import placed_ago
-from mfsim.jit import inline
+from mfsim.engine.compiler.helpers import inline
 
 
 @inline

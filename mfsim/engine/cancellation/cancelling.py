@@ -5,10 +5,10 @@ import numpy as np
 from mfsim.engine.book.matching import withdraw
 from mfsim.engine.book.state import INSTANT, LIFETIME, OptionalState, State
 from mfsim.engine.compiler.calls import ask, refuse
+from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.parts import DELAY
 from mfsim.engine.random_numbers import cancel_uniform, delay_uniform
 from mfsim.engine.view import recent
-from mfsim.jit import inline
 from mfsim.statistics.bins import COARSE, bin_of
 
 

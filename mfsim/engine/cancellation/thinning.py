@@ -16,9 +16,9 @@ from mfsim.engine.book.heaps import TRADERS
 from mfsim.engine.book.queues import NO_SLOT
 from mfsim.engine.book.state import AGE_BOUND, MEMO_SIDE, Memo, OptionalState, State
 from mfsim.engine.compiler.calls import ask, refuse
+from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.parts import BOUND, PRESSURE, PROBABILITY, RECENT
 from mfsim.engine.random_numbers import cancel_exponential, cancel_uniform
-from mfsim.jit import inline
 
 CERTAIN = 40.0  # the hazard of a bound of 1: 1 − e^−40 rounds to 1
 ROUNDING = 1 + 1e-9  # a rule and its bound may be worked out in a different order

@@ -13,9 +13,9 @@ from mfsim.engine.book.state import Memo, OptionalState, State
 from mfsim.engine.cancellation.age_index import age_at, index_new_order, slot_at
 from mfsim.engine.cancellation.thinning import CERTAIN, try_candidate, zone_of
 from mfsim.engine.compiler.calls import ask, refuse
+from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.parts import PRESSURE
 from mfsim.engine.random_numbers import cancel_exponential
-from mfsim.jit import inline
 
 BEST, NEAR, FAR = range(3)
 NEVER = 2**62  # an age

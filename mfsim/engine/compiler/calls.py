@@ -16,7 +16,7 @@ from numba.core.compiler import CompileResult
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from mfsim.jit import inline
+from mfsim.engine.compiler.helpers import inline
 
 METHOD = np.dtype(
     [

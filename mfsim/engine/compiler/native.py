@@ -19,6 +19,7 @@ import numpy as np
 
 from mfsim import jit
 from mfsim.engine.compiler.calls import address_of
+from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.compiler.pipelines import UsersHelper, UsersMethod
 
 _DATA = int | float | list | tuple | np.ndarray | np.number | np.bool_
@@ -67,16 +68,27 @@ def is_built_in(function: object) -> bool:
 
 def dispatcher(function: Any, helper: bool = False) -> Any:
     """The function for numba, with the plain functions that it calls."""
+    if is_built_in(function):
+        return _built_in_helper(function) if helper else jit.kernel(_built_in_copy(function))
+    # Not kept on disk: someone else's code may read globals that change between runs, unseen by numba's cache.
+    compiler = numba.njit(boundscheck=True, pipeline_class=UsersHelper if helper else UsersMethod)
+    return compiler(jit.renamed(function, "", _namespace(function)))
+
+
+@cache
+def _built_in_helper(function: Any) -> Any:
+    """Compiled once, however many methods call it."""
     if hasattr(function, "compiled_form"):
         return pkgutil.resolve_name(function.compiled_form)
-    names = function.__globals__ | {name: dispatcher(one, True) for name, one in _helpers(function).items()}
-    if not is_built_in(function):
-        # Not kept on disk: someone else's code may read globals that change between runs, unseen by numba's cache.
-        return numba.njit(boundscheck=True, pipeline_class=UsersHelper if helper else UsersMethod)(
-            jit.renamed(function, "", names)
-        )
-    copy = jit.renamed(function, jit.source_digest(b"", "components"), names)
-    return jit.inline(copy) if helper else jit.kernel(copy)
+    return inline(_built_in_copy(function))
+
+
+def _built_in_copy(function: types.FunctionType) -> types.FunctionType:
+    return jit.renamed(function, jit.source_digest(b"", "components"), _namespace(function))
+
+
+def _namespace(function: types.FunctionType) -> dict[str, Any]:
+    return function.__globals__ | {name: dispatcher(one, True) for name, one in _helpers(function).items()}
 
 
 def _helpers(function: types.FunctionType) -> dict[str, Any]:

@@ -30,10 +30,10 @@ from mfsim.engine.cancellation.cancelling import cancel_due, cancel_now, schedul
 from mfsim.engine.cancellation.thinning import NO_TAG, bounds_now, draw_cancellations
 from mfsim.engine.cancellation.zones import draw_by_zone
 from mfsim.engine.compiler.calls import ask, refuse
+from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.parts import DELAY, PLACE, PRESSURE, RECENT, SIGN, SIZE, VALUE, WAIT
 from mfsim.engine.view import recent
 from mfsim.engine.view.record import CLEARING, PARTIAL
-from mfsim.jit import inline
 from mfsim.statistics.bins import COARSE, bin_of
 
 DEEPEST = 2.0**40  # in ticks. A draw beyond it rests there
