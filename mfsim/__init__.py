@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mfsim.api.run import Run, load, simulate
     from mfsim.backtesting.results import Backtest, backtest
     from mfsim.components.noise import fgn
+    from mfsim.components.reactive.notes import ReactiveNotes
     from mfsim.engine.view.record import MarketRecord, OrderKind
     from mfsim.errors import MfsimError, MfsimWarning
     from mfsim.hooks import hookimpl
@@ -33,6 +34,7 @@ __all__ = [
     "MfsimWarning",
     "Order",
     "OrderKind",
+    "ReactiveNotes",
     "Run",
     "Trader",
     "backtest",
@@ -51,6 +53,7 @@ _HOMES = {
     "api.run": ("Run", "load", "simulate"),
     "backtesting.results": ("Backtest", "backtest"),
     "components.noise": ("fgn",),
+    "components.reactive.notes": ("ReactiveNotes",),
     "engine.view.record": ("MarketRecord", "OrderKind"),
     "trading.order": ("Fill", "Order"),
     "trading.trader": ("Trader",),

@@ -13,7 +13,7 @@ from mfsim.engine.book.state import FAULT, NEEDS_DRAWS, NEEDS_ROOM, PAUSED, empt
 from mfsim.engine.cancellation.thinning import with_hazards
 from mfsim.engine.compiler.arrays import view_of
 from mfsim.engine.compiler.calls import address_of
-from mfsim.engine.compiler.methods import Method
+from mfsim.engine.compiler.methods import Method, note_takers
 from mfsim.engine.kernel import buffers, entry_points
 from mfsim.engine.kernel.feeds import Feed, group_seed
 from mfsim.engine.kernel.step import run_steps
@@ -152,6 +152,7 @@ class Flow:
         for row, method in methods.items():
             method.install(state.methods[row], self._checked)
         self._methods |= methods
+        scalars.note_takers = sum(1 << row for row in note_takers(model.components))
         self._feeds = {group: feed for group, feed in self._feeds.items() if group not in replaced}
         self._feed(new)
         if bounds is not None:

@@ -11,6 +11,7 @@ from mfsim.errors import MfsimError, one_line
 
 RECENT = 2**14  # the steps for which a bound by age is followed
 VALUE, SIGN, PLACE, SIZE, WAIT, DELAY, PROBABILITY, BOUND, PRESSURE = range(9)  # rows of `State.methods`
+SIGN_NOTES, PLACE_NOTES, SIZE_NOTES, METHOD_ROWS = range(9, 13)
 # What each method takes. It may take `market` too, last.
 ARGUMENTS: dict[str, dict[str, type]] = {
     "place": {"draw": float, "spread": float, "tick": float, "trend": float},
@@ -22,13 +23,14 @@ WITH_MARKET: dict[str, dict[str, type]] = {
     "choose": {"draw": float},
     "delay": {"draw": float, "gap": float},
     "pressure": {"factors": np.record},
+    "take_notes": {"notes": np.ndarray},
 }
-# Each group's methods, and their rows in `State.methods`.
+# Each group's methods, and their rows in `State.methods`. The groups are in the order in which the step asks them.
 METHODS = {
     "value": {"choose": VALUE},
-    "sign": {"choose": SIGN},
-    "placement": {"place": PLACE},
-    "size": {"choose": SIZE},
+    "sign": {"choose": SIGN, "take_notes": SIGN_NOTES},
+    "placement": {"place": PLACE, "take_notes": PLACE_NOTES},
+    "size": {"choose": SIZE, "take_notes": SIZE_NOTES},
     "arrival": {"choose": WAIT, "delay": DELAY},
     "cancel": {"probability": PROBABILITY, "bound": BOUND, "pressure": PRESSURE},
 }

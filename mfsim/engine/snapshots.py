@@ -27,7 +27,7 @@ class Snapshots:
         self.next_step = 0
 
     def add(self, time: float, depth: np.ndarray) -> None:
-        if depth[1, :, 0].all():  # a real book may have an empty side, and then no quote to draw
+        if depth[1, 0, 0] and depth[1, 1, 0]:  # a real book may have an empty side, and then no quote to draw
             self.times.append(time)
             self.depths.append(depth)
         self.next_step = self.next_step + self._every if len(self.times) < self._most else NEVER

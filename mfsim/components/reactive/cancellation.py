@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfsim.components.reactive.features import octave
+from mfsim.components.reactive.features import COUNT, octave
 from mfsim.components.reactive.tables import FittedComponent, score
 from mfsim.engine.view.record import Factors, MarketRecord
 from mfsim.parameters import parameter
@@ -42,6 +42,7 @@ class ReactiveCancellation(FittedComponent):
 
     def __post_init__(self) -> None:
         self._load_scores("cancellation", ZONES)
+        self._features = np.zeros(COUNT)
         self._hazard = self.scale * self._table("cancellation", "hazard")
         self._classes = self._table("cancellation", "classes")
         self._drifts = self._table("cancellation", "drifts")
@@ -60,7 +61,7 @@ class ReactiveCancellation(FittedComponent):
         return self._hazard[cell(age, distance)] * factor * self._drifts[zone, drift_class(y, age)]
 
     def pressure(self, factors: Factors, market: MarketRecord) -> None:
-        score(self, market)
+        score(self, market, self._features)
         for side in range(2):
             factors.best[side] = _factor(self, 0, side) * (market.gap[side] <= self._widest)
             factors.near[side] = _factor(self, 1, side)

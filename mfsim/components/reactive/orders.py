@@ -6,8 +6,6 @@ Each component draws its own part given those before it, so any of them can be s
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from mfsim.components.reactive.features import octave
 from mfsim.components.reactive.kinds import (
     AT_BEST,
@@ -23,12 +21,12 @@ from mfsim.components.reactive.kinds import (
     depth,
     is_occupied,
     limit_kind,
-    possible,
     quarter,
     remainder,
     shown,
 )
-from mfsim.components.reactive.tables import FittedComponent, next_draw, pick, score
+from mfsim.components.reactive.notes import ReactiveNotes, draw_kind, odds
+from mfsim.components.reactive.tables import next_draw, pick
 from mfsim.engine.view.record import MarketRecord
 
 QUANTILES = 32
@@ -36,56 +34,17 @@ SIZE_QUANTILES = 128
 VOLUME_OCTAVES = 16  # of the volume at a price, in round lots
 
 
-class _Logit(FittedComponent):
-    def __post_init__(self) -> None:
-        self._load_scores("orders", COUNT)
-        self._odds = np.zeros_like(self._even)
-        self._largest = self._table("size", "largest")
-
-
-def _weigh(self: _Logit, market: MarketRecord, side: int, kinds: int) -> float:
-    """Fill `_odds` for a side, and return the total of the first kinds. Call `score` first."""
-    bits, sign, odds = possible(market, side, self._largest), np.float32(1 - 2 * side), self._odds
-    for kind in range(self._width):
-        odds[kind] = _exp(self._even[kind] + sign * self._odd[kind]) * np.float32(np.int32(bits >> kind & 1))
-    total = 0.0
-    for kind in range(kinds):
-        total += odds[kind]
-    return total
-
-
-def _exp(x: np.float32) -> np.float32:
-    """e^x to 4 digits, as the 64th power of a series. Unlike `math.exp`, it is worked out for many kinds at once."""
-    one = np.float32(1)
-    x = min(max(x, np.float32(-30)), np.float32(30)) * np.float32(1 / 64)
-    y = one + x * (one + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * np.float32(1 / 24))))
-    for _ in range(6):
-        y *= y
-    return y
-
-
-def _draw_kind(self: _Logit, market: MarketRecord, draw: float, kinds: int) -> int:
-    score(self, market)
-    target = draw * _weigh(self, market, market.side, kinds)
-    kind, total = 0, 0.0
-    for i in range(kinds - 1):
-        total += self._odds[i]
-        kind += total <= target and target > 0
-    return kind
-
-
 @dataclass
-class ReactiveSign(_Logit):
+class ReactiveSign(ReactiveNotes):
     """Buys or sells as the fitted flow would in this market. It needs a calibration or a fitted stock."""
 
     def choose(self, draw: float, market: MarketRecord) -> float:
-        score(self, market)
-        buys, sells = _weigh(self, market, 0, COUNT), _weigh(self, market, 1, COUNT)
+        buys, sells = odds(market, 0, COUNT), odds(market, 1, COUNT)
         return 1.0 if draw * (buys + sells) < buys else -1.0
 
 
 @dataclass
-class ReactivePlacement(_Logit):
+class ReactivePlacement(ReactiveNotes):
     """Trades, or rests inside the spread, at the best or behind it, as the fitted flow would in this market."""
 
     def __post_init__(self) -> None:
@@ -94,7 +53,7 @@ class ReactivePlacement(_Logit):
         self._behind = self._table("placement", "behind")
 
     def place(self, draw: float, spread: float, tick: float, trend: float, market: MarketRecord) -> float:
-        kind, draw = _draw_kind(self, market, draw, COUNT), next_draw(draw)
+        kind, draw = draw_kind(market, draw, COUNT), next_draw(draw)
         if kind < TRADES:
             return math.inf
         if kind >= OPENS:
@@ -126,7 +85,7 @@ def _nearest_empty(market: MarketRecord, distance: int) -> int:
 
 
 @dataclass
-class ReactiveSize(_Logit):
+class ReactiveSize(ReactiveNotes):
     """A limit order takes a real size of its kind. A transaction takes part of the best, or clears levels."""
 
     def __post_init__(self) -> None:
@@ -139,7 +98,7 @@ class ReactiveSize(_Logit):
     def choose(self, draw: float, market: MarketRecord) -> float:
         if market.q < market.spread:
             return pick(self._limits[limit_kind(market, market.side, market.q) - TRADES], draw)
-        kind, draw = _draw_kind(self, market, draw, TRADES), next_draw(draw)
+        kind, draw = draw_kind(market, draw, TRADES), next_draw(draw)
         volumes, size, level = market.volumes[1 - market.side], 0, 0
         levels = min(int(pick(self._levels, draw)), len(volumes) - 1) if kind == CLEARS_MORE else kind
         while level < levels and volumes[level + 1] and size + volumes[level] <= self._largest:

@@ -36,14 +36,18 @@ class FittedComponent:
         self._even, self._odd = np.zeros((2, width), np.float32)
 
 
-def score(self: Any, market: MarketRecord) -> None:
-    """Fill `_even` and `_odd`. An outcome's score is their sum for a buy, and their difference for a sell."""
-    add_up(features(market, self._scales), self._low, self._high, self._coefficients, self._even, self._odd)
+def score(self: Any, market: MarketRecord, values: np.ndarray) -> None:
+    """Put the features at the start of `values`, and fill `_even` and `_odd`.
+
+    An outcome's score is their sum for a buy, and their difference for a sell.
+    """
+    add_up(features(market, self._scales), values, self._low, self._high, self._coefficients, self._even, self._odd)
 
 
-def add_up(values: Any, low: Any, high: Any, coefficients: Any, even: Any, odd: Any) -> None:
-    """Hold each feature within its range, and sum the even and the odd ones' rows of coefficients. All is float32."""
-    terms = coefficients * np.clip(np.array(values[0] + values[1], np.float32), low, high)[:, None]
+def add_up(halves: Any, values: Any, low: Any, high: Any, coefficients: Any, even: Any, odd: Any) -> None:
+    """Hold each feature within its range, and sum the even and the odd ones' rows of coefficients, in float32."""
+    values[:COUNT] = halves[0] + halves[1]
+    terms = coefficients * np.clip(values[:COUNT].astype(np.float32), low, high)[:, None]
     even[:], odd[:] = terms[:EVENS].sum(axis=0), terms[EVENS:].sum(axis=0)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from mfsim.codes import BUY, SELL, price_of
 from mfsim.engine.compiler.arrays import Arrays
 from mfsim.engine.compiler.helpers import inline
+from mfsim.engine.compiler.sliding import slide
 from mfsim.engine.view.record import LEVELS, MARKET
 
 NO_SLOT = -1
@@ -131,12 +132,10 @@ def _show(queues: Queues, side: int, rank: int, key: int, volume: int, orders: i
     """Bring the record up to date with a change at the level of this rank. `reshaped` if it opened or closed."""
     market, top = queues.market, queues.lengths[side] - 1
     if reshaped:
+        opened = int(top + 1 > market.levels[side])
         market.levels[side] = top + 1
-        for shown in range(rank, min(top + 1, LEVELS)):
-            level = queues.levels[side, top - shown]
-            market.prices[side, shown], market.volumes[side, shown] = price_of(side, level.key), level.volume
-        if top + 1 < LEVELS:
-            market.prices[side, top + 1] = market.volumes[side, top + 1] = 0
+        if rank < LEVELS:
+            _reshape(queues, side, rank, opened)
     elif rank < LEVELS:
         market.volumes[side, rank] += volume
     if reshaped and rank == 0:
@@ -149,6 +148,20 @@ def _show(queues: Queues, side: int, rank: int, key: int, volume: int, orders: i
     market.volume[side] = market.volumes[side, 0]
     market.orders[side] = queues.levels[side, top].orders if top >= 0 else 0
     market.gap[side] = queues.levels[side, top - 1].key - queues.levels[side, top].key if top > 0 else 0
+
+
+@inline
+def _reshape(queues: Queues, side: int, rank: int, opened: int) -> None:
+    """The levels behind this rank move back if one has opened there, and forward if one has closed."""
+    market, top = queues.market, queues.lengths[side] - 1
+    last = min(top + 1 - opened, LEVELS - 1)  # the last rank that changes
+    slide(market.prices, side, rank + 1 - opened, rank + opened, last - rank)
+    slide(market.volumes, side, rank + 1 - opened, rank + opened, last - rank)
+    freed = rank if opened else last
+    market.prices[side, freed] = market.volumes[side, freed] = 0
+    if freed <= top:
+        level = queues.levels[side, top - freed]
+        market.prices[side, freed], market.volumes[side, freed] = price_of(side, level.key), level.volume
 
 
 @inline

@@ -76,6 +76,7 @@ class Scalars:
     lifetime_sum: int
     book_size_sum: int
     floor_hits: int
+    note_takers: int  # a bit for each row of `State.methods` whose `take_notes` is called
 
 
 SCALARS = record_dtype(Scalars)

@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from mfsim.engine.compiler import native
 from mfsim.engine.compiler.calls import CHECK, COMPUTE
 from mfsim.engine.compiler.read_only import READ_ONLY_MARKET
-from mfsim.engine.parts import Component
+from mfsim.engine.parts import METHODS, Component
 from mfsim.engine.view.record import FACTORS, MARKET, MarketRecord
 from mfsim.errors import MfsimError, MfsimWarning, one_line
 
@@ -23,7 +23,12 @@ NEVER = -1
 FIRST_CHECKS = 32  # calls in a row. Later checks thin out
 SPARSEST_CHECKS = 4096
 TOLERANCE = 1e-5  # a table in single precision rounds differently in NumPy and in numba
-_NUMBA_TYPES = {float: numba.float64, int: numba.int64, np.record: numba.from_dtype(FACTORS)}
+_NUMBA_TYPES = {
+    float: numba.float64,
+    int: numba.int64,
+    np.record: numba.from_dtype(FACTORS),
+    np.ndarray: numba.float64[::1],
+}
 _MARKET_TYPE = numba.from_dtype(MARKET)
 # Python raises these where compiled code goes on with an infinity, as IEEE 754 has it.
 _INFINITE = re.compile(r"math domain|0\.0 cannot be raised|zero to a negative|range error|out of range'\)|too large")
@@ -38,13 +43,25 @@ _VALID = {
 }
 
 
+class _Output(NamedTuple):
+    """What a method fills in, if it returns nothing."""
+
+    argument: object  # as the method gets it
+    numbers: np.ndarray  # the same memory
+    start: float  # their value before the call
+
+
 class Method:
     """Fills in a row of `State.methods`, which is valid while this object lives."""
 
     def __init__(self, component: Component, name: str, market: np.ndarray, factors: np.ndarray) -> None:
         self.error: BaseException | None = None
         self._component, self._name, self._function = component, name, getattr(component.instance, name)
-        self._arguments, self._factors = component.arguments(name), factors.view(FACTORS).view(np.recarray)[0]
+        self._arguments = component.arguments(name)
+        self._output = {
+            "pressure": _Output(factors.view(FACTORS).view(np.recarray)[0], factors, 1.0),
+            "take_notes": _Output(market["notes"], market["notes"], 0.0),
+        }.get(name)
         self._market = [MarketRecord(market)] * component.reads_market(name)
         self._row: Any = None
         self._calls, self._warned = 0, False
@@ -89,22 +106,18 @@ class Method:
 
     def _compile(self, market: numba.types.Type) -> native.Native:
         kinds = (*(_NUMBA_TYPES[kind] for kind in self._arguments.values()), *[market] * len(self._market))
-        return native.compile_method(self._function, kinds, numba.none if self._fills else numba.float64)
+        return native.compile_method(self._function, kinds, numba.none if self._output else numba.float64)
 
     def _write_fault(self) -> MfsimError:
         problem = f"{self._name}() writes to market, which is read-only. To change an array, copy it first."
         return self._component.fault(problem)
-
-    @property
-    def _fills(self) -> bool:
-        return self._name == "pressure"
 
     def _called(self, result: Any, _exception: int, purpose: int, *values: Any) -> int:
         """The step's way into Python. Nothing can be raised through it."""
         result[0] = math.nan
         try:
             if self.error is None:
-                values = (self._factors,) if self._fills else values
+                values = (self._output.argument,) if self._output else values
                 if purpose == COMPUTE:
                     result[0] = self._in_python(values)
                 elif purpose == CHECK:
@@ -119,7 +132,7 @@ class Method:
         try:
             with np.errstate(all="ignore"):
                 answer = self._function(*values, *self._market)
-            return 0.0 if self._fills else float(answer)
+            return 0.0 if self._output else float(answer)
         except Exception as error:
             if self._market and re.search("read-only|WRITEABLE", str(error)):
                 raise self._write_fault() from error
@@ -131,9 +144,9 @@ class Method:
         if self._row["until_check"] == 0:
             self._row["until_check"] = interval = 1 if all_checked else min(self._calls // 16, SPARSEST_CHECKS)
             self._calls += interval
-        filled = self._factors.copy() if self._fills else None
-        if self._fills:
-            self._factors.best = self._factors.near = self._factors.far = 1
+        if output := self._output:
+            filled = output.numbers.copy()
+            output.numbers[:] = output.start
         try:
             python = self._in_python(values)
         except ValueError as error:
@@ -145,11 +158,10 @@ class Method:
             python = compiled
         if math.isnan(compiled):
             return python  # the compiled code gave up, as it does on a very large whole number
-        ours: Any
-        ours, theirs = (filled.tolist(), self._factors.tolist()) if filled is not None else (compiled, python)
+        ours, theirs = (filled, output.numbers) if output else (compiled, python)
         if _agree(ours, theirs):
-            if filled is not None:
-                self._factors.best, self._factors.near, self._factors.far = ours
+            if output:
+                output.numbers[:] = filled
             return compiled
         problem = self._disagreement(values, np.max(ours), np.max(theirs))
         if not all_checked:
@@ -168,7 +180,7 @@ class Method:
         raise self._component.fault(f"{self._asked(values)} {problem}")
 
     def _asked(self, values: tuple[Any, ...]) -> str:
-        pairs = () if self._fills else zip(self._arguments, values, strict=True)
+        pairs = () if self._output else zip(self._arguments, values, strict=True)
         return f"{self._name}({', '.join(f'{key}={value:.6g}' for key, value in pairs)})"
 
     def _disagreement(self, values: tuple[Any, ...], compiled: float, python: float) -> str:
@@ -177,6 +189,19 @@ class Method:
     def _warn(self, message: str) -> None:
         self._warned = True
         warnings.warn(f"{self._component.label}: {message}", MfsimWarning, stacklevel=2)
+
+
+def note_takers(components: dict[str, Component]) -> Iterator[int]:
+    """The rows whose `take_notes` must be called. One that would write what is already there is left out."""
+    latest = None
+    for group, rows in METHODS.items():
+        if group in components and "take_notes" in components[group].methods():
+            # Its record holds all that compiled code reads from `self`. What Python reads is not known.
+            code = components[group].kept["take_notes"]
+            work = code and (code.address, code.record.tobytes())
+            if work is None or work != latest:
+                yield rows["take_notes"]
+            latest = work
 
 
 def _agree(compiled: Any, python: Any) -> bool:

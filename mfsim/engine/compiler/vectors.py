@@ -11,10 +11,14 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
+_INDEX = ir.IntType(32)
+_AT_ONCE = 4  # values. It must divide their count
+
 
 @intrinsic
 def add_up(
     _: Context,
+    halves: types.Type,
     values: types.Type,
     low: types.Type,
     high: types.Type,
@@ -22,30 +26,35 @@ def add_up(
     even: types.Type,
     odd: types.Type,
 ) -> tuple[Signature, Callable[..., ir.Value]]:
-    """`values` is a pair of tuples. The first is summed into `even`, and the second into `odd`."""
-    return types.none(values, low, high, coefficients, even, odd), _generate
+    """`halves` is a pair of tuples, for `values`. The first is summed into `even`, and the second into `odd`."""
+    return types.none(halves, values, low, high, coefficients, even, odd), _generate
 
 
 def _generate(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
 ) -> ir.Value:
-    width = signature.args[3].shape[1]
-    row, index = ir.VectorType(ir.FloatType(), width), ir.IntType(32)
+    evens, (count, width) = len(signature.args[0][0]), signature.args[4].shape
     arrays = zip(signature.args[1:], arguments[1:], strict=True)
-    low, high, coefficients, *results = (context.make_array(kind)(context, builder, one).data for kind, one in arrays)
-    sums = [row([0.0] * width)] * 2
-    places = [(half, place) for half in range(2) for place in range(len(signature.args[0][half]))]
-    for i, (half, place) in enumerate(places):
-        value = builder.fptrunc(builder.extract_value(arguments[0], [half, place]), ir.FloatType())
+    values, low, high, weights, *results = (context.make_array(kind)(context, builder, a).data for kind, a in arrays)
+
+    def vector_at(array: ir.Value, start: int, length: int) -> ir.Value:
+        kind = ir.VectorType(array.type.pointee, length)
+        return builder.load(builder.bitcast(builder.gep(array, [_INDEX(start)]), kind.as_pointer()), align=4)
+
+    for i in range(count):
+        place = [0, i] if i < evens else [1, i - evens]
+        builder.store(builder.extract_value(arguments[0], place), builder.gep(values, [_INDEX(i)]))
+    sums = [ir.VectorType(ir.FloatType(), width)([0.0] * width)] * 2
+    for start in range(0, count, _AT_ONCE):
+        held = builder.fptrunc(vector_at(values, start, _AT_ONCE), ir.VectorType(ir.FloatType(), _AT_ONCE))
         for beyond, ends in (("<", low), (">", high)):
-            end = builder.load(builder.gep(ends, [index(i)]))
-            value = builder.select(builder.fcmp_unordered(beyond, value, end), end, value)
-        first = builder.insert_element(row(ir.Undefined), value, index(0))
-        repeated = builder.shuffle_vector(first, first, ir.VectorType(index, width)([0] * width))
-        weights = builder.load(
-            builder.bitcast(builder.gep(coefficients, [index(i * width)]), row.as_pointer()), align=4
-        )
-        sums[half] = builder.fadd(sums[half], builder.fmul(weights, repeated))
+            end = vector_at(ends, start, _AT_ONCE)
+            held = builder.select(builder.fcmp_unordered(beyond, held, end), end, held)
+        for i in range(start, start + _AT_ONCE):
+            repeated = builder.shuffle_vector(held, held, ir.VectorType(_INDEX, width)([i - start] * width))
+            sums[i >= evens] = builder.fadd(
+                sums[i >= evens], builder.fmul(vector_at(weights, i * width, width), repeated)
+            )
     for total, result in zip(sums, results, strict=True):
-        builder.store(total, builder.bitcast(result, row.as_pointer()), align=4)
+        builder.store(total, builder.bitcast(result, total.type.as_pointer()), align=4)
     return context.get_dummy_value()

@@ -9,7 +9,7 @@ from mfsim.engine.book import state as layout
 from mfsim.engine.book.state import OptionalState, State, empty_trades
 from mfsim.engine.compiler.calls import METHOD
 from mfsim.engine.kernel import entry_points
-from mfsim.engine.parts import PRESSURE, RECENT
+from mfsim.engine.parts import METHOD_ROWS, RECENT
 
 ROWS = 2**17  # of the trades and the events, between two flushes
 FIRST_ROWS = 2**11
@@ -23,7 +23,7 @@ def new_state(opening: np.ndarray, first_step: int) -> State:
     return State(
         scalars=np.zeros((), layout.SCALARS),
         book=book,
-        methods=np.zeros(PRESSURE + 1, METHOD),
+        methods=np.zeros(METHOD_ROWS, METHOD),
         signs=np.empty(0, np.int8),
         placements=np.empty(0),
         execution=np.empty((0, 0, 0)),

@@ -31,9 +31,21 @@ from mfsim.engine.cancellation.thinning import NO_TAG, bounds_now, draw_cancella
 from mfsim.engine.cancellation.zones import draw_by_zone
 from mfsim.engine.compiler.calls import ask, refuse
 from mfsim.engine.compiler.helpers import inline
-from mfsim.engine.parts import DELAY, PLACE, PRESSURE, RECENT, SIGN, SIZE, VALUE, WAIT
+from mfsim.engine.parts import (
+    DELAY,
+    PLACE,
+    PLACE_NOTES,
+    PRESSURE,
+    RECENT,
+    SIGN,
+    SIGN_NOTES,
+    SIZE,
+    SIZE_NOTES,
+    VALUE,
+    WAIT,
+)
 from mfsim.engine.view import recent
-from mfsim.engine.view.record import CLEARING, PARTIAL
+from mfsim.engine.view.record import CLEARING, NOTES, PARTIAL
 from mfsim.statistics.bins import COARSE, bin_of
 
 DEEPEST = 2.0**40  # in ticks. A draw beyond it rests there
@@ -87,6 +99,8 @@ def _step(state: State, optional: OptionalState | None) -> int:
             recent.before_order(optional.queues.market, scalars.step, scalars.time, scalars.duration)
             if not _move_value(state, optional, i):
                 return FAULT
+        if not _take_notes(state, optional, SIGN_NOTES):
+            return FAULT
         if state.methods[SIGN].address and not _choose_sign(state, optional, i):
             return FAULT
     sign = state.signs[i]
@@ -95,6 +109,8 @@ def _step(state: State, optional: OptionalState | None) -> int:
     spread, x, size = same + opposite, state.placements[i], 1
     if optional is not None:
         optional.queues.market.side = side
+        if not _take_notes(state, optional, PLACE_NOTES):
+            return FAULT
     if state.methods[PLACE].address:
         arguments = (x, spread * scalars.tick, scalars.tick, sign * scalars.mean_sign)
         x = ask(state, PLACE, arguments)
@@ -186,6 +202,20 @@ def _move_value(state: State, optional: OptionalState, i: int) -> bool:
 
 
 @inline
+def _take_notes(state: State, optional: OptionalState, row: int) -> bool:
+    """False after a fault."""
+    if not state.scalars.note_takers >> row & 1:
+        return True
+    market = optional.queues.market
+    side, market.side = market.side, -1  # so that the notes are the same, whichever component takes them
+    for i in range(NOTES):
+        market.notes[i] = 0.0
+    answer = ask(state, row, (market.notes,))
+    market.side = side
+    return not np.isnan(answer)
+
+
+@inline
 def _choose_sign(state: State, optional: OptionalState, i: int) -> bool:
     sign = ask(state, SIGN, (optional.sign_draws[i],))
     if abs(sign) != 1:
@@ -200,6 +230,8 @@ def _choose_size(state: State, optional: OptionalState, i: int, q: int) -> int:
     """0 after a fault."""
     if not state.scalars.sized:
         return 1
+    if not _take_notes(state, optional, SIZE_NOTES):
+        return 0
     size = optional.sizes[i]
     if state.methods[SIZE].address:
         optional.queues.market.q = q

@@ -21,6 +21,7 @@ class OrderKind(IntEnum):
 
 
 LEVELS = 64  # of each side, in `prices` and `volumes`
+NOTES = 128
 BEHIND, AT_BEST, INSIDE, PARTIAL, CLEARING = map(int, OrderKind)
 TRADE_SPANS = (3, 12, 48, 192, 768)  # of the averages, in transactions
 LIMIT_SPANS = (4, 32, 256)  # in limit orders
@@ -36,7 +37,7 @@ MARKET = np.dtype(
     + [(name, "f8") for name in ("mean_cancels", "mean_signed_cancels", "lean", "value")]
     + [("trade_signs", "f8", len(TRADE_SPANS)), ("limit_signs", "f8", len(LIMIT_SPANS))]
     + [("mean_mids", "f8", len(MID_SPANS)), ("mean_waits", "f8", len(WAIT_SPANS))]
-    + [("prices", "i8", (2, LEVELS)), ("volumes", "i8", (2, LEVELS))]
+    + [("prices", "i8", (2, LEVELS)), ("volumes", "i8", (2, LEVELS)), ("notes", "f8", NOTES)]
 )
 FACTORS = np.dtype([(zone, "f8", 2) for zone in ("best", "near", "far")])
 
@@ -86,6 +87,7 @@ class MarketRecord:
         side: -1 until the sign is chosen. For a cancellation rule, the side that it is asked about.
         q: for a size component, the ticks from the same best toward the other. It trades if `q >= spread`.
         size, first, last: for `probability`, the order's size, and whether it is first and last in its queue.
+        notes: 128 numbers, as the latest `take_notes` of a component left them.
     """
 
     bid: int
@@ -127,6 +129,7 @@ class MarketRecord:
     size: int
     first: int
     last: int
+    notes: Floats
 
     def __init__(self, record: np.ndarray) -> None:
         # NumPy would let a plain view be made writable again, and does not let a view of a read-only buffer.

@@ -1,0 +1,64 @@
+"""What the reactive sign, placement and size share: the features, and the odds of each side and kind."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mfsim.components.reactive import features
+from mfsim.components.reactive.kinds import COUNT, possible
+from mfsim.components.reactive.tables import FittedComponent, score
+from mfsim.engine.view.record import Floats, MarketRecord
+
+_ODDS = features.COUNT  # where they start in the notes. Each side has a running total over the kinds
+
+
+@dataclass
+class ReactiveNotes(FittedComponent):
+    """A base class for a sign, placement or size that reads the reactive family's features.
+
+    They are the first of `market.notes`, in the order of `FEATURES`. The rest of the notes are the family's own.
+    """
+
+    FEATURES: ClassVar[tuple[str, ...]] = features.NAMES
+
+    def __post_init__(self) -> None:
+        self._load_scores("orders", COUNT)
+        self._odds = np.zeros((2, self._width), np.float32)
+        self._largest = self._table("size", "largest")
+
+    def take_notes(self, notes: Floats, market: MarketRecord) -> None:
+        score(self, market, notes)
+        for side in range(2):
+            bits, sign = np.uint32(possible(market, side, self._largest)), np.float32(1 - 2 * side)
+            for kind in range(self._width):
+                allowed = np.float32(np.int32(bits >> kind & 1))
+                self._odds[side, kind] = _exp(self._even[kind] + sign * self._odd[kind]) * allowed
+        buys = sells = 0.0
+        for kind in range(COUNT):
+            buys, sells = buys + np.float64(self._odds[0, kind]), sells + np.float64(self._odds[1, kind])
+            notes[_ODDS + kind], notes[_ODDS + COUNT + kind] = buys, sells
+
+
+def odds(market: MarketRecord, side: int, kinds: int) -> float:
+    """Of this many first kinds together."""
+    return market.notes[_ODDS + side * COUNT + kinds - 1]
+
+
+def draw_kind(market: MarketRecord, draw: float, kinds: int) -> int:
+    """One of this many first kinds, for the order at hand."""
+    side = int(market.side > 0)
+    target, kind = draw * odds(market, side, kinds), 0
+    for first in range(1, kinds):
+        kind += odds(market, side, first) <= target
+    return kind if target > 0 else 0
+
+
+def _exp(x: np.float32) -> np.float32:
+    """e^x to 4 digits, as the 64th power of a series. Unlike `math.exp`, it is worked out for many kinds at once."""
+    one = np.float32(1)
+    x = min(max(x, np.float32(-30)), np.float32(30)) * np.float32(1 / 64)
+    y = one + x * (one + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * np.float32(1 / 24))))
+    for _ in range(6):
+        y *= y
+    return y
