@@ -71,6 +71,8 @@ def test_the_public_names():
         (trader, "fees latency"),
         (order, "ahead amend(price,size)"),
         (mfsim, "OrderKind"),
+        (mfsim, "ReactiveNotes"),
+        (mfsim.ReactiveNotes, "FEATURES take_notes(self,notes,market)"),
         (mfsim, "Backtest backtest(strategy,days,keys)"),
         (market, "volume duration currency_tick to_clock(time)"),
         (trader, "cancel_all() quotes"),

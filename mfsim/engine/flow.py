@@ -18,7 +18,7 @@ from mfsim.engine.kernel import buffers, entry_points
 from mfsim.engine.kernel.feeds import Feed, group_seed
 from mfsim.engine.kernel.step import run_steps
 from mfsim.engine.model import Model
-from mfsim.engine.parts import METHODS, Component
+from mfsim.engine.parts import METHODS, RECENT, Component
 from mfsim.engine.snapshots import Snapshots
 from mfsim.engine.view.record import LEVELS, MARKET
 
@@ -158,7 +158,7 @@ class Flow:
         if bounds is not None:
             state.memo["tag"], scalars.by_age = 0, len(bounds) > 1
             if optional and "pressure" in new["cancel"].methods():
-                optional.zone_bounds = bounds
+                optional.zone_bounds = np.require(np.broadcast_to(bounds.T, (3, RECENT)), requirements="C")
                 if not scalars.indexed:
                     buffers.start_age_index(state, optional)
             else:

@@ -89,7 +89,7 @@ class Component:
             raise self.fault(error) from error
         if not (bounds[:, -1].min() >= 0 and np.all(bounds[:, 1:] <= bounds[:, :-1])):
             raise self.fault("age_bound() must be 0 or more, and must never rise with age.")
-        return np.ascontiguousarray(bounds.T, float)
+        return np.ascontiguousarray(bounds, float).T
 
 
 @cache

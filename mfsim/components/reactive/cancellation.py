@@ -71,7 +71,7 @@ class ReactiveCancellation(FittedComponent):
         return self._highest
 
     def age_bound(self, ages: np.ndarray) -> np.ndarray:
-        return self._bounds[:, np.minimum(np.frexp(ages)[1], AGES - 1)]
+        return self._bounds.take(np.frexp(ages)[1], axis=1, mode="clip")
 
 
 def _factor(self: ReactiveCancellation, zone: int, side: int) -> float:

@@ -1,7 +1,5 @@
 """The kinds of order that the reactive flow chooses among. q counts ticks from the same best toward the other."""
 
-import numpy as np
-
 from mfsim.components.reactive.features import octave
 from mfsim.engine.view.record import MarketRecord
 
@@ -64,10 +62,16 @@ def possible(market: MarketRecord, side: int, largest: float) -> int:
     for index in range(4):
         first, last = quarter(market.spread, index)
         bits |= int(first <= last) << (INSIDE + index)
-    counts = 0  # six bits for each octave count its occupied levels
+    near = far = 0  # a bit for each occupied distance below 64, and for each 64 ticks that hold one
     for level in range(shown(market, side)):
-        counts += (1 << 6 * octave(np.int32(min(depth(market, side, level), 1 << OCTAVES - 1)))) >> 6
-    for index in range(OCTAVES):
-        occupied = counts >> 6 * index & 63
-        bits |= int(occupied < 1 << index) << (OPENS + index) | int(occupied > 0) << (JOINS + index)
+        distance = depth(market, side, level)
+        near |= int(distance < 64) << (distance & 63)
+        far |= 1 << min(distance >> 6, 1 << OCTAVES - 7)
+    for index in range(6):
+        whole = (1 << (1 << index)) - 1
+        occupied = near >> (1 << index) & whole
+        bits |= int(occupied != whole) << (OPENS + index) | int(occupied > 0) << (JOINS + index)
+    for index in range(OCTAVES - 6):  # these octaves have more prices than the record has levels, and so are never full
+        occupied = far >> (1 << index) & (1 << (1 << index)) - 1
+        bits |= 1 << (OPENS + 6 + index) | int(occupied > 0) << (JOINS + 6 + index)
     return bits

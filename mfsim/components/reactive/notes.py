@@ -25,15 +25,16 @@ class ReactiveNotes(FittedComponent):
     def __post_init__(self) -> None:
         self._load_scores("orders", COUNT)
         self._odds = np.zeros((2, self._width), np.float32)
+        self._bits = (1 << np.arange(self._width)).astype(np.int32)
         self._largest = self._table("size", "largest")
 
     def take_notes(self, notes: Floats, market: MarketRecord) -> None:
         score(self, market, notes)
-        for side in range(2):
-            bits, sign = np.uint32(possible(market, side, self._largest)), np.float32(1 - 2 * side)
-            for kind in range(self._width):
-                allowed = np.float32(np.int32(bits >> kind & 1))
-                self._odds[side, kind] = _exp(self._even[kind] + sign * self._odd[kind]) * allowed
+        can_buy, can_sell = np.int32(possible(market, 0, self._largest)), np.int32(possible(market, 1, self._largest))
+        for kind in range(self._width):  # all in 32 bits, so that the processor takes 8 kinds at once
+            even, odd, bit = self._even[kind], self._odd[kind], self._bits[kind]
+            self._odds[0, kind] = _exp(even + odd) * np.float32(np.int32(can_buy & bit) != 0)
+            self._odds[1, kind] = _exp(even - odd) * np.float32(np.int32(can_sell & bit) != 0)
         buys = sells = 0.0
         for kind in range(COUNT):
             buys, sells = buys + np.float64(self._odds[0, kind]), sells + np.float64(self._odds[1, kind])

@@ -141,7 +141,7 @@ class OptionalState(Arrays):
     sizes: np.ndarray
     waits: np.ndarray
     factors: np.ndarray  # the rule's `pressure`, by zone and side
-    zone_bounds: np.ndarray  # its bounds, by age and zone
+    zone_bounds: np.ndarray  # its bounds, by zone and age
     due: np.ndarray  # DUE: cancellations that are drawn and still to come, the latest first
     age_index: np.ndarray  # INDEXED, for a rule with `pressure`. It has room for twice the book
 

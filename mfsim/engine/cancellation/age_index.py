@@ -3,8 +3,6 @@
 An order that leaves the book is not looked for. Its entry stays until the next tidying, and is passed over.
 """
 
-from typing import Any
-
 import numpy as np
 
 from mfsim.engine.book.heaps import TRADERS
@@ -34,22 +32,23 @@ def age_at(state: State, age_index: np.ndarray, rank: int) -> int:
 
 
 @inline
-def slot_at(state: State, age_index: np.ndarray, rank: int) -> int:
-    """NO_SLOT if that order has left."""
+def slot_at(state: State, age_index: np.ndarray, rank: int) -> tuple[int, bool]:
+    """That order's slot, and whether it still rests there."""
     entry = age_index[state.scalars.indexed - 1 - rank]
-    return entry.slot if _rests(state, entry) else NO_SLOT
+    return entry.slot, _rests(state, entry.slot, entry.placed)
 
 
 @inline
-def _rests(state: State, entry: Any) -> bool:
-    order = state.book.orders[entry.slot]
-    return (order.placed == entry.placed) & (order.size > 0) & (order.heap < TRADERS)
+def _rests(state: State, slot: int, placed: int) -> bool:
+    order = state.book.orders[slot]
+    return (order.placed == placed) & (order.size > 0) & (order.heap < TRADERS)
 
 
 @inline
 def _tidy(state: State, age_index: np.ndarray, first: int) -> None:
     kept = first
     for i in range(first, state.scalars.indexed):
-        age_index[kept] = age_index[i]
-        kept += _rests(state, age_index[i])
+        slot, placed = age_index[i].slot, age_index[i].placed
+        age_index[kept].slot, age_index[kept].placed = slot, placed
+        kept += _rests(state, slot, placed)
     state.scalars.indexed = kept

@@ -8,13 +8,13 @@ import math
 
 from mfsim.engine.book import heaps as books
 from mfsim.engine.book.heaps import TRADERS
-from mfsim.engine.book.queues import NO_SLOT, nth_slot
+from mfsim.engine.book.queues import nth_slot
 from mfsim.engine.book.state import Memo, OptionalState, State
 from mfsim.engine.cancellation.age_index import age_at, index_new_order, slot_at
 from mfsim.engine.cancellation.thinning import CERTAIN, try_candidate, zone_of
 from mfsim.engine.compiler.calls import ask, refuse
 from mfsim.engine.compiler.helpers import inline
-from mfsim.engine.parts import PRESSURE
+from mfsim.engine.parts import PRESSURE, RECENT
 from mfsim.engine.random_numbers import cancel_exponential
 
 BEST, NEAR, FAR = range(3)
@@ -50,7 +50,7 @@ def draw_by_zone(state: State, optional: OptionalState, memo: Memo, first: int) 
 @inline
 def _hazard(optional: OptionalState, age: int, zone: int, highest: float, factor: float) -> float:
     """For orders of this age or more. It is at least −log(1 − bound), without the logarithm."""
-    bound = min(optional.zone_bounds[min(age, len(optional.zone_bounds) - 1), zone], highest) * factor
+    bound = min(optional.zone_bounds[zone, min(age, RECENT - 1)], highest) * factor
     return bound + bound * bound if bound < 0.68 else CERTAIN
 
 
@@ -69,8 +69,9 @@ def _draw_young(
             continue
         rank = min(rank + int(scalars.hazard_left / hazard), end - 1)
         scalars.hazard_left = cancel_exponential(scalars)
-        slot = slot_at(state, age_index, rank)
-        if slot != NO_SLOT and _zone(state, optional, slot) == zone and age_at(state, age_index, rank) < old_age:
+        slot, rests = slot_at(state, age_index, rank)
+        # One branch and not three, since the processor cannot guess them.
+        if rests & (_zone(state, optional, slot) == zone) & (age_at(state, age_index, rank) < old_age):
             doomed = try_candidate(state, optional, memo, slot, -math.expm1(-hazard), doomed)
         rank += 1
     return doomed

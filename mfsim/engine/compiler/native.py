@@ -12,6 +12,7 @@ import types
 import zlib
 from contextlib import suppress
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numba
@@ -116,7 +117,13 @@ def _names(function: types.FunctionType) -> set[str]:
     return set(function.__code__.co_names).union(*map(_names, _helpers(function).values()))
 
 
-_built_in_names = cache(_names)  # a user's helpers may change between two runs
+@cache  # unlike a user's, its helpers cannot change between two runs
+def _built_in_names(function: types.FunctionType) -> set[str]:
+    """Only those that follow `self.`, so that the fields of a user's subclass leave the record as it is."""
+    steps = (op for op in dis.get_instructions(function) if op.opname != "EXTENDED_ARG")
+    # From Python 3.13 on, one instruction may load two variables.
+    own = {op.argval for last, op in pairwise(steps) if op.opname == "LOAD_ATTR" and "self" in last.argrepr.split(", ")}
+    return own.union(*map(_built_in_names, _helpers(function).values()))
 
 
 def _as_record(component: object, function: types.FunctionType) -> np.ndarray:

@@ -48,7 +48,7 @@ def new_optional(state: State, reach: int) -> OptionalState:
         sizes=np.empty(0),
         waits=np.empty(0),
         factors=np.ones((3, 2)),
-        zone_bounds=np.ones((1, 3)),
+        zone_bounds=np.ones((3, 0)),
         due=np.zeros(capacity, layout.DUE),
         age_index=np.zeros(2 * capacity, layout.INDEXED),
     )
