@@ -10,7 +10,7 @@ import numpy as np
 
 from mfsim.codes import BUY, SELL, price_of
 from mfsim.engine.compiler.arrays import Arrays
-from mfsim.engine.compiler.helpers import inline
+from mfsim.engine.compiler.helpers import inline, outlined
 from mfsim.engine.compiler.sliding import slide
 from mfsim.engine.view.record import LEVELS, MARKET
 
@@ -39,14 +39,14 @@ def enlarge(queues: Queues, capacity: int) -> None:
     queues.levels, queues.links = levels, np.resize(queues.links, capacity)
 
 
-@inline
+@outlined
 def join(queues: Queues, slot: int, side: int, key: int, size: int) -> None:
     """`link`, and bring the record up to date."""
     rank, opens = link(queues, slot, side, key, size)
     _show(queues, side, rank, key, size, 1, opens)
 
 
-@inline
+@outlined
 def reduce(queues: Queues, slot: int, side: int, key: int, size: int, leaves: bool) -> None:
     """`unlink`, and bring the record up to date."""
     rank, closes = unlink(queues, slot, side, key, size, leaves)

@@ -13,7 +13,7 @@ from mfsim.engine.book.state import Memo, OptionalState, State
 from mfsim.engine.cancellation.age_index import age_at, index_new_order, slot_at
 from mfsim.engine.cancellation.thinning import CERTAIN, try_candidate, zone_of
 from mfsim.engine.compiler.calls import ask, refuse
-from mfsim.engine.compiler.helpers import inline
+from mfsim.engine.compiler.helpers import inline, outlined
 from mfsim.engine.parts import PRESSURE, RECENT
 from mfsim.engine.random_numbers import cancel_exponential
 
@@ -72,9 +72,14 @@ def _draw_young(
         slot, rests = slot_at(state, age_index, rank)
         # One branch and not three, since the processor cannot guess them.
         if rests & (_zone(state, optional, slot) == zone) & (age_at(state, age_index, rank) < old_age):
-            doomed = try_candidate(state, optional, memo, slot, -math.expm1(-hazard), doomed)
+            doomed = _try(state, optional, memo, slot, hazard, doomed)
         rank += 1
     return doomed
+
+
+@outlined
+def _try(state: State, optional: OptionalState, memo: Memo, slot: int, hazard: float, doomed: int) -> int:
+    return try_candidate(state, optional, memo, slot, -math.expm1(-hazard), doomed)
 
 
 @inline
@@ -97,7 +102,7 @@ def _draw_old(
         slot = nth_slot(optional.queues, side, index)
         order = state.book.orders[slot]
         if order.heap < TRADERS and scalars.step - order.placed >= old_age:
-            doomed = try_candidate(state, optional, memo, slot, -math.expm1(-hazard), doomed)
+            doomed = _try(state, optional, memo, slot, hazard, doomed)
         index += 1
     scalars.hazard_left -= (end - index) * hazard
     return doomed
