@@ -1,6 +1,7 @@
-"""What each kind of component must have, for editors and type checkers. docs/reference/components.md explains the methods.
+"""What each kind of component must have, for editors and type checkers.
 
-A component need not inherit from these. To have mypy check one, write `_: Cancellation = MyRule()`.
+docs/reference/components.md explains the methods. A component need not inherit from these.
+To have mypy check one, write `_: Cancellation = MyRule()`.
 """
 
 from collections.abc import Iterator

@@ -71,6 +71,8 @@ def test_the_public_names():
         (trader, "fees latency"),
         (order, "ahead amend(price,size)"),
         (mfsim, "OrderKind"),
+        (mfsim, "ReactiveFeatures"),
+        (mfsim.ReactiveFeatures, "NAMES share_features(self,features,market)"),
         (mfsim, "Backtest backtest(strategy,days,keys)"),
         (market, "volume duration currency_tick to_clock(time)"),
         (trader, "cancel_all() quotes"),

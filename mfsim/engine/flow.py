@@ -13,12 +13,12 @@ from mfsim.engine.book.state import FAULT, NEEDS_DRAWS, NEEDS_ROOM, PAUSED, empt
 from mfsim.engine.cancellation.thinning import with_hazards
 from mfsim.engine.compiler.arrays import view_of
 from mfsim.engine.compiler.calls import address_of
-from mfsim.engine.compiler.methods import Method
+from mfsim.engine.compiler.methods import Method, sharing_rows
 from mfsim.engine.kernel import buffers, entry_points
 from mfsim.engine.kernel.feeds import Feed, group_seed
 from mfsim.engine.kernel.step import run_steps
 from mfsim.engine.model import Model
-from mfsim.engine.parts import METHODS, Component
+from mfsim.engine.parts import METHODS, RECENT, Component
 from mfsim.engine.snapshots import NEVER, Snapshots
 from mfsim.engine.view.record import LEVELS, MARKET
 
@@ -152,12 +152,13 @@ class Flow:
         for row, method in methods.items():
             method.install(state.methods[row], self._checked)
         self._methods |= methods
+        scalars.sharing_rows = sum(1 << row for row in sharing_rows(model.components))
         self._feeds = {group: feed for group, feed in self._feeds.items() if group not in replaced}
         self._feed(new)
         if bounds is not None:
             state.memo["tag"], scalars.by_age = 0, len(bounds) > 1
             if optional and "pressure" in new["cancel"].methods():
-                optional.zone_bounds = bounds
+                optional.zone_bounds = np.require(np.broadcast_to(bounds.T, (3, RECENT)), requirements="C")
                 if not scalars.indexed:
                     buffers.start_age_index(state, optional)
             else:

@@ -11,6 +11,7 @@ from mfsim.errors import MfsimError, one_line
 
 RECENT = 2**14  # the steps for which a bound by age is followed
 VALUE, SIGN, PLACE, SIZE, WAIT, DELAY, PROBABILITY, BOUND, PRESSURE = range(9)  # rows of `State.methods`
+SIGN_FEATURES, PLACE_FEATURES, SIZE_FEATURES, METHOD_ROWS = range(9, 13)
 # What each method takes. It may take `market` too, last.
 ARGUMENTS: dict[str, dict[str, type]] = {
     "place": {"draw": float, "spread": float, "tick": float, "trend": float},
@@ -22,13 +23,14 @@ WITH_MARKET: dict[str, dict[str, type]] = {
     "choose": {"draw": float},
     "delay": {"draw": float, "gap": float},
     "pressure": {"factors": np.record},
+    "share_features": {"features": np.ndarray},
 }
-# Each group's methods, and their rows in `State.methods`.
+# Each group's methods, and their rows in `State.methods`. The groups are in the order in which the step asks them.
 METHODS = {
     "value": {"choose": VALUE},
-    "sign": {"choose": SIGN},
-    "placement": {"place": PLACE},
-    "size": {"choose": SIZE},
+    "sign": {"choose": SIGN, "share_features": SIGN_FEATURES},
+    "placement": {"place": PLACE, "share_features": PLACE_FEATURES},
+    "size": {"choose": SIZE, "share_features": SIZE_FEATURES},
     "arrival": {"choose": WAIT, "delay": DELAY},
     "cancel": {"probability": PROBABILITY, "bound": BOUND, "pressure": PRESSURE},
 }
@@ -87,7 +89,7 @@ class Component:
             raise self.fault(error) from error
         if not (bounds[:, -1].min() >= 0 and np.all(bounds[:, 1:] <= bounds[:, :-1])):
             raise self.fault("age_bound() must be 0 or more, and must never rise with age.")
-        return np.ascontiguousarray(bounds.T, float)
+        return np.ascontiguousarray(bounds, float).T
 
 
 @cache

@@ -7,7 +7,7 @@ import numpy as np
 from mfsim.engine.book.heaps import Book, occupied
 from mfsim.engine.book.queues import Queues
 from mfsim.engine.compiler.arrays import Arrays, record_dtype
-from mfsim.jit import inline
+from mfsim.engine.compiler.helpers import inline
 from mfsim.statistics.bins import COARSE, bin_count
 
 # Why the step returned. RAN means up to the time that it was given, and PAUSED as many orders as it was given.
@@ -76,6 +76,7 @@ class Scalars:
     lifetime_sum: int
     book_size_sum: int
     floor_hits: int
+    sharing_rows: int  # a bit for each row of `State.methods` whose `share_features` is called
 
 
 SCALARS = record_dtype(Scalars)
@@ -140,7 +141,7 @@ class OptionalState(Arrays):
     sizes: np.ndarray
     waits: np.ndarray
     factors: np.ndarray  # the rule's `pressure`, by zone and side
-    zone_bounds: np.ndarray  # its bounds, by age and zone
+    zone_bounds: np.ndarray  # its bounds, by zone and age
     due: np.ndarray  # DUE: cancellations that are drawn and still to come, the latest first
     age_index: np.ndarray  # INDEXED, for a rule with `pressure`. It has room for twice the book
 

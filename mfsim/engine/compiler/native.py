@@ -12,6 +12,7 @@ import types
 import zlib
 from contextlib import suppress
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numba
@@ -19,6 +20,7 @@ import numpy as np
 
 from mfsim import jit
 from mfsim.engine.compiler.calls import address_of
+from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.compiler.pipelines import UsersHelper, UsersMethod
 
 _DATA = int | float | list | tuple | np.ndarray | np.number | np.bool_
@@ -67,16 +69,27 @@ def is_built_in(function: object) -> bool:
 
 def dispatcher(function: Any, helper: bool = False) -> Any:
     """The function for numba, with the plain functions that it calls."""
+    if is_built_in(function):
+        return _built_in_helper(function) if helper else jit.kernel(_built_in_copy(function))
+    # Not kept on disk: someone else's code may read globals that change between runs, unseen by numba's cache.
+    compiler = numba.njit(boundscheck=True, pipeline_class=UsersHelper if helper else UsersMethod)
+    return compiler(jit.renamed(function, "", _namespace(function)))
+
+
+@cache
+def _built_in_helper(function: Any) -> Any:
+    """Compiled once, however many methods call it."""
     if hasattr(function, "compiled_form"):
         return pkgutil.resolve_name(function.compiled_form)
-    names = function.__globals__ | {name: dispatcher(one, True) for name, one in _helpers(function).items()}
-    if not is_built_in(function):
-        # Not kept on disk: someone else's code may read globals that change between runs, unseen by numba's cache.
-        return numba.njit(boundscheck=True, pipeline_class=UsersHelper if helper else UsersMethod)(
-            jit.renamed(function, "", names)
-        )
-    copy = jit.renamed(function, jit.source_digest(b"", "components"), names)
-    return jit.inline(copy) if helper else jit.kernel(copy)
+    return inline(_built_in_copy(function))
+
+
+def _built_in_copy(function: types.FunctionType) -> types.FunctionType:
+    return jit.renamed(function, jit.source_digest(b"", "components"), _namespace(function))
+
+
+def _namespace(function: types.FunctionType) -> dict[str, Any]:
+    return function.__globals__ | {name: dispatcher(one, True) for name, one in _helpers(function).items()}
 
 
 def _helpers(function: types.FunctionType) -> dict[str, Any]:
@@ -104,7 +117,13 @@ def _names(function: types.FunctionType) -> set[str]:
     return set(function.__code__.co_names).union(*map(_names, _helpers(function).values()))
 
 
-_built_in_names = cache(_names)  # a user's helpers may change between two runs
+@cache  # unlike a user's, its helpers cannot change between two runs
+def _built_in_names(function: types.FunctionType) -> set[str]:
+    """Only those that follow `self.`, so that the fields of a user's subclass leave the record as it is."""
+    steps = (op for op in dis.get_instructions(function) if op.opname != "EXTENDED_ARG")
+    # From Python 3.13 on, one instruction may load two variables.
+    own = {op.argval for last, op in pairwise(steps) if op.opname == "LOAD_ATTR" and "self" in last.argrepr.split(", ")}
+    return own.union(*map(_built_in_names, _helpers(function).values()))
 
 
 def _as_record(component: object, function: types.FunctionType) -> np.ndarray:

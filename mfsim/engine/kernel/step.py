@@ -30,10 +30,22 @@ from mfsim.engine.cancellation.cancelling import cancel_due, cancel_now, schedul
 from mfsim.engine.cancellation.thinning import NO_TAG, bounds_now, draw_cancellations
 from mfsim.engine.cancellation.zones import draw_by_zone
 from mfsim.engine.compiler.calls import ask, refuse
-from mfsim.engine.parts import DELAY, PLACE, PRESSURE, RECENT, SIGN, SIZE, VALUE, WAIT
+from mfsim.engine.compiler.helpers import inline
+from mfsim.engine.parts import (
+    DELAY,
+    PLACE,
+    PLACE_FEATURES,
+    PRESSURE,
+    RECENT,
+    SIGN,
+    SIGN_FEATURES,
+    SIZE,
+    SIZE_FEATURES,
+    VALUE,
+    WAIT,
+)
 from mfsim.engine.view import recent
-from mfsim.engine.view.record import CLEARING, PARTIAL
-from mfsim.jit import inline
+from mfsim.engine.view.record import CLEARING, FEATURES, PARTIAL
 from mfsim.statistics.bins import COARSE, bin_of
 
 DEEPEST = 2.0**40  # in ticks. A draw beyond it rests there
@@ -87,6 +99,8 @@ def _step(state: State, optional: OptionalState | None) -> int:
             recent.before_order(optional.queues.market, scalars.step, scalars.time, scalars.duration)
             if not _move_value(state, optional, i):
                 return FAULT
+        if not _share_features(state, optional, SIGN_FEATURES):
+            return FAULT
         if state.methods[SIGN].address and not _choose_sign(state, optional, i):
             return FAULT
     sign = state.signs[i]
@@ -95,6 +109,8 @@ def _step(state: State, optional: OptionalState | None) -> int:
     spread, x, size = same + opposite, state.placements[i], 1
     if optional is not None:
         optional.queues.market.side = side
+        if not _share_features(state, optional, PLACE_FEATURES):
+            return FAULT
     if state.methods[PLACE].address:
         arguments = (x, spread * scalars.tick, scalars.tick, sign * scalars.mean_sign)
         x = ask(state, PLACE, arguments)
@@ -186,6 +202,20 @@ def _move_value(state: State, optional: OptionalState, i: int) -> bool:
 
 
 @inline
+def _share_features(state: State, optional: OptionalState, row: int) -> bool:
+    """False after a fault."""
+    if not state.scalars.sharing_rows >> row & 1:
+        return True
+    market = optional.queues.market
+    side, market.side = market.side, -1  # so that the features are the same, whichever component shares them
+    for i in range(FEATURES):
+        market.features[i] = 0.0
+    answer = ask(state, row, (market.features,))
+    market.side = side
+    return not np.isnan(answer)
+
+
+@inline
 def _choose_sign(state: State, optional: OptionalState, i: int) -> bool:
     sign = ask(state, SIGN, (optional.sign_draws[i],))
     if abs(sign) != 1:
@@ -200,6 +230,8 @@ def _choose_size(state: State, optional: OptionalState, i: int, q: int) -> int:
     """0 after a fault."""
     if not state.scalars.sized:
         return 1
+    if not _share_features(state, optional, SIZE_FEATURES):
+        return 0
     size = optional.sizes[i]
     if state.methods[SIZE].address:
         optional.queues.market.q = q

@@ -11,16 +11,25 @@ Floats = NDArray[np.float64]
 
 
 class OrderKind(IntEnum):
-    """The values of `market.last_kind`. Compiled methods can compare with them."""
+    """The values of `market.last_kind`. Compiled methods can compare with them.
 
-    BEHIND = 0  # a limit order that rested behind the best price of its side
+    Attributes:
+        BEHIND: A limit order that rested behind the best price of its side.
+        AT_BEST: A limit order that joined the best price.
+        INSIDE: A limit order that rested inside the spread.
+        PARTIAL: A transaction that left some volume at the opposite best price.
+        CLEARING: A transaction that took all the volume at the opposite best price.
+    """
+
+    BEHIND = 0
     AT_BEST = 1
-    INSIDE = 2  # the spread
-    PARTIAL = 3  # a transaction that left some volume at the opposite best
-    CLEARING = 4  # one that took all of it
+    INSIDE = 2
+    PARTIAL = 3
+    CLEARING = 4
 
 
 LEVELS = 64  # of each side, in `prices` and `volumes`
+FEATURES = 128
 BEHIND, AT_BEST, INSIDE, PARTIAL, CLEARING = map(int, OrderKind)
 TRADE_SPANS = (3, 12, 48, 192, 768)  # of the averages, in transactions
 LIMIT_SPANS = (4, 32, 256)  # in limit orders
@@ -36,17 +45,23 @@ MARKET = np.dtype(
     + [(name, "f8") for name in ("mean_cancels", "mean_signed_cancels", "lean", "value")]
     + [("trade_signs", "f8", len(TRADE_SPANS)), ("limit_signs", "f8", len(LIMIT_SPANS))]
     + [("mean_mids", "f8", len(MID_SPANS)), ("mean_waits", "f8", len(WAIT_SPANS))]
-    + [("prices", "i8", (2, LEVELS)), ("volumes", "i8", (2, LEVELS))]
+    + [("prices", "i8", (2, LEVELS)), ("volumes", "i8", (2, LEVELS)), ("features", "f8", FEATURES)]
 )
 FACTORS = np.dtype([(zone, "f8", 2) for zone in ("best", "near", "far")])
 
 
 class Factors:
-    """What `pressure` fills in. Each field is a pair, indexed by side, that starts at 1."""
+    """What `pressure` fills in. Each field is a pair, indexed by side, that starts at 1.
 
-    best: Floats  # for the orders at the best price
-    near: Floats  # within `market.reach` ticks of it
-    far: Floats  # beyond
+    Attributes:
+        best: The factor for the orders at the best price.
+        near: The factor for those within `market.reach` ticks of the best price.
+        far: The factor for those beyond.
+    """
+
+    best: Floats
+    near: Floats
+    far: Floats
 
 
 class MarketRecord:
@@ -86,6 +101,7 @@ class MarketRecord:
         side: -1 until the sign is chosen. For a cancellation rule, the side that it is asked about.
         q: for a size component, the ticks from the same best toward the other. It trades if `q >= spread`.
         size, first, last: for `probability`, the order's size, and whether it is first and last in its queue.
+        features: 128 numbers, as the latest `share_features` of a component left them.
     """
 
     bid: int
@@ -127,6 +143,7 @@ class MarketRecord:
     size: int
     first: int
     last: int
+    features: Floats
 
     def __init__(self, record: np.ndarray) -> None:
         # NumPy would let a plain view be made writable again, and does not let a view of a read-only buffer.

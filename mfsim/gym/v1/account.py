@@ -7,9 +7,10 @@ from mfsim.engine.book.heaps import NO_KEY
 from mfsim.engine.book.state import WAKE
 from mfsim.engine.compiler.arrays import at_address
 from mfsim.engine.compiler.calls import call_kernel
+from mfsim.engine.compiler.helpers import inline, outlined
 from mfsim.engine.flow import ENDLESS
 from mfsim.gym.v1.state import PLACE_LIMIT, REDUCE, Batch, OwnOrder, Request
-from mfsim.jit import also_compiled, inline, outlined
+from mfsim.jit import also_compiled
 from mfsim.trading.exchange.state import FIRST_ID, FULL, ExchangeState, Scalars
 
 

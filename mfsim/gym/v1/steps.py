@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from mfsim.codes import BUY, SELL
+from mfsim.engine.compiler.helpers import inline, outlined
 from mfsim.gym import tasks
 from mfsim.gym.v1 import account
 from mfsim.gym.v1.account import exchange_of, order_of, outstanding, value
 from mfsim.gym.v1.state import COMPLETING, PLACE_LIMIT, PLACE_MARKET, READY, WAITING, WITHDRAWING, Batch
-from mfsim.jit import inline, outlined
 from mfsim.trading.exchange import book
 from mfsim.trading.exchange.state import FIRST_ID, Scalars
 

@@ -6,7 +6,7 @@ from mfsim.codes import BUY, SELL, key_of, price_of
 from mfsim.engine.book import queues
 from mfsim.engine.book.heaps import NO_KEY
 from mfsim.engine.book.queues import NO_SLOT
-from mfsim.jit import inline
+from mfsim.engine.compiler.helpers import inline
 from mfsim.trading.exchange.state import ExchangeState, Scalars, TapeOrder, TraderOrder
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mfsim.codes import BUY, sign_of
-from mfsim.jit import inline
+from mfsim.engine.compiler.helpers import inline
 from mfsim.trading.exchange.state import Scalars
 
 UNLIMITED = 2**62

@@ -2,7 +2,7 @@
 
 from mfsim.codes import ADD, CANCEL, FILL, price_of
 from mfsim.engine.book.heaps import NO_KEY
-from mfsim.jit import inline, outlined
+from mfsim.engine.compiler.helpers import inline, outlined
 from mfsim.trading.exchange import book, impact, records
 from mfsim.trading.exchange.state import ExchangeState, has_room
 

@@ -12,7 +12,7 @@ from mfsim.engine.book.queues import NO_SLOT
 from mfsim.engine.book.state import ENDED, FAULT, PAUSED, RAN, WAKE
 from mfsim.engine.compiler.arrays import Arrays, prefetch
 from mfsim.engine.compiler.calls import call_kernel
-from mfsim.jit import inline
+from mfsim.engine.compiler.helpers import inline
 from mfsim.trading.exchange import book, matching, records
 from mfsim.trading.exchange.state import FULL, ExchangeState, Scalars, has_room
 

@@ -3,7 +3,7 @@
 from mfsim.codes import ADD, BUY, CANCEL, FILL, NO_ID, price_of
 from mfsim.engine.book.matching import write_trade
 from mfsim.engine.book.queues import NO_SLOT
-from mfsim.jit import inline, outlined
+from mfsim.engine.compiler.helpers import inline, outlined
 from mfsim.trading.exchange import book
 from mfsim.trading.exchange.state import FIRST_ID, ExchangeState
 

@@ -3,8 +3,8 @@
 import math
 
 from mfsim.codes import ADD, CANCEL, NO_ID
+from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.kernel.entry_points import NOT_RESTING
-from mfsim.jit import inline
 from mfsim.trading.exchange import book, matching, records
 from mfsim.trading.exchange.state import FULL, ExchangeState, has_room
 

@@ -13,8 +13,8 @@ from mfsim.engine.book.heaps import NO_KEY
 from mfsim.engine.book.queues import Queues
 from mfsim.engine.book.state import EVENT, FAULT, Trades, empty_trades
 from mfsim.engine.compiler.arrays import Arrays, record_dtype
+from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.view.record import Ints
-from mfsim.jit import inline
 
 FULL = FAULT + 1  # a kernel needs more room. Called again, it goes on where it stopped
 FIRST_ID = 10**12  # of traders' orders, so that the tape's orders keep their own ids
