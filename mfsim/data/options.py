@@ -11,6 +11,7 @@ from mfsim.parameters import parameter
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
+SHORTEST_HOLE = 60 * SECOND  # between two files. A shorter pause is the market's own
 LONG_PAUSE = 3600 * SECOND  # such as lunch, or a night
 
 

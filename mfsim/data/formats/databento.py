@@ -11,7 +11,17 @@ import pyarrow.compute as pc
 
 from mfsim.data.events import Events
 from mfsim.data.formats import mbo
-from mfsim.data.formats.dbn import as_csv, is_dbn
+from mfsim.data.formats.dbn import (
+    BY_PRICE,
+    MAYBE_BAD_BOOK,
+    PRICE_UNIT,
+    SNAPSHOT,
+    TOP_OF_BOOK,
+    as_csv,
+    flags_of,
+    is_dbn,
+    named_by_id,
+)
 from mfsim.data.formats.intake import Intake, NeedsChoice
 from mfsim.data.formats.stitching import stitched
 from mfsim.data.formats.us_hours import mark_hours, publisher_of
@@ -27,8 +37,6 @@ _REQUIRED = {name: [name] for name in ("ts_event", "action", "side", "price", "s
 _OPTIONAL = {name: [name] for name in ("symbol", "instrument_id", "rtype", "bid_px_00")} | {"venue": ["publisher_id"]}
 _ANY_SCHEMA = {name: [name] for name in ("ts_event", "rtype", "publisher_id")}
 _ACTIONS = {letter: code for code, letter in enumerate(mbo.ACTIONS.lower())}
-_MAYBE_BAD_BOOK, _BY_PRICE, _SNAPSHOT, _TOP_OF_BOOK = 4, 16, 32, 64
-_PRICE_UNIT = 1e9  # of the prices in a file written without pretty_px
 _IDS = "Databento's instrument ids hold for one day only. Request the files again with symbols (map_symbols=true)."
 
 
@@ -79,12 +87,12 @@ class _Reading:
     def _convert(self, batch: Batch, events: Events) -> dict[str, np.ndarray]:
         if "rtype" in batch.columns:  # a live capture has other kinds of record among them
             batch = batch.where(batch.mapped("rtype", lambda kind: kind in ("160", "mbo") or not kind.isdigit(), bool))
-        flags = np.clip(batch.numbers("flags"), 0, 255).astype(np.uint8)
-        events.counts["not_orders"] += int(np.sum(flags & (_BY_PRICE | _TOP_OF_BOOK) > 0))
-        batch, chosen = self._intake.select(self._named(batch.where(flags & (_BY_PRICE | _TOP_OF_BOOK) == 0)))
+        flags = flags_of(batch)
+        events.counts["not_orders"] += int(np.sum(flags & (BY_PRICE | TOP_OF_BOOK) > 0))
+        batch, chosen = self._intake.select(self._named(batch.where(flags & (BY_PRICE | TOP_OF_BOOK) == 0)))
         if not len(batch):
             return {}
-        flags, kind = np.clip(batch.numbers("flags"), 0, 255).astype(np.uint8), batch.columns["price"].type
+        flags, kind = flags_of(batch), batch.columns["price"].type
         has_point = not pa.types.is_integer(kind)
         if batch.is_text("price"):
             has_point = pc.any(pc.match_substring_regex(batch.text("price"), "[.,]")).as_py()
@@ -97,23 +105,20 @@ class _Reading:
             "price": batch.numbers("price", False),
             "has_point": np.full(len(batch), has_point),
             "size": batch.numbers("size"),
-            "quiet": flags & _SNAPSHOT > 0,
-            "unsure": flags & _MAYBE_BAD_BOOK > 0,
+            "quiet": flags & SNAPSHOT > 0,
+            "unsure": flags & MAYBE_BAD_BOOK > 0,
         }  # fmt: skip
 
     def _named(self, batch: Batch) -> Batch:
-        """A row with no symbol goes by its instrument id."""
-        if "instrument_id" not in batch.columns or not len(batch):
+        named = named_by_id(batch)
+        if named is None:
             return batch
-        names = batch.text("symbol") if "symbol" in batch.columns else pa.repeat("", len(batch))
-        if pc.any(unnamed := pc.equal(names, "")).as_py():
-            self._by_id, names = True, pc.if_else(unnamed, batch.text("instrument_id"), names)
-            live = batch.where(np.clip(batch.numbers("flags"), 0, 255).astype(np.uint8) & _SNAPSHOT == 0)
-            if len(live):
-                ends = Events(batch.name, {key: column[[0, -1]] for key, column in times(live, "ts_event").items()})
-                settle_times(ends)
-                self._days |= set((ends.columns["time"] // DAY).tolist())
-        return replace(batch, columns={**batch.columns, "symbol": names})
+        self._by_id, live = True, batch.where(flags_of(batch) & SNAPSHOT == 0)
+        if len(live):
+            ends = Events(batch.name, {key: column[[0, -1]] for key, column in times(live, "ts_event").items()})
+            settle_times(ends)
+            self._days |= set((ends.columns["time"] // DAY).tolist())
+        return named
 
     def narrowed(self, parts: list[Events]) -> list[Events]:
         ids_may_change = self._by_id and len(self._days) > 1
@@ -136,4 +141,4 @@ def _to_currency(price: np.ndarray, has_point: bool, raw_times: bool) -> None:
     price[np.abs(price) > 9e18] = np.nan  # the undefined price
     known = price[np.isfinite(price)]
     if len(known) and np.all(known % 1 == 0) and (np.median(np.abs(known)) >= 1e6 or (raw_times and not has_point)):
-        price /= _PRICE_UNIT
+        price /= PRICE_UNIT

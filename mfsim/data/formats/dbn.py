@@ -1,15 +1,38 @@
-"""Databento's binary encoding, DBN."""
+"""What Databento's schemas share: their flags, their instrument ids, and the binary encoding DBN."""
 
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mfsim.data.text.fields import Batch
 from mfsim.data.text.sources import Source
 from mfsim.errors import MfsimError, missing_extra, one_line
 
+MAYBE_BAD_BOOK, BY_PRICE, SNAPSHOT, TOP_OF_BOOK = 4, 16, 32, 64
+PRICE_UNIT = 1e9  # of the prices in a file written without pretty_px
 _MIXED = b"\xff\xff"  # in place of a schema, in a recording of the live feed
 _SCHEMAS = {160: "mbo", 10: "mbp-10", 1: "mbp-1"}  # by kind of record, the fullest first
+
+
+def flags_of(batch: Batch) -> np.ndarray:
+    return np.clip(batch.numbers("flags"), 0, 255).astype(np.uint8)
+
+
+def named_by_id(batch: Batch) -> Batch | None:
+    """The batch with the instrument id in place of each missing symbol. None if no symbol needs it."""
+    if "instrument_id" not in batch.columns:
+        return None
+    names = batch.text("symbol") if "symbol" in batch.columns else pa.repeat("", len(batch))
+    unnamed = pc.equal(names, "")
+    if not pc.any(unnamed).as_py():
+        return None
+    return replace(batch, columns={**batch.columns, "symbol": pc.if_else(unnamed, batch.text("instrument_id"), names)})
 
 
 def is_dbn(source: Source) -> bool:

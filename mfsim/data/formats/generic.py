@@ -15,7 +15,7 @@ from mfsim.data.formats.intake import Intake
 from mfsim.data.formats.stitching import stitched
 from mfsim.data.options import Options
 from mfsim.data.text import delimited, tables
-from mfsim.data.text.fields import Batch, code_of
+from mfsim.data.text.fields import TRUTH, Batch, code_of
 from mfsim.data.text.sources import Source, sources
 from mfsim.data.text.times import NUMBER, times
 from mfsim.data.text.units import settle_times
@@ -27,7 +27,6 @@ OPTIONAL = {"aggressor_id": ["aggressor_id"], "symbol": ["symbol", "ticker"], "v
 # What `inspect` writes beyond the usual: a column, and two events.
 CONTINUOUS, CLEANED = "in_flow", {"resize": RESIZE, "break": LOST}
 _UNNAMED = ("", "Unnamed: 0", "__index_level_0__")  # what pandas calls an index
-_TRUTH = {"true": 1, "false": 0, "1": 1, "0": 0}
 
 
 class EventFile:
@@ -184,5 +183,5 @@ def _columns(batch: Batch, event: np.ndarray, options: Options) -> dict[str, np.
         "price": batch.numbers("price", False),
         "size": np.nan_to_num(size, nan=np.inf),
         "aggressor_id": batch.ids("aggressor_id") if "aggressor_id" in batch.columns else np.full(len(batch), NO_ID),
-        "quiet": batch.codes(CONTINUOUS, _TRUTH) == 0 if CONTINUOUS in batch.columns else np.zeros(len(batch), bool),
+        "quiet": batch.codes(CONTINUOUS, TRUTH) == 0 if CONTINUOUS in batch.columns else np.zeros(len(batch), bool),
     }

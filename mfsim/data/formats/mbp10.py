@@ -8,11 +8,9 @@ from datetime import UTC
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from mfsim.data.events import Events
-from mfsim.data.formats.dbn import as_csv, is_dbn, schema_of
+from mfsim.data.formats.dbn import MAYBE_BAD_BOOK, PRICE_UNIT, as_csv, flags_of, is_dbn, named_by_id, schema_of
 from mfsim.data.formats.level_tables import Reading, Table
 from mfsim.data.formats.us_hours import mark_hours, publisher_of
 from mfsim.data.levels import batches, columns
@@ -25,7 +23,6 @@ from mfsim.errors import MfsimError
 
 _REQUIRED = {name: [name] for name in ("action", "side", "price", "size")} | {"time": ["ts_event"]}
 _OPTIONAL = {name: [name] for name in ("flags", "instrument_id")}
-_MAYBE_BAD_BOOK = 4
 
 
 class Mbp10:
@@ -64,11 +61,8 @@ def _named(table: tables.InputTable, name: str) -> Table:
     """A row with no symbol goes by its instrument id."""
 
     def convert(batch: Batch) -> Batch:
-        if "instrument_id" not in batch.columns:
-            return replace(batch, name=name)
-        given = batch.text("symbol") if "symbol" in batch.columns else pa.repeat("", len(batch))
-        symbols = pc.if_else(pc.equal(given, ""), batch.text("instrument_id"), given)
-        return replace(batch, name=name, columns={**batch.columns, "symbol": symbols})
+        named = named_by_id(batch)
+        return replace(batch if named is None else named, name=name)
 
     def read(counts: Counter[str]) -> Iterator[Batch]:
         return table.read(convert, counts)
@@ -86,7 +80,7 @@ class _Reading(Reading):
     def trade_rows(self, batch: Batch, clock: batches.TableClock) -> np.ndarray:
         if self._price_unit is None:  # a file written without pretty_px counts billionths
             price = batch.numbers("price")
-            self._price_unit = 1e9 if np.all(price % 1 == 0) and np.median(np.abs(price)) >= 1e6 else 1
+            self._price_unit = PRICE_UNIT if np.all(price % 1 == 0) and np.median(np.abs(price)) >= 1e6 else 1
         return batches.trade_rows(batch, clock(batch), self.options, self._price_unit)
 
     def trades(self, found: list[Table], events: Events) -> np.ndarray:
@@ -97,8 +91,8 @@ class _Reading(Reading):
         return trades[~hidden]
 
     def level_rows(self, batch: Batch, time: np.ndarray, changes: batches.Changes) -> Iterator[np.ndarray]:
-        flags = np.clip(batch.numbers("flags"), 0, 255).astype(np.uint8) if "flags" in batch.columns else 0
-        kinds = np.where(flags & _MAYBE_BAD_BOOK, HOLE, RESTART)
+        flags = flags_of(batch) if "flags" in batch.columns else 0
+        kinds = np.where(flags & MAYBE_BAD_BOOK, HOLE, RESTART)
         marks = rows_of(kinds, time)[(kinds == HOLE) | _is_action(batch, "r")]
         for rows in batches.snapshot_rows(batch, time, self._price_unit or 1):
             due = marks["time"] <= rows["time"].max()

@@ -8,12 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from mfsim.data.events import Events
-from mfsim.data.options import DAY, LONG_PAUSE, SECOND
+from mfsim.data.options import DAY, LONG_PAUSE, SECOND, SHORTEST_HOLE
 from mfsim.data.text.times import is_dated, spelled
 from mfsim.errors import MfsimError
 
 JITTER = SECOND  # by which stamps may be out of order
-SHORTEST_HOLE = 60 * SECOND
 
 
 def stitched(parts: list[Events]) -> Iterator[Events]:

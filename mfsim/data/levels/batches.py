@@ -10,7 +10,7 @@ from mfsim.data.events import Events
 from mfsim.data.levels import rows as kinds
 from mfsim.data.levels.rows import UNKNOWN, emptying, from_snapshots, rows_of
 from mfsim.data.options import Options
-from mfsim.data.text.fields import Batch, code_of
+from mfsim.data.text.fields import TRUTH, Batch, code_of
 from mfsim.data.text.times import times
 from mfsim.data.text.units import settle_times
 from mfsim.errors import MfsimError
@@ -19,7 +19,6 @@ _BUYS, _SELLS = (
     ("buy", "b", "bid", "bids", "buyer", "1"),
     ("sell", "s", "a", "ask", "asks", "o", "offer", "seller", "-1"),
 )
-_TRUTH = {"true": 1, "false": 0, "1": 1, "0": 0, "t": 1, "f": 0}
 _NO_SIDE = ("", "n", "none", "unknown", "nan", "na", "null", "u", "-")
 _UNDEFINED = 9e18  # Databento's price of an empty level
 
@@ -79,7 +78,7 @@ class Changes:
     def rows(self, batch: Batch, time: np.ndarray) -> np.ndarray:
         sides = dict.fromkeys(_BUYS, BUY) | dict.fromkeys(_SELLS, SELL)
         rows = rows_of(kinds.LEVEL, time, batch.codes("side", sides), _prices(batch), _sizes(batch, "size", True))
-        snapshot = batch.codes("is_snapshot", _TRUTH) == 1
+        snapshot = batch.codes("is_snapshot", TRUTH) == 1
         received = batch.numbers("received", False) if "received" in batch.columns and _is_numeric(batch) else time
         follows = np.concatenate([[self._in_snapshot], snapshot[:-1]])
         starts = np.flatnonzero(snapshot & (~follows | (np.diff(received, prepend=self._received) > 0)))

@@ -8,7 +8,7 @@ import numpy as np
 from mfsim.data.events import Events
 from mfsim.data.levels import rebuild as compiled
 from mfsim.data.levels.rows import HOLE, RESTART, ROW, UNKNOWN, rows_of
-from mfsim.data.options import LONG_PAUSE, SECOND
+from mfsim.data.options import LONG_PAUSE, SECOND, SHORTEST_HOLE
 from mfsim.data.text.times import spelled
 from mfsim.errors import MfsimError
 
@@ -16,7 +16,6 @@ INFERRED = (
     "The orders are inferred from price levels and trades. Counts of orders and cancellations, orders' sizes and "
     "lifetimes, and places in a queue are artefacts of that. Quotes, volumes and trades are the file's own."
 )
-SHORTEST_HOLE = 60 * SECOND  # between two files
 TRIAL_BATCHES, ENOUGH_VOTES = 12, 300
 
 

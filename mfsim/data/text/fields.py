@@ -12,6 +12,7 @@ from mfsim.codes import NO_ID
 from mfsim.errors import MfsimError
 from mfsim.jit import kernel
 
+TRUTH = {"true": 1, "false": 0, "1": 1, "0": 0, "t": 1, "f": 0}
 _MISSING = r"(?i)^(|na|n/a|#n/a|nan|null|none|<na>|-|\\n)$"
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _GROUPING = r"[,. \x{a0}\x{202f}'’]"
