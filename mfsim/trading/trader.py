@@ -91,7 +91,10 @@ class Trader:
 
     def cancel_all(self) -> int:
         """Cancel each of `orders`, and return the size that is taken off the book. With latency that is 0."""
-        return sum(map(self._cancel, list(self._orders)))
+        cancel, size = self._cancel, 0
+        for order in list(self._orders):
+            size += cancel(order)
+        return size
 
     def next_fill(self) -> simpy.Event:
         """An event that triggers at this trader's next fill, with the `Fill`. A loop on it sees every fill."""

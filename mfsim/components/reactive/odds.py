@@ -33,7 +33,7 @@ class ReactiveFeatures(FittedComponent):
         """Work the features out. mfsim calls this once for an order, however many components inherit it."""
         score(self, market, features)
         can_buy, can_sell = np.int32(possible(market, 0, self._largest)), np.int32(possible(market, 1, self._largest))
-        for kind in range(self._width):  # all in 32 bits, so that the processor takes 8 kinds at once
+        for kind in range(len(self._bits)):  # all in 32 bits, so that the processor takes 8 kinds at once
             even, odd, bit = self._even[kind], self._odd[kind], self._bits[kind]
             self._odds[0, kind] = _exp(even + odd) * np.float32(np.int32(can_buy & bit) != 0)
             self._odds[1, kind] = _exp(even - odd) * np.float32(np.int32(can_sell & bit) != 0)

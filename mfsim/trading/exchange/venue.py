@@ -44,7 +44,7 @@ class Exchange:
         scalars.price_times, scalars.price_over = self.lattice.fraction()
         self._set_rules(law, min_orders)
         opening["time"], opening["flags"] = 0, playing.QUIET
-        self._kernels.play(self.state, rows_of(opening, 0), math.inf, ENDLESS)
+        self._play(self.state, rows_of(opening, 0), math.inf, ENDLESS)
         self.state.orders["listed"] = self.state.orders["size"]
         scalars.row, scalars.recording = 0, recording
         if isinstance(tape, SimulatedTape):
@@ -59,12 +59,12 @@ class Exchange:
         first = SCALARS.fields["background"][1]  # type: ignore[index]
         self.top_keys: Any = np.ndarray(4, np.int64, self.state.scalars, first).data
         self._rows, self._kernels = self.tape.at_hand, _kernels()
+        self._play, self._submit, self._retract = self._kernels[:3]  # a lookup less for each order
 
     def __getstate__(self) -> dict[str, Any]:
         self.flush()
-        kept = {
-            name: one for name, one in vars(self).items() if name not in ("scalars", "top_keys", "_rows", "_kernels")
-        }
+        views = ("scalars", "top_keys", "_rows", "_kernels", "_play", "_submit", "_retract")
+        kept = {name: one for name, one in vars(self).items() if name not in views}
         return kept | {"state": self._without_buffers()}
 
     def __setstate__(self, kept: dict[str, Any]) -> None:
@@ -126,7 +126,7 @@ class Exchange:
             self.flush()
         while True:
             snapshot = self.snapshots.next_step
-            status = self._kernels.play(self.state, self._rows, until, last if snapshot > last else snapshot)
+            status = self._play(self.state, self._rows, until, last if snapshot > last else snapshot)
             if status == PAUSED and snapshot < last:
                 self.snapshots.add(self.scalars.next_time, self.depth(LEVELS))
             elif status < NEEDS_ROOM:
@@ -139,12 +139,12 @@ class Exchange:
 
     def submit(self, time: float, side: int, key: int, size: int, may_rest: bool) -> int:
         """A trader's order, whose id is the next. Returns that id if it rests, and otherwise NOT_RESTING."""
-        while (found := self._kernels.submit(self.state, time, side, key, size, may_rest)) == FULL:
+        while (found := self._submit(self.state, time, side, key, size, may_rest)) == FULL:
             self._make_room()
         return found
 
     def retract(self, time: float, handle: int, size: int) -> None:
-        while self._kernels.retract(self.state, time, handle, size) == FULL:
+        while self._retract(self.state, time, handle, size) == FULL:
             self._make_room()
 
     def would_fill(self, time: float, side: int, key: int, size: int) -> int:
