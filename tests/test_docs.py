@@ -58,7 +58,7 @@ def words_of(text):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: str(page.relative_to(ROOT)))
 def test_examples_on_the_pages(page, cli, monkeypatch, request):
     monkeypatch.setitem(sys.modules, "example", module := types.ModuleType("example"))
-    if page.name != "README.md":
+    if page.name not in ("README.md", "fit.md"):
         request.getfixturevalue("without_scorecard")
     for block in blocks(page):
         if block.language == "python":
@@ -153,7 +153,9 @@ def test_links_lead_somewhere():
             assert path.exists(), f"{page.name}: {target}"
             if anchor:
                 headings = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8").lower())
-                assert anchor in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings], (page, anchor)
+                anchors = [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
+                anchors += [f"{one}-1" for one in anchors if anchors.count(one) > 1]
+                assert anchor in anchors, (page, anchor)
 
 
 def test_the_code_names_pages_that_exist():

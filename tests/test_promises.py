@@ -4,6 +4,7 @@ import inspect
 import shutil
 from pathlib import Path
 
+import gymnasium
 import pytest
 import simpy
 
@@ -159,3 +160,12 @@ def test_a_calibration_of_format_3_still_predicts_what_it_did():
         assert middle == pytest.approx(fit.summary["predicted"]["reactive"][key]["value"], rel=0.12)
     market = mfsim.Market(simpy.Environment(), calibration=fit, family="reactive", value="none")
     assert "markouts" in fit.figures() and market.to_clock(61).minute == 1
+
+
+def test_the_v1_environments():
+    envs = gymnasium.make_vec("mfsim.gym:mfsim/MarketMaking-v1", 2, orders=6000, tapes=2, steps=5, messages=20)
+    assert {"tape", "start"} <= set(envs.reset(seed=0)[1])
+    assert len(envs.pool) == 2
+    assert {"nbytes", "disjoint_episodes", "scales"} <= set(dir(envs.pool))
+    keys = {"renew_every": 10, "split": "test", "autoreset_mode": "SameStep"}
+    assert gymnasium.make_vec("mfsim.gym:mfsim/Execution-v1", 1, orders=6000, tapes=1, steps=5, **keys).quantity > 0

@@ -35,11 +35,11 @@ def python_page() -> str:
         "mfsim", search_paths=[ROOT], docstring_parser="google", docstring_options={"warnings": False}
     )
     modules = {name: package if name == "mfsim" else package[name.removeprefix("mfsim.")] for name in MODULES}
-    groups = {f"`{name}`": [f"{name}.{one}" for one in module.exports] for name, module in modules.items()}
+    groups = {f"`{name}`": [f"{name}.{one}" for one in module.exports or ()] for name, module in modules.items()}
     groups["Results, environments and hooks"] = list(OTHERS)
     lines = ["# Python reference", MADE, "These are the public names. Every other module is private."]
     for title, paths in groups.items():
-        links = (f"[{path.rpartition('.')[2]}](#{path.replace('.', '').lower()})" for path in paths)
+        links = (f"[{path.rpartition('.')[2]}](#{_anchor(path, paths)})" for path in paths)
         lines.append(f"**{title}:** {', '.join(links)}")
     for path in (path for paths in groups.values() for path in paths):
         found = package[path.removeprefix("mfsim.")]
@@ -47,6 +47,12 @@ def python_page() -> str:
         for name, member in _members(found):
             lines += [f"### {found.name}.{name}", *_signature(member), *_text(member, f"{path}.{name}")]
     return "\n\n".join(lines) + "\n"
+
+
+def _anchor(path: str, paths: list[str]) -> str:
+    """As GitHub makes it. `Backtest` and `backtest` would share one, so the later heading's is numbered."""
+    earlier = sum(one.lower() == path.lower() for one in paths[: paths.index(path)])
+    return path.replace(".", "").lower() + (f"-{earlier}" if earlier else "")
 
 
 def _members(found: Documented) -> Iterator[tuple[str, Documented]]:
@@ -84,9 +90,9 @@ def _text(found: Documented, path: str) -> Iterator[str]:
     for section in found.docstring.parsed:
         kind = section.kind.value
         if kind == "text":
-            yield re.sub(r"(?ms)^(>>> .*?)(?=\n\n|\Z)", r"```pycon\n\1\n```", section.value).replace(
-                "  # doctest: +SKIP", ""
-            )
+            text = re.sub(r"(?ms)^(>>> .*?)(?=\n\n|\Z)", r"```pycon\n\1\n```", section.value)
+            text = re.sub(r"(?m)^    (?=\w)", "- ", text)  # fields, under a title that griffe does not take for one
+            yield text.replace("  # doctest: +SKIP", "")
         elif kind == "admonition":  # a title, and indented lines of fields
             entries = re.split(r"\n(?! )", section.value.contents)
             yield f"{section.title}:\n\n" + "\n".join(f"- {' '.join(entry.split())}" for entry in entries)
