@@ -141,12 +141,12 @@ def _scales(spans: list[Span], messages: int) -> Scales:
         rows = span.tape.tape.rows
         rows = rows[slice(*rows["time"].searchsorted([span.begin, span.end]))]
         fills = rows[(rows["event"] == FILL) & (rows["size"] > 0)]
-        others += np.count_nonzero((rows["event"] != FILL) & (rows["flags"] & QUIET == 0))
+        others += int(np.count_nonzero((rows["event"] != FILL) & (rows["flags"] & QUIET == 0)))
         transactions, volume = transactions + len(np.unique(fills["aggressor_id"])), volume + int(fills["size"].sum())
     if not volume:
         raise MfsimError(OUTLASTS)
     duration = sum(span.end - span.begin for span in spans)
-    interval = messages * duration / int(others + transactions)
+    interval = messages * duration / (others + transactions)
     stride, moves, spreads = stride_of(interval, duration / len(spans)), [], []
     for span in spans:
         exchange, mids = span.tape.exchange(), []
