@@ -129,4 +129,6 @@ def whole(name: str, value: object, low: float, high: float = math.inf) -> int:
         if name == "price"
         else f"a whole number from {low:g}"
     )
-    raise MfsimError(f"{name} must be {wanted}{f' to {high:g}' if name == 'size' else ''}, not {value!r}.")
+    if name != "price" and (name == "size" or (isinstance(value, Real) and float(value) > high)):
+        wanted += f" to {high:g}"
+    raise MfsimError(f"{name} must be {wanted}, not {value!r}.")

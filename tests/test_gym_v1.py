@@ -201,3 +201,40 @@ def test_bad_calls():
     ]:
         with pytest.raises(mfsim.MfsimError, match=message):
             act()
+
+
+@pytest.mark.parametrize(
+    ("task", "keys", "message"),
+    [
+        ("MarketMaking", {"penalty": float("inf")}, "penalty must be a number"),
+        ("MarketMaking", {"latency": 1e4}, "100 steps at most"),
+        ("Execution", {"latency": 1e4}, "would outlast"),
+        ("Execution", {"quantiy": 3}, "Did you mean quantity"),
+        ("Execution", {"quantity": 10**12}, r"from 1 to 1e\+09"),
+    ],
+)
+def test_keys_past_their_limits(task, keys, message):
+    with pytest.raises(mfsim.MfsimError, match=message):
+        make(task, **keys)
+
+
+def test_latency_does_not_carry_an_episode_into_the_test_data(day):
+    env = make("Execution", replay=iter([day]), latency=20)
+    span = env.pool._spans[0]
+    env.reset(options={"tape": 0, "start": span.end - env.pool._length})
+    while not env.step([0, 0.01])[2]:
+        pass
+    assert span.end - 21 < env._episodes.batch.episodes["now"][0] <= span.end + 1e-6
+
+
+def test_a_bad_call_leaves_every_episode_as_it_was():
+    envs, same = make("Execution", 2), make("Execution", 2)
+    envs.reset(seed=[np.int64(1), np.int64(2)])
+    start = same.reset(seed=1)[1]["start"][1]
+    for options in ({"tape": [0, 9], "start": start}, {"strat": start}, {"reset_mask": None}):
+        with pytest.raises(mfsim.MfsimError):
+            envs.reset(options=options)
+    for actions in ("ab", {}, [[0], [0, 1]]):
+        with pytest.raises(mfsim.MfsimError):
+            envs.step(actions)
+    assert data_equivalence(envs.step(np.ones((2, 2))), same.step(np.ones((2, 2))), exact=True)

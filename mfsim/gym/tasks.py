@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,15 +57,23 @@ def quote_quantity(quantity: int | None, scales: Scales) -> int:
     return whole("quantity", max(round(scales.trade_size), 1) if quantity is None else quantity, 1, LARGEST_ORDER)
 
 
-def checked_penalty(penalty: float) -> float:
-    if not (isinstance(penalty, int | float) and penalty >= 0):
+def checked_penalty(penalty: object) -> float:
+    if not (isinstance(penalty, Real) and 0 <= float(penalty) < math.inf):
         raise MfsimError(f"penalty must be a number, 0 or more, not {penalty!r}.")
-    return penalty
+    return float(penalty)
+
+
+def as_numbers(action: ArrayLike) -> np.ndarray:
+    """What is no array of numbers becomes NaN, which every caller refuses."""
+    try:
+        return np.asarray(action, float)
+    except (TypeError, ValueError):
+        return np.array(math.nan)
 
 
 def checked_action(action: ArrayLike, low: float) -> tuple[float, float]:
     """An action outside its range is clipped."""
-    values = np.asarray(action, float).ravel().tolist()
+    values = as_numbers(action).ravel().tolist()
     if len(values) != 2 or math.isnan(values[0]) or math.isnan(values[1]):
         raise MfsimError(f"An action is two numbers from {low:g} to 1, not {action!r}.")
     return min(max(values[0], low), 1.0), min(max(values[1], low), 1.0)

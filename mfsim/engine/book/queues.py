@@ -34,9 +34,9 @@ def empty_queues(capacity: int, reach: int) -> Queues:
 
 
 def enlarge(queues: Queues, capacity: int) -> None:
-    levels = np.zeros((2, capacity + 1), LEVEL)
-    levels[:, : queues.levels.shape[1]] = queues.levels
-    queues.levels, queues.links = levels, np.resize(queues.links, capacity)
+    levels, links = np.zeros((2, capacity + 1), LEVEL), np.zeros(capacity, LINK)
+    levels[:, : queues.levels.shape[1]], links[: len(queues.links)] = queues.levels, queues.links
+    queues.levels, queues.links = levels, links
 
 
 @outlined

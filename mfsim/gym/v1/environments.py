@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from mfsim.errors import MfsimError, unknown
 from mfsim.gym import rendering, tasks
 from mfsim.gym.v1.episodes import Episodes
+from mfsim.parameters import whole
 
 Info = dict[str, Any]
 METADATA = {"render_modes": rendering.MODES, "render_fps": 10}
@@ -33,7 +34,7 @@ class TapeEnv(gymnasium.Env):
         messages: a step lasts as long as this many orders and cancellations usually take (100).
         tapes: how many simulated days the pool holds. By default 32, or as many as fit in 250 MB.
         renew_every: after every so many episodes, a new day replaces the pool's oldest. By default none does.
-        split: "train" (the default) or "test", which share no data. With `replay`, "all" gives both.
+        split: "train" (the default) or "test", which share no orders. With `replay`, "all" gives both.
         **keys: those of `Market`, such as `stock`, `calibration`, `replay` and `seed`, and those of `Market.trader`.
 
     Attributes:
@@ -53,7 +54,7 @@ class TapeEnv(gymnasium.Env):
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[np.ndarray, Info]:
         """Start an episode at random, or the one that the options `tape` and `start` name."""
         super().reset(seed=seed)
-        self._episodes.reset(0, self.np_random, options)
+        self._episodes.reset(0, self.np_random, self._episodes.named(options or {}))
         return self._episodes.batch.observations[0].copy(), self._info()
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, Info]:
@@ -78,8 +79,9 @@ class TapeEnv(gymnasium.Env):
 class TapeVectorEnv(VectorEnv):
     """Many v1 environments, which one compiled call steps, as `gymnasium.make_vec(id, num_envs, **keys)` gives them.
 
-    The results equal those of Gymnasium's `SyncVectorEnv` over single environments. It has `TapeEnv`'s `quantity` and
-    `pool`, and Gymnasium's `single_action_space` and `single_observation_space`.
+    The results equal those of Gymnasium's `SyncVectorEnv` over single environments, except that `renew_every` counts
+    the episodes of all the environments together. The vector has `TapeEnv`'s `quantity` and `pool`, and Gymnasium's
+    `single_action_space` and `single_observation_space`.
 
     Args:
         num_envs: how many environments.
@@ -115,24 +117,25 @@ class TapeVectorEnv(VectorEnv):
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seed = range(seed, seed + self.num_envs)
-        given = {"seed": seed, "reset_mask": True} | (options or {})
-        each = {
-            name: self._for_each(name, given[name]) for name in given.keys() & {"seed", "reset_mask", "tape", "start"}
-        }
-        for i in range(self.num_envs):
-            own = {name: values[i] for name, values in each.items()}
-            if own["reset_mask"]:
-                if own["seed"] is not None or i not in self._generators:
-                    self._generators[i] = np_random(own["seed"])[0]
-                self._episodes.reset(i, self._generators[i], own)
-        return self._episodes.batch.observations.copy(), self._infos(np.array(each["reset_mask"], bool))
+        each = {name: self._for_each(name, value) for name, value in (options or {}).items()}
+        seeds, mask = self._for_each("seed", seed), np.array(each.pop("reset_mask", [True] * self.num_envs))
+        if mask.dtype != bool:
+            raise MfsimError("reset_mask must be True or False for each environment.")
+        # All are checked before any environment is reset.
+        rows = np.flatnonzero(mask).tolist()
+        named = {i: self._episodes.named({name: values[i] for name, values in each.items()}) for i in rows}
+        seeded = {i: np_random(whole("seed", seeds[i], 0))[0] for i in rows if seeds[i] is not None}
+        for i in rows:
+            self._generators[i] = seeded.get(i) or self._generators.get(i) or np_random()[0]
+            self._episodes.reset(i, self._generators[i], named[i])
+        return self._episodes.batch.observations.copy(), self._infos(mask)
 
     def step(self, actions: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
         """Step every environment. `actions` has a row of two numbers for each."""
         episodes, batch, was_over = self._episodes, self._episodes.batch, self._episodes.over
         if len(self._generators) < self.num_envs or (self._mode is not AutoresetMode.NEXT_STEP and was_over.any()):
             raise MfsimError(tasks.OVER)
-        given = np.asarray(actions, float)
+        given = tasks.as_numbers(actions)
         if given.shape != batch.actions.shape or np.isnan(given).any():
             raise MfsimError(f"The actions must be numbers in an array of shape {batch.actions.shape}, with no NaN.")
         given.clip(episodes.lowest_action, 1, out=batch.actions)

@@ -1,5 +1,6 @@
 """Some environments' episodes, side by side: it draws their starts, and drives the compiled steps."""
 
+import inspect
 import math
 from collections import Counter
 from collections.abc import Mapping
@@ -10,7 +11,9 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from mfsim import jit
+from mfsim.api.market import Market
 from mfsim.codes import BUY, SELL, sign_of
+from mfsim.config.dotted import top
 from mfsim.engine.compiler.arrays import view_of
 from mfsim.errors import MfsimError, unknown
 from mfsim.gym import rendering, tasks
@@ -30,7 +33,9 @@ TASKS: dict[str, dict[str, Any]] = {
     "execution": {"side": "buy", "quantity": None, "steps": 40, "messages": 100},
     "market_making": {"quantity": None, "limit": 5, "penalty": 0.01, "steps": 100, "messages": 100},
 }
+MARKET_KEYS = tuple(inspect.signature(Market).parameters)[1:-1]  # without env and **keys
 MOST_ENVIRONMENTS = 2**16
+LONGEST_LATENCY = 100  # steps. Each holds memory for the orders on their way
 
 
 class Episodes:
@@ -78,12 +83,14 @@ class Episodes:
     def over(self) -> np.ndarray:
         return self.batch.episodes["steps_left"] == 0
 
-    def reset(self, i: int, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> None:
-        """`options` may name the `tape` and the `start`."""
-        if options and ("tape" in options or "start" in options):
-            span, start = self.pool.find(options.get("tape"), options.get("start"))
-        else:
-            span, start = self.pool.draw(rng)
+    def named(self, options: Mapping[str, Any]) -> tuple[Span, float] | None:
+        """The episode that the options `tape` and `start` name, if there are any."""
+        for name in options.keys() - {"tape", "start"}:
+            raise unknown("option", name, ("tape", "start"))
+        return self.pool.find(options.get("tape"), options.get("start")) if options else None
+
+    def reset(self, i: int, rng: np.random.Generator, named: tuple[Span, float] | None = None) -> None:
+        span, start = named or self.pool.draw(rng)
         exchange, tape, checkpoint = self._exchanges[i], span.tape.tape, span.tape.before(start)
         if len(exchange.orders) < tape.slots:
             make_room(exchange, tape.slots)
@@ -119,6 +126,10 @@ class Episodes:
 
 def _task_and_pool(defaults: Mapping[str, Any], keys: dict[str, Any]) -> tuple[np.ndarray, Pool]:
     """What can be refused quickly comes before the pool is made."""
+    known = (*defaults, *tasks.ACCOUNT, "tapes", "renew_every", "split", *MARKET_KEYS)
+    for key in keys:
+        if top(key) not in known:
+            raise unknown("key", key, known)
     given, task = {name: keys.pop(name, default) for name, default in defaults.items()}, np.zeros((), TASK)
     account = checked_account(**{name: keys.pop(name, 0) for name in tasks.ACCOUNT})
     task["latency"], task["maker_fee"], task["taker_fee"] = account
@@ -126,8 +137,12 @@ def _task_and_pool(defaults: Mapping[str, Any], keys: dict[str, Any]) -> tuple[n
     task["sign"] = sign_of(side_index(given["side"])) if "side" in given else 0
     task["penalty"] = tasks.checked_penalty(given.get("penalty", 0))
     limit = whole("limit", given.get("limit", 1), 1, LARGEST_ORDER)
-    pool = Pool(keys, count, whole("messages", given["messages"], 1, 10**9))
+    # At its deadline an execution waits for its orders to come back, and then for its last order to arrive.
+    pool = Pool(keys, count, whole("messages", given["messages"], 1, 10**9), 2 * account[0] * ("side" in given))
     scales = pool.scales
+    if account[0] > LONGEST_LATENCY * scales.interval:
+        longest = LONGEST_LATENCY * scales.interval
+        raise MfsimError(f"latency is in seconds, and may be {LONGEST_LATENCY} steps at most, which is {longest:.3g}.")
     task["interval"], task["spread"], task["move"] = scales.interval, scales.spread, scales.move
     if task["sign"]:
         task["quantity"] = tasks.execution_quantity(given["quantity"], scales, count)

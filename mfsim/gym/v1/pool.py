@@ -4,6 +4,7 @@ import itertools
 import math
 from bisect import bisect
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,9 +42,10 @@ class Pool:
     """`keys` are `tapes`, `split` and `renew_every`, as docs/guides/learning.md has them, and those of `Market`.
 
     The scales come from the data for training alone, so that a policy sees the same units in every split.
+    `overrun` is the seconds for which an episode may go on after its last step.
     """
 
-    def __init__(self, keys: Mapping[str, Any], steps: int, messages: int) -> None:
+    def __init__(self, keys: Mapping[str, Any], steps: int, messages: int, overrun: float) -> None:
         keys = {key: value for key, value in keys.items() if value is not None}
         size, split, renew_every = keys.pop("tapes", None), keys.pop("split", "train"), keys.pop("renew_every", None)
         if split not in SPLITS:
@@ -56,7 +58,9 @@ class Pool:
             self._simulated, self._real = None, real_tapes(keys)
             splits = _split_days([_whole_span(tape, number) for number, tape in enumerate(self._real)])
             self.scales = _scales(splits["train"][:MEASURED_TAPES], messages)
-            self._length = steps * self.scales.interval
+            self._length = steps * self.scales.interval + overrun
+            if split != "all" and all(span.end - span.begin <= self._length for span in splits[split]):
+                raise MfsimError(f'{OUTLASTS} That is so for split="{split}", and split="all" has more room.')
             self._use(splits[split])
             return
         if any(top(key) == "data" for key in keys) or split == "all":
@@ -68,7 +72,7 @@ class Pool:
             raise MfsimError(f"{size:,} tapes need about {size * first.tape.nbytes / 1e9:,.0f} GB. Ask for fewer.")
         measured = self._made(range(min(int(MEASURED_BYTES // first.tape.nbytes) or 1, MEASURED_TAPES)), False)
         self.scales = _scales(measured, messages)
-        self._length = steps * self.scales.interval
+        self._length = steps * self.scales.interval + overrun
         self._use([first])  # refuses an episode that is too long, before the wait
         usual = min(max(int(USUAL_BYTES // first.tape.nbytes), 2), USUAL_TAPES)
         self._use(self._made(range(size or usual), self._is_test))
@@ -96,10 +100,12 @@ class Pool:
 
     def find(self, number: object, start: object) -> tuple[Span, float]:
         """The episode that `draw` gave, or any other that lies in the pool."""
-        span = next((span for span in self._spans if span.number == number), None)
+        span = next((span for span in self._spans if isinstance(number, Real) and span.number == number), None)
         if span is None:
             raise MfsimError(f"tape must be from {self._spans[0].number} to {self._spans[-1].number}, not {number!r}.")
         last = span.end - self._length
+        if last < span.begin:
+            raise MfsimError(f"Tape {span.number} is shorter than an episode. Choose another, or lower steps.")
         if not (isinstance(start, int | float | np.number) and span.begin - 1e-6 <= float(start) <= last + 1e-6):
             raise MfsimError(f"start must be a time from {span.begin:g} to {last:g}, not {start!r}.")
         return span, float(start)

@@ -139,7 +139,8 @@ class RealTapes(list[IndexedTape]):
 
 def real_tapes(keys: Mapping[str, Any]) -> RealTapes:
     given = ReplayKeys.of(keys)
-    paths = [path.resolve() for path in paths_of(given.replay, "replay")]
+    given.replay = named = paths_of(given.replay, "replay")  # it may have been an iterator
+    paths = [path.resolve() for path in named]
     files = [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path]) if file.exists()]
     key = repr((paths, [file.stat().st_mtime_ns for file in files], asdict(given.data), given.Y, given.book))
     if (found := _shared.get(key)) is None:
