@@ -65,9 +65,18 @@ class Adapter(VecEnv):
     set_attr = env_method = env_is_wrapped = None  # PPO does not use these
 
 
-# 1. Train. After every 500 episodes a new tape replaces the oldest, so the policy cannot learn the pool by heart.
-torch.set_num_threads(1)
+# 1. Make the environments, all of them now, so that a file that cannot be read does not waste a training.
+# After every 500 episodes a new tape replaces the oldest, so the policy cannot learn the pool by heart.
 envs = gymnasium.make_vec(name, 256, autoreset_mode="SameStep", renew_every=500, **keys)
+tests = {"Simulated days that it never saw": gymnasium.make_vec(name, 256, split="test", **keys)}
+if arguments.replay:
+    task_keys = {key: value for key, value in keys.items() if key not in MARKET_KEYS} | {"quantity": envs.quantity}
+    tests["The real day"] = gymnasium.make_vec(
+        name, 256, replay=arguments.replay, split="all", **task_keys, **data_keys
+    )
+
+# 2. Train.
+torch.set_num_threads(1)
 scaled = VecNormalize(Adapter(envs), norm_obs=False)
 settings = {"n_steps": 40, "batch_size": 1024, "n_epochs": 4, "gamma": 0.99, "gae_lambda": 0.8}
 model = PPO("MlpPolicy", scaled, seed=arguments.seed, policy_kwargs={"log_std_init": -1.0}, **settings)
@@ -78,22 +87,12 @@ def learnt(observations):
     return model.predict(observations, deterministic=True)[0]
 
 
-# 2. Score. Every policy meets the same episodes, so the price's own move mostly cancels out of a difference.
-tests = {"Simulated days that it never saw": keys | {"split": "test"}}
-if arguments.replay:
-    task_keys = {key: value for key, value in keys.items() if key not in MARKET_KEYS}
-    tests["The real day"] = (
-        task_keys | data_keys | {"replay": arguments.replay, "split": "all", "quantity": envs.quantity}
-    )
-
-for title, test_keys in tests.items():
-    test = gymnasium.make_vec(name, 256, **test_keys)
+# 3. Score. Every policy meets the same episodes, so the price's own move mostly cancels out of a difference.
+for title, test in tests.items():
     seeds = range(arguments.episodes)
-    rewards = evaluate(test, learnt, seeds)
-    rows = {"learnt": rewards}
-    rows |= {
-        f"learnt − {label}": rewards - evaluate(test, one, seeds) for label, one in BASELINES[arguments.task].items()
-    }
+    rows = {"learnt": evaluate(test, learnt, seeds)}
+    for label, baseline in BASELINES[arguments.task].items():
+        rows[f"learnt − {label}"] = rows["learnt"] - evaluate(test, baseline, seeds)
     # Episodes overlap, so more of them than the pool can hold end to end add little evidence.
     error = np.sqrt(1 / len(seeds) + 1 / test.pool.disjoint_episodes)
     print(f"{title}, with room for {test.pool.disjoint_episodes} episodes end to end: mean reward ± standard error")

@@ -1,5 +1,6 @@
 """The reactive family, fitted to its own sessions."""
 
+import copy
 import json
 import shutil
 from pathlib import Path
@@ -15,6 +16,7 @@ from mfsim.calibration.reactive.hazard import fit_hazard
 from mfsim.calibration.reactive.logit import fit_logit
 from mfsim.calibration.reactive.quantiles import slice_means
 from mfsim.calibration.reactive.survey import Settings, survey
+from mfsim.calibration.scorecard.advice import advice
 from mfsim.components.reactive import features, kinds
 from mfsim.config import stocks
 from mfsim.data.loading.reading import read_flow
@@ -230,3 +232,9 @@ def test_a_calibration_of_format_1_asks_to_be_refitted_for_this_family_only(cli)
 def test_damaged_tables_are_refused(part):
     with pytest.raises(mfsim.MfsimError, match="damaged"):
         mfsim.simulate(calibration=as_fit(TABLES) | {"reactive": TABLES | {part: {"pace": [1]}}}, family="reactive")
+
+
+def test_a_fit_that_trades_far_too_often_is_not_recommended(refitted):
+    card = copy.deepcopy(refitted[0].summary["scorecard"])
+    card["in_sample"]["observed"]["transactions_a_minute"] /= 5
+    assert advice(card)["advice"][0].startswith("No family fits well")

@@ -174,3 +174,15 @@ def test_small_orders_fill_as_the_probes_of_the_traders_view_do(real_data, file,
             trader.cancel_all()
     print(np.mean(filled))
     assert np.mean(filled) == pytest.approx(rate, abs=0.03)
+
+
+@pytest.mark.parametrize(("delay", "vanish"), [(0, False), (1, True)])
+def test_an_order_that_is_crossed_just_before_its_removal_has_not_vanished(tmp_path, recwarn, delay, vanish):
+    rows = [f"36000,1,{i + 1},100,{100_000 - side * 200 * (i + 1)},{side}" for i, side in enumerate([1, -1] * 3)]
+    for i in range(10, 30, 2):
+        time = 36_000 + 60 * i
+        rows += [f"{time},1,{i},5,100000,-1", f"{time},1,{i + 1},5,100000,1"]
+        rows += [f"{time + delay},3,{i},5,100000,-1", f"{time + 30},3,{i + 1},5,100000,1"]
+    (path := tmp_path / "X_2012-06-21_34200000_57600000_message_50.csv").write_text("\n".join(rows) + "\n")
+    replay(path)
+    assert any("vanish" in str(warning.message) for warning in recwarn) == vanish

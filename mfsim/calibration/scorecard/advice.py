@@ -46,7 +46,7 @@ def advice(tests: dict[str, Any]) -> dict[str, Any]:
     others = ", ".join(f"{family} {value:.2f}" for family, value in misses["in_sample"].items() if family != best)
     start = (
         f"Use family={best}, which comes nearest to the data."
-        if misses["in_sample"][best] < POOR
+        if misses["in_sample"][best] < POOR and (best != "reactive" or _keeps_pace(tests["in_sample"]))
         else f"No family fits well. The nearest is family={best}."
     )
     miss = (
@@ -63,6 +63,13 @@ def advice(tests: dict[str, Any]) -> dict[str, Any]:
         "best": best,
         "advice": lines + [f"The miss is {', and '.join(tried)}. {NAIVE}"] * bool(tried) + _on_passive_orders(tests),
     }
+
+
+def _keeps_pace(test: dict[str, Any]) -> bool:
+    """The miss counts in trades, so it cannot see a market that trades far too often or too seldom."""
+    name = "transactions_a_minute"
+    simulated, real = test["families"]["reactive"]["statistics"][name]["value"], test["observed"][name]
+    return not (simulated and real) or 0.5 < simulated / real < 2
 
 
 def _on_passive_orders(tests: dict[str, Any]) -> list[str]:

@@ -141,6 +141,14 @@ def _paired(rows: Rows, fill: int, row: int) -> bool:
 
 
 @inline
+def _removal_follows(rows: Rows, row: int) -> bool:
+    """At the same time stamp, on the other side."""
+    after = min(row + 1, len(rows.event) - 1)
+    removes = rows.event[after] == CANCEL or rows.event[after] == RESIZE
+    return removes and rows.time[after] == rows.time[row] and rows.side[after] != rows.side[row]
+
+
+@inline
 def _add(rows: Rows, book: Replay, row: int, size: float, traded: bool) -> None:
     status, side, key, index = book.status[0], rows.side[row], _key(rows, row), rows.order[row]
     crosses = key + status.best[1 - side] <= 0
@@ -149,7 +157,9 @@ def _add(rows: Rows, book: Replay, row: int, size: float, traded: bool) -> None:
         return
     if crosses and not rows.flags[row] & QUIET:
         if only_stale(book, 1 - side, -key, row):
-            count(status, STALE, drop_levels(book, 1 - side, -key))
+            # CME lists an order's remainder before the removal of the orders that it met. Those have not vanished.
+            listed = status.causal and _removal_follows(rows, row)
+            count(status, CROSSING if listed else STALE, drop_levels(book, 1 - side, -key))
             status.best[1 - side] = ladders.best_key(book.ladder, 1 - side)
         else:
             count(status, CROSSING, 1)
