@@ -83,12 +83,11 @@ def hftbacktest_events(path: str) -> np.ndarray:
     tape, sizes, events = np.load(path), {}, []
     rows = np.concatenate([tape["opening"], tape["rows"]])[["time", "event", "side", "price", "size", "order_id"]]
     for seconds, event, side, price, size, name in rows.tolist():
-        kinds = [(h.FILL_EVENT, size)] * (event == 2)
-        if name >= 0:
-            sizes[name] = left = size if event == 0 else sizes[name] - size
-            kinds.append(
-                (h.ADD_ORDER_EVENT if event == 0 else h.MODIFY_ORDER_EVENT if left else h.CANCEL_ORDER_EVENT, left)
-            )
+        if name < 0:
+            continue  # the fill of an order from before the file, at which hftbacktest would stop
+        sizes[name] = left = size if event == 0 else sizes[name] - size
+        change = h.ADD_ORDER_EVENT if event == 0 else h.MODIFY_ORDER_EVENT if left else h.CANCEL_ORDER_EVENT
+        kinds = [(h.FILL_EVENT, size)] * (event == 2) + [(change, left)]
         flags, stamp = h.EXCH_EVENT | h.LOCAL_EVENT | (h.SELL_EVENT if side else h.BUY_EVENT), int((seconds + 2) * 1e9)
         events += [(kind | flags, stamp, stamp, price, amount, name + 1, 0, 0) for kind, amount in kinds]
     return np.array(events, h.event_dtype)
@@ -124,7 +123,8 @@ def hftbacktest_seconds(path: str, compiled: bool) -> float:
     backtest = h.HashMapMarketDepthBacktest([asset])
     (compiled_strategy() if compiled else every_second)(backtest)
     seconds = time.perf_counter() - start
-    assert backtest.state_values(0).num_trades > 0
+    # An error in hftbacktest is only a return code, which ends the strategy's loop early.
+    assert backtest.state_values(0).num_trades > 0 and backtest.current_timestamp > events["exch_ts"][-1] - 2e9
     backtest.close()
     return seconds / len(np.load(path)["rows"])
 

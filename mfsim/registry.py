@@ -72,6 +72,12 @@ def defect(group: str, cls: type) -> str | None:
     return "its field `name` clashes with the option's own name" if "name" in settable(cls) else None
 
 
+def _why_no_hooks(plugin: object) -> str:
+    if hasattr(plugin, "__path__") and not getattr(plugin, "__file__", None):  # a folder with no __init__.py
+        return f"Python imported the folder {next(iter(plugin.__path__))} in its place. Rename that folder."
+    return "Mark each with @mfsim.hookimpl."
+
+
 @cache
 def catalog(group: str) -> Catalog:
     hook, built_in, _ = _GROUPS[group]
@@ -85,7 +91,7 @@ def catalog(group: str) -> Catalog:
             manager.register(plugin)
             manager.check_pending()
             if not manager.get_hookcallers(plugin):
-                found.problems.append(f"The plugin {package} has no hooks. Mark each with @mfsim.hookimpl.")
+                found.problems.append(f"The plugin {package} has no hooks. {_why_no_hooks(plugin)}")
             offers = getattr(manager.hook, hook)()
         except (Exception, SystemExit) as error:
             found.problems.append(f"The plugin {package} failed ({one_line(error)}). Repair or uninstall it.")

@@ -99,6 +99,7 @@ def outcome_of(market: Market, trader: RecordingTrader, opening_mid: float, draw
     details = {
         "duration": end,
         "wait": wait,
+        "market_volume": market.volume,
         "profit": profit,
         "position": position,
         "parts": {name: part.sum() for name, part in parts.items()},

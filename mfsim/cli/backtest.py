@@ -25,7 +25,7 @@ def run(arguments: Arguments) -> int:
     for override in composition.parsed(others) if arguments.multirun else ():
         if override.is_sweep_override():
             raise MfsimError(
-                f"backtest sweeps only the strategy's keys, so that the days stay the same: {override.input_line}"
+                f"backtest sweeps only the strategy's keys. For {override.input_line}, run it once for each value."
             )
     simulates = bool({"stock", "calibration"} & {top(key_of(override)) for override in others})
     if not (simulates or arguments.paths or "replay" in map(key_of, others)):

@@ -19,7 +19,7 @@ def run(arguments: Arguments) -> int:
     check_free(folder)
     with terminal.reading_progress():
         reading = read(arguments.paths, request)
-    with terminal.progress(STAGES, "stages") as progress:
+    with terminal.progress(STAGES, "stages", logged=True) as progress:
         result = Calibration(*calibrated(reading, request, progress))
     result.save(folder)
     fit = result.summary
@@ -28,14 +28,17 @@ def run(arguments: Arguments) -> int:
     print("\n".join([f"{calibration_report.describe(fit)}: {counts}", "", *card["advice"], ""]))
     if card["in_sample"]:
         print(scorecard.table(card["in_sample"], card["blocks"], (card["best"],)).as_text())
-        print(scorecard.MISS)
+        print(scorecard.TERMS)
         if (view := card["in_sample"]["traders_view"])["gap"] is not None:
             print(f"\n{scorecard.view_table(view).as_text()}\n{scorecard.about_view(view)}")
     found = ((key, tables.number(value)) for key, value in fit["parameters"].items())
-    print("\nThe paper's parameters:", " ".join(f"{key}={value}" for key, value in found))
-    if data["set_aside"]:
-        print("Set aside:", ", ".join(f"{count:,} {key.replace('_', ' ')}" for key, count in data["set_aside"].items()))
-    print("\n".join([*calibration_report.remarks(fit), "", f"Results: {folder}"]), flush=True)
+    print(
+        "\nThe paper's parameters, which only family=mike_farmer uses:",
+        " ".join(f"{key}={value}" for key, value in found),
+    )
+    print("\n".join(calibration_report.reasons(fit)), end="\n" * bool(fit["reasons"]))
+    print(f"\n{calibration_report.count_table(data).as_text()}")
+    print("\n".join([*data["notes"], "", f"Results: {folder}"]), flush=True)
     if report:
         write_report(calibration_report.document(fit, result.diagnostics), folder)
     words = ["python", "-m", "mfsim", f"calibration={folder}", f"family={card['best'] or 'mike_farmer'}"]

@@ -2,13 +2,17 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from mfsim.cli import composition, terminal
 from mfsim.cli.arguments import Arguments
+from mfsim.codes import FILL
 from mfsim.data.formats.intake import NeedsChoice
 from mfsim.data.loading import soundness
 from mfsim.data.loading.reading import files_and_format, replay_files
 from mfsim.data.options import DAY, Options
 from mfsim.data.replay.order_flow import OrderFlow
+from mfsim.data.replay.tape import OPENS
 from mfsim.data.text.times import is_dated, spelled
 from mfsim.data.writing import cleaned
 from mfsim.errors import MfsimError
@@ -16,6 +20,8 @@ from mfsim.files import writing
 from mfsim.parameters import build
 from mfsim.report.calibration import count_table
 from mfsim.report.document import Table
+
+MARKET_HOURS = 9  # a file with more runs around the clock, and its user may want to choose some
 
 
 def run(arguments: Arguments) -> int:
@@ -35,6 +41,8 @@ def run(arguments: Arguments) -> int:
         print(f"\nFor the rest, choose one with data.{error.key}=NAME.")
         return terminal.OK
     _print(rows + _facts(flow))
+    if not flow.about.simulated and len(hours := _trades_by_hour(flow)) > MARKET_HOURS:
+        print("\nTransactions by hour:", ", ".join(f"{hour}h {count:,}" for hour, count in hours.items()))
     print(f"\n{count_table(flow.totals()).as_text()}\n")
     print("\n".join([*flow.notes, soundness.refusal(flow, "calibrate would refuse it: it") or "It can be calibrated."]))
     if out:
@@ -56,6 +64,16 @@ def _facts(flow: OrderFlow) -> list[list[str]]:
         ["Hours", _listed(list(dict.fromkeys(hours)), 4)],
         ["Tick", f"{flow.tick:g}" if flow.tick else "in log price"],
     ]
+
+
+def _trades_by_hour(flow: OrderFlow) -> dict[int, int]:
+    """On the user's clock, over all days."""
+    counts = np.zeros(24, int)
+    for tape in flow.days:
+        orders = tape.rows[tape.rows["flags"] & OPENS > 0]
+        times = orders["time"][orders["event"] == FILL] - orders["time"][:1]
+        counts += np.bincount((tape.clock.stamps_at(times) // 3600 % 24).astype(int), minlength=24)
+    return {hour: int(count) for hour, count in enumerate(counts) if count}
 
 
 def _listed(names: list[str], most: int) -> str:

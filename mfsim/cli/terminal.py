@@ -1,8 +1,10 @@
 """Messages, progress bars and exit codes."""
 
 import io
+import math
 import shutil
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -37,10 +39,11 @@ def plain_output() -> Iterator[None]:
 
 
 @contextmanager
-def progress(total: int | None, unit: str) -> Iterator[Callable[[int], Any]]:
-    """Takes the count so far. It shows only on a terminal, and only once the work has proved long."""
+def progress(total: int | None, unit: str, logged: bool = False) -> Iterator[Callable[[int], Any]]:
+    """Takes the count so far. It shows once the work has proved long: on a terminal, or as lines if it is `logged`."""
     if not sys.stderr.isatty():
-        yield lambda _: None
+        quiet_until = time.monotonic() + 30 if logged else math.inf
+        yield lambda done: time.monotonic() > quiet_until and warn(f"{done} of {total} {unit} are done.")
         return
     from tqdm import tqdm
 
@@ -72,7 +75,7 @@ def _compile_notice() -> Any:
         def on_start(self, started: Any) -> None:
             if not self.given and started.data["dispatcher"].py_func.__module__.startswith("mfsim."):
                 self.given = True
-                warn("Compiling. This happens once: 10 to 40 seconds for a run, and two minutes for a calibration.")
+                warn("Compiling. This happens once: 10 to 30 seconds for a run, and a minute for a calibration.")
 
         def on_end(self, ended: Any) -> None:
             pass

@@ -28,10 +28,12 @@ PARTS = {
     "fees": "Fees",
 }
 TERMS = (
-    "Means over days, with one standard error. Profit is cash plus the position at the tape's closing mid. The tape is "
-    "the market without the strategy. A markout is a fill's gain against the tape's mid one wait later, and a wait is "
-    "the usual time for 10 transactions. A shortfall is a fill's cost against the mid when its order was sent."
+    "Means over days, with one standard error. Profit is cash plus the position at the tape's closing mid, in the "
+    "instrument's currency. The tape is the market without the strategy. A markout is a fill's gain against the tape's "
+    "mid one wait later, and a wait is the usual time for 10 transactions. A shortfall is a fill's cost against the "
+    "mid when its order was sent."
 )
+OUTSIDE = " A day outside that range is rare by chance, so the simulation may miss something that matters here."
 MOST_NAMED = 10  # real days
 
 
@@ -94,13 +96,19 @@ def findings(study: Mapping[str, Any]) -> list[str]:
         kinds = _kinds(setting)
         others = numbers([day["pnl"] for day in kinds.get("Simulated", [])])
         for day in kinds.get("Real", [])[:MOST_NAMED] if len(others) else ():
+            beaten = np.sum(others < day["pnl"])
+            outside = OUTSIDE * bool(len(others) >= 20 and beaten in (0, len(others)))
             lines.append(
                 f"{_label(setting) + ': ' if setting['swept'] else ''}The real day ({day['day']}) made "
-                f"{tables.number(day['pnl'])}, more than {np.sum(others < day['pnl'])} of the {len(others)} simulated "
-                f"days, which made from {tables.number(others.min())} to {tables.number(others.max())}."
+                f"{tables.number(day['pnl'])}. It beat {beaten} of the {len(others)} simulated days, which made from "
+                f"{tables.number(others.min())} to {tables.number(others.max())}.{outside}"
             )
     if not any(day["volume"] for setting in study["settings"] for day in setting["days"]):
         lines.append("The strategy never traded.")
+    elif shares := [
+        day["volume"] / day["market_volume"] for day in study["settings"][0]["days"] if day.get("market_volume")
+    ]:
+        lines.append(f"The strategy took part in {tables.number(100 * np.mean(shares))}% of the market's volume.")
     return lines
 
 
@@ -141,8 +149,9 @@ def _path(kinds: Mapping[str, Days], key: str, unit: str) -> Chart:
         lines.append(Line(times, middle, "Simulated", colour=0, band=(low, high)))
     for index, day in enumerate(kinds.get("Real", [])[:MOST_NAMED]):
         lines.append(Line(np.linspace(0, day["duration"], len(day[key])), day[key], None if index else "Real"))
-    caption = "The median of the simulated days. The band holds 80% of them." if days else "Each real day is a line."
-    return Chart(key, key.capitalize(), caption, f"Time ({unit})", key.capitalize(), lines)
+    caption = "A black line is a real day. " * ("Real" in kinds)
+    caption += "The coloured line is the median of the simulated days, and the shading holds 80% of them." * bool(days)
+    return Chart(key, key.capitalize(), caption.strip(), f"Time ({unit})", key.capitalize(), lines)
 
 
 def _profits(kinds: Mapping[str, Days]) -> Chart:

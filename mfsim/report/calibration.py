@@ -7,7 +7,7 @@ from mfsim.config.stocks import MOMENTS
 from mfsim.report import checks, runs, scorecard, tables
 from mfsim.report.document import Chart, Command, Document, Section, Table
 
-FAMILIES = {"mike_farmer": "Paper's forms", "empirical": "Empirical"}
+FAMILIES = {"mike_farmer": "Paper's model", "empirical": "Empirical"}
 PARAMETERS = {
     "hurst": "H, Hurst exponent of signs",
     "prefactor": "C, prefactor of their autocorrelation",
@@ -38,7 +38,7 @@ SET_ASIDE = {
     "entered_from_the_cage": "Orders that waited outside the price cage: counted when they enter the book",
     "never_left_the_cage": "Orders that waited outside the price cage and never entered the book: not counted",
     "aggressors_listed_first": "Aggressors added before their fills: one transaction each",
-    "stale_orders": "Orders that the quotes passed without a word: dropped",
+    "stale_orders": "Orders that the price passed, with no row for their end: dropped",
     "crossing_orders": "Orders that crossed the book without trading: not order flow",
     "while_crossed": "Orders that met a crossed book: not order flow",
     "while_one_sided": "Orders that met an empty side: not fitted",
@@ -66,7 +66,7 @@ def describe(fit: Mapping[str, Any]) -> str:
 
 
 def count_table(data: Mapping[str, Any]) -> Table:
-    names = {"events": "Events", "orders": "Effective orders", "transactions": "Transactions"}
+    names = {"events": "Events", "orders": "Orders: limit orders and transactions", "transactions": "Transactions"}
     rows = [[name, f"{data[key]:,}"] for key, name in (names | {"cancellations": "Cancellations"}).items()]
     rows += [[SET_ASIDE.get(key, key), f"{count:,}"] for key, count in data["set_aside"].items()]
     return Table(["In the data", "Count"], rows)
@@ -99,13 +99,11 @@ def ratio_table(fit: Mapping[str, Any]) -> Table:
     return Table(["Predicted over observed", *(tables.STATISTICS[key] for key in MOMENTS)], rows)
 
 
-def remarks(fit: Mapping[str, Any]) -> list[str]:
-    return [*fit["data"]["notes"], *_reasons(fit)]
-
-
-def _reasons(part: Mapping[str, Any]) -> list[str]:
+def reasons(part: Mapping[str, Any]) -> list[str]:
     return [
-        f"No prediction from {key}. {reason}" if key in scorecard.FAMILIES else f"{key} is not determined. {reason}"
+        f"No prediction from family={key}. {reason}"
+        if key in scorecard.FAMILIES
+        else f"For family=mike_farmer, {key} is not determined. {reason}"
         for key, reason in part["reasons"].items()
     ]
 
@@ -122,18 +120,20 @@ def document(fit: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> Document
     ]
     holdout, method = (
         fit["holdout"],
-        "From long runs of the paper's forms and the empirical family. Neither is fitted to prices.",
+        "From long runs of the paper's model and the empirical family. Neither is fitted to prices.",
     )
     out_of_sample: list[Any] = [holdout["reason"]]
     if not holdout["reason"]:
         split = f"Fitted on the first {holdout['fitted_orders']:,} orders, and compared with the rest."
-        out_of_sample = [split, prediction_table(holdout), *_reasons(holdout)]
+        out_of_sample = [split, prediction_table(holdout), *reasons(holdout)]
     families = [*FAMILIES, *["reactive"] * bool(fit.get("reactive"))]
     command = "python -m mfsim calibration=FOLDER"
     sections = scorecard.sections(fit["scorecard"], diagnostics["pictures"]) if "scorecard" in fit else []
     sections += [
         Section("The paper's statistics", [method, ratio_table(fit), prediction_table(fit), tables.UNITS, *compared]),
-        Section("Parameters", [parameter_table(fit), "Errors allow for long memory.", *remarks(fit)]),
+        Section(
+            "Parameters", [parameter_table(fit), "Errors allow for long memory.", *fit["data"]["notes"], *reasons(fit)]
+        ),
         Section("The paper's hypotheses", [Table(["Hypothesis", "Here", "Evidence"], verdicts, 3)]),
         Section("Signs and placement", checks.of_placement(fit, diagnostics, shown)),
         Section("Cancellation", checks.of_cancellation(diagnostics, shown)),

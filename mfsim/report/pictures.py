@@ -37,6 +37,6 @@ def signature(curves: Mapping[str, Any], time_unit: str) -> Chart:
         for i, (label, curve) in enumerate(curves.items(), -("Real" in curves))
     ]
     caption = "The curve is flat for a random walk, rises where prices trend, and falls where they revert."
-    caption += " A band holds half of the sessions." * any(line.band for line in lines)
+    caption += " The shading covers the middle half of the simulated days." * any(line.band for line in lines)
     y_label = f"Volatility (bp per √{time_unit})"
     return Chart("signature", "Signature plot", caption, f"Sampling interval ({time_unit}s)", y_label, lines, "xy")

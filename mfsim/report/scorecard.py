@@ -10,9 +10,12 @@ from mfsim.report import pictures
 from mfsim.report.document import Chart, Line, Section, Table, numbers
 from mfsim.report.tables import NOTHING, number
 
-FAMILIES = {"mike_farmer": "Paper's forms", "empirical": "Empirical", "reactive": "Reactive"}
+FAMILIES = {"mike_farmer": "Paper's model", "empirical": "Empirical", "reactive": "Reactive"}
 IN_BP = STATISTICS[: STATISTICS.index("response") + 1]
-MISS = (
+TERMS = (
+    "Above the miss, each figure is simulated ÷ real, so 1 is perfect. For the miss and the distances, 0 is perfect. "
+    "A distance is the share of a distribution that is in the wrong place. The column Naive sets one part of the real "
+    "data against another, so an error as large as Naive's may be chance. "
     "A move is the root mean square change of the mid. The miss is the root mean square of log(simulated ÷ real), over "
     "the mean |return|, the mean spread, and the moves over 10 and 100 trades."
 )
@@ -62,9 +65,8 @@ def table(test: Mapping[str, Any], yardstick: Mapping[str, Any] | None, banded: 
     rows.append(["Miss", "", *(_ratio(one and one["miss"], 1) for one, _, _ in columns)])
     for name in DISTRIBUTIONS:
         cells = [_cell(one["distances"][name], 1, band) if one else NOTHING for one, _, band in columns]
-        rows.append([f"L1 of {WORDS[name]}", "", *cells])
-    last = "Naive" if "naive" in test else "Real halves"
-    return Table(["Simulated over real", "Real", *FAMILIES.values(), last], rows)
+        rows.append([f"Distance: {WORDS[name]}", "", *cells])
+    return Table(["Simulated over real", "Real", *FAMILIES.values(), "Naive"], rows)
 
 
 def view_table(view: Mapping[str, Any]) -> Table:
@@ -80,7 +82,9 @@ def view_table(view: Mapping[str, Any]) -> Table:
 def about_view(view: Mapping[str, Any]) -> str:
     return (
         f"A wait is {number(view['wait'])} seconds, the mean time for 10 trades. Gains and moves are in real mean "
-        f"spreads, of {number(view['spread'])} ticks. The gap is the root mean square error of the three gains."
+        f"spreads, of {number(view['spread'])} ticks. The gap is the root mean square error of the three gains. "
+        "The markout is that of an order at the back of the queue. Makers' gain covers all resting orders, and those "
+        "at the front do better."
     )
 
 
@@ -105,16 +109,21 @@ def sections(card: Mapping[str, Any], drawn: Mapping[str, Any]) -> list[Section]
     """`drawn` is the `pictures` of diagnostics.json."""
     method = (
         "Each figure is the median over simulated sessions, with the lowest and the highest in brackets. "
-        f"{MISS} L1 is the share of a distribution that is in the wrong place, from 0 to 1. "
-        "The column Real halves compares alternate twentieths of the real data, which shows how far real data differs "
-        "from itself. "
-        "The paper's forms and the empirical family have no clock, and are given the real mean rate of orders."
+        f"{TERMS} "
+        "The paper's model and the empirical family have no clock, and are given the real mean rate of orders."
+    )
+    about_books = (
+        "The simulated price takes a random path of its own. Compare how thick the book is around the price, and how "
+        "far the price ranges."
     )
     books = {"Real": drawn["book"]["observed"], "Reactive family": drawn["book"]["reactive"]}
     curves = {FAMILIES.get(key, "Real"): curve for key, curve in drawn["signature"].items()}
     found = [
         Section("Which family to use", card["advice"]),
-        Section("The book through time", [*pictures.heat_maps(books, "seconds"), pictures.signature(curves, "second")]),
+        Section(
+            "The book through time",
+            [about_books, *pictures.heat_maps(books, "seconds"), pictures.signature(curves, "second")],
+        ),
     ]
     if test := card["in_sample"]:
         found.append(Section("Scorecard", [table(test, card["blocks"], (*FAMILIES,)), method, *reasons(test)]))

@@ -17,7 +17,7 @@ _SHORT = {
     "mean_spread": "Mean s (bp)",
     "tail_abs_return": "Tail of |r|",
     "tail_spread": "Tail of s",
-    "hurst_abs_return": "Hurst of |r|",
+    "hurst_sign": "Hurst of signs",
 }
 
 
@@ -71,7 +71,9 @@ def document(sweep: Sweep) -> Document:
         if len(points) > MOST_OVERLAID:
             which = f"The first seed of {len(shown)} settings. `mfsim report` overlays any others."
         names = [name for names in runs.SECTIONS.values() for name in names]
-        sections.append(Section("Distributions", [which, *(runs.chart(name, shown) for name in names)]))
+        # Two or three settings are best compared by their curves, and more by the charts against the swept key.
+        place = 1 if len(points) <= 3 else len(sections)
+        sections.insert(place, Section("Distributions", [which, *(runs.chart(name, shown) for name in names)]))
     if sweep.command:
         sections.append(Section("To repeat it", [Command(sweep.command)]))
     return Document(f"Sweep of {len(sweep.jobs)} jobs", sections)

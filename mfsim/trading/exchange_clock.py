@@ -4,6 +4,8 @@ import bisect
 import datetime
 from typing import NamedTuple
 
+import numpy as np
+
 _EPOCH = datetime.datetime(1970, 1, 1)
 _DATED = 3650 * 86_400  # seconds. A smaller stamp is a time of day
 
@@ -15,9 +17,12 @@ class ExchangeClock(NamedTuple):
     stamps: list[float]  # seconds since 1970, or since midnight if the data has no date
 
     def at(self, time: float) -> datetime.datetime | datetime.time:
-        stretch = max(bisect.bisect_right(self.times, time) - 1, 0)
-        found = _EPOCH + datetime.timedelta(seconds=self.stamps[stretch] + (time - self.times[stretch]))
+        found = _EPOCH + datetime.timedelta(seconds=self.stamps_at(np.array([time])).item())
         return found if self.stamps[0] > _DATED else found.time()
+
+    def stamps_at(self, times: np.ndarray) -> np.ndarray:
+        stretch = np.maximum(np.searchsorted(self.times, times, "right") - 1, 0)
+        return np.take(self.stamps, stretch) + (times - np.take(self.times, stretch))
 
     def since(self, time: float) -> "ExchangeClock":
         """For a market that starts at this time."""

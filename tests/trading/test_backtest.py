@@ -118,7 +118,7 @@ def test_real_and_simulated_days_on_the_command_line(cli):
         and [row["real"] for row in rows] == ["True"] + 3 * ["False"]
     )
     below = sum(float(row["pnl"]) < float(rows[0]["pnl"]) for row in rows)
-    assert f"more than {below} of the 3 simulated days" in done.out and "±" in done.out
+    assert f"beat {below} of the 3 simulated days" in done.out and "±" in done.out
     same = mfsim.backtest("market_maker", 3, replay="real day=é", **SHORT)
     assert pq.read_table("a/fills.parquet") == same.fills
     assert {"profit", "position", "book_real", "book_simulated", "markouts", "parts"} <= same.figures().keys()

@@ -24,12 +24,13 @@ WORDS = {
     "placement_depth": "depth of placement",
     "cancellation_depth": "depth of cancellation",
     "size": "size",
-    "gap": "gap between orders",
+    "gap": "time between orders",
     "time_to_cancel": "time to cancellation",
 }
 NAIVE = "The naive forecast repeats the real figures of the fitted part, so it shows how far two real parts differ."
 OFF, FAR, POOR = 1.25, 0.15, 0.4  # a ratio, a distance and a miss that are worth a word
-UNTRUSTED = 0.25  # a gap, in spreads. It is half of what a quote can earn
+SMALL_GAP, UNTRUSTED = 0.1, 0.25  # in spreads. The second is half of what a quote can earn
+GOOD, NEAR = 0.15, 0.1  # a miss, and its excess over the naive forecast's
 
 
 def advice(tests: dict[str, Any]) -> dict[str, Any]:
@@ -44,11 +45,7 @@ def advice(tests: dict[str, Any]) -> dict[str, Any]:
     }
     best = min(both, key=lambda family: fmean(_overall(test, family) for test in both[family]))
     others = ", ".join(f"{family} {value:.2f}" for family, value in misses["in_sample"].items() if family != best)
-    start = (
-        f"Use family={best}, which comes nearest to the data."
-        if misses["in_sample"][best] < POOR and (best != "reactive" or _keeps_pace(tests["in_sample"]))
-        else f"No family fits well. The nearest is family={best}."
-    )
+    start = _verdict(tests, best, misses["in_sample"][best], misses["blocks"].get(best))
     miss = (
         f"Its miss, the typical relative error of returns, spreads and price moves, is {misses['in_sample'][best]:.2f}"
     )
@@ -65,6 +62,14 @@ def advice(tests: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _verdict(tests: dict[str, Any], best: str, miss: float, on_blocks: float | None) -> str:
+    if miss >= POOR or (best == "reactive" and not _keeps_pace(tests["in_sample"])):
+        return f"No family fits well. The nearest is family={best}."
+    holds_up = on_blocks is not None and on_blocks <= (tests["blocks"]["naive"]["miss"] or 0) + NEAR
+    quality = "well" if miss <= GOOD and holds_up else "only roughly"
+    return f"Use family={best}, which comes nearest to the data. It matches prices {quality}."
+
+
 def _keeps_pace(test: dict[str, Any]) -> bool:
     """The miss counts in trades, so it cannot see a market that trades far too often or too seldom."""
     name = "transactions_a_minute"
@@ -77,21 +82,22 @@ def _on_passive_orders(tests: dict[str, Any]) -> list[str]:
     if own.get("gap") is None:
         return []
     errors = {name: own["simulated"][name]["value"] - own["observed"][name] for name in ("markout", "makers")}
-    side = "too much" if fmean(errors.values()) > 0 else "too little"
+    wrongly = "too much" if fmean(errors.values()) > 0 else "too little"
+    side = "about the right amount" if own["gap"] < SMALL_GAP else wrongly
     unseen = blocks.get("gap")
     worst = max(own["gap"], 0 if unseen is None or unseen <= (blocks["naive_gap"] or 0) else unseen)
     verdict = (
         "Do not trust the profit of a passive strategy on this fit."
         if worst > UNTRUSTED
-        else f"Trust a passive strategy's gain only where it is over {max(2 * worst, 0.1):.2f} spreads a fill."
+        else f"Trust a passive strategy's gain only if it is over {max(2 * worst, SMALL_GAP):.2f} spreads per fill."
     )
     tried = ""
     if unseen is not None and blocks["naive_gap"] is not None:
         tried = f" On unseen blocks the gap is {unseen:.2f} (naive forecast {blocks['naive_gap']:.2f})."
     return [
-        f"In family=reactive, passive orders earn {side} on average. The gap, the error of their gains, is "
+        f"In family=reactive, passive orders earn {side}. The gap, the error of their gains, is "
         f"{own['gap']:.2f} spreads on the fitted data.{tried} {verdict} Run the strategy on the real day too.",
-        "In family=reactive volatility is fitted, and not predicted, unless you set value=none.",
+        "In family=reactive the price moves and those gains were tuned to match, so only the unseen data tests them.",
     ]
 
 

@@ -74,7 +74,7 @@ class Lobster:
                 parts[-1].levels = min(int(levels), 10**6)
             if levels and not layout.source.name.startswith("MFSIM_"):  # our own export lists every level
                 parts[-1].notes.append(
-                    f"LOBSTER lists events within {levels} levels only, which thins the tail of placement."
+                    f"LOBSTER lists events within {levels} levels only, so a fit lacks the orders beyond them."
                 )
         return stitched(intake.narrowed(parts))
 
