@@ -238,3 +238,15 @@ def test_a_fit_that_trades_far_too_often_is_not_recommended(refitted):
     card = copy.deepcopy(refitted[0].summary["scorecard"])
     card["in_sample"]["observed"]["transactions_a_minute"] /= 5
     assert advice(card)["advice"][0].startswith("No family fits well")
+
+
+@pytest.mark.parametrize(
+    ("in_sample", "on_blocks", "quality"),
+    [(0.1, 0.25, "well"), (0.2, 0.25, "only roughly"), (0.1, 0.35, "only roughly")],
+)
+def test_prices_match_well_only_if_the_fit_holds_on_unseen_data(refitted, in_sample, on_blocks, quality):
+    card = copy.deepcopy(refitted[0].summary["scorecard"])
+    for test, miss in {"in_sample": in_sample, "blocks": on_blocks}.items():
+        card[test]["families"] = {"reactive": card[test]["families"]["reactive"] | {"miss": miss}}
+    card["blocks"]["naive"]["miss"] = 0.2
+    assert f"It matches prices {quality}." in advice(card)["advice"][0]

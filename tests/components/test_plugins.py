@@ -53,11 +53,15 @@ def test_a_plugin_works_by_name_beside_broken_ones(install, python, tmp_path):
     install("good", PLUGIN.replace("NAMES", "'coin': Signs"))
     install("forgetful", "def mfsim_signs(): ...")
     install("broken", "import no_such_module")
+    install("hidden", "")
+    (tmp_path / "hidden.py").unlink()
+    (tmp_path / "hidden").mkdir()
     install("thief", PLUGIN.replace("NAMES", "'iid': Signs, 'odd': 3"))
     done = python("-m", "mfsim", "sign=coin", "sign.value=-1", "orders=1000", "report=false", "hydra.run.dir=run")
     assert done.returncode == 0
     assert "broken failed to import" in done.stderr and "sign=iid from the plugin thief" in done.stderr
     assert "sign=odd from the plugin thief" in done.stderr and "forgetful has no hooks" in done.stderr
+    assert f"Python imported the folder {tmp_path / 'hidden'} in its place" in done.stderr
     assert mfsim.load(tmp_path / "run").summary["components"]["sign"] == {"package": "good", "version": "1.2"}
     assert "coin" in python("-m", "mfsim", "--help").stdout
     assert "sign=coin   (good 1.2)\n    sign.value = 1" in python("-m", "mfsim", "plugins").stdout

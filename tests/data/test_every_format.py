@@ -1,5 +1,6 @@
 """One made-up market, written in every format, gives one fit."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -68,3 +69,11 @@ def test_inspect_writes_a_cleaned_file_that_gives_the_same_flow(cli, tmp_path_fa
     one, other = (replay_files(*files_and_format([Path(path)], Options()), Options()) for path in (folder, out))
     assert contents(one) == contents(other) and np.any(one.steps["transaction"])
     assert "exists" in cli("inspect", folder, f"out={out}").err
+
+
+def test_inspect_counts_the_transactions_of_each_hour_when_a_file_runs_around_the_clock(cli, tmp_path_factory):
+    acts = [act._replace(ms=(act.ms - 34_200_000) * 40) for act in made_up()]
+    hours = Counter(act.ms // 3_600_000 for act in acts if act.kind == "trade")
+    shown = cli("inspect", str(written(tmp_path_factory, "events", acts))).out
+    assert len(hours) > 12 and ", ".join(f"{hour}h {count}" for hour, count in hours.items()) in shown
+    assert "by hour" not in cli("inspect", str(written(tmp_path_factory, "events", made_up()))).out
