@@ -1,7 +1,6 @@
 """Messages, progress bars and exit codes."""
 
 import io
-import math
 import shutil
 import sys
 import time
@@ -42,8 +41,13 @@ def plain_output() -> Iterator[None]:
 def progress(total: int | None, unit: str, logged: bool = False) -> Iterator[Callable[[int], Any]]:
     """Takes the count so far. It shows once the work has proved long: on a terminal, or as lines if it is `logged`."""
     if not sys.stderr.isatty():
-        quiet_until = time.monotonic() + 30 if logged else math.inf
-        yield lambda done: time.monotonic() > quiet_until and warn(f"{done} of {total} {unit} are done.")
+        quiet_until = time.monotonic() + 30
+
+        def log(done: int) -> None:
+            if logged and time.monotonic() > quiet_until:
+                warn(f"{done} of {total} {unit} are done.")
+
+        yield log
         return
     from tqdm import tqdm
 
