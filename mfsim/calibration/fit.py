@@ -58,7 +58,8 @@ class Fit:
         try:
             config = resolve(keys | {"family": family, "calibration": self.as_calibration(keys["book.min_orders"])})
         except MfsimError as error:
-            return f"The data does not determine a parameter. {error}"
+            cause = str(error).partition(" Add ")[0]  # the remedy is for a run's command, and not for calibrate's
+            return f"The data does not determine a parameter. {cause}"
         result = simulation.in_memory(config, stop)
         return result.head["reason"] or result
 

@@ -33,7 +33,7 @@ def run(arguments: Arguments) -> int:
             print(f"\n{scorecard.view_table(view).as_text()}\n{scorecard.about_view(view)}")
     found = ((key, tables.number(value)) for key, value in fit["parameters"].items())
     print(
-        "\nThe paper's parameters, which only family=mike_farmer uses:",
+        "\nThe paper's parameters, which only family=mike_farmer uses (tick and sigma are in log price):",
         " ".join(f"{key}={value}" for key, value in found),
     )
     print("\n".join(calibration_report.reasons(fit)), end="\n" * bool(fit["reasons"]))

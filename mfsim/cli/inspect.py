@@ -41,8 +41,9 @@ def run(arguments: Arguments) -> int:
         print(f"\nFor the rest, choose one with data.{error.key}=NAME.")
         return terminal.OK
     _print(rows + _facts(flow))
-    if not flow.about.simulated and len(hours := _trades_by_hour(flow)) > MARKET_HOURS:
-        print("\nTransactions by hour:", ", ".join(f"{hour}h {count:,}" for hour, count in hours.items()))
+    if not flow.about.simulated and np.count_nonzero(counts := _trades_by_hour(flow)) > MARKET_HOURS:
+        listed = ", ".join(f"{hour}h {count:,}" for hour, count in enumerate(counts))
+        print(f"\nTransactions by hour, in {options.timezone or 'the time zone of the file'}: {listed}")
     print(f"\n{count_table(flow.totals()).as_text()}\n")
     print("\n".join([*flow.notes, soundness.refusal(flow, "calibrate would refuse it: it") or "It can be calibrated."]))
     if out:
@@ -66,14 +67,14 @@ def _facts(flow: OrderFlow) -> list[list[str]]:
     ]
 
 
-def _trades_by_hour(flow: OrderFlow) -> dict[int, int]:
+def _trades_by_hour(flow: OrderFlow) -> np.ndarray:
     """On the user's clock, over all days."""
     counts = np.zeros(24, int)
     for tape in flow.days:
         orders = tape.rows[tape.rows["flags"] & OPENS > 0]
         times = orders["time"][orders["event"] == FILL] - orders["time"][:1]
         counts += np.bincount((tape.clock.stamps_at(times) // 3600 % 24).astype(int), minlength=24)
-    return {hour: int(count) for hour, count in enumerate(counts) if count}
+    return counts
 
 
 def _listed(names: list[str], most: int) -> str:

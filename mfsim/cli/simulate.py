@@ -60,6 +60,8 @@ def _print(summary: dict, folder: Path) -> None:
         f"{tables.UNITS} Tail exponents use the largest {100 * summary['tail_cutoffs']['fraction']:g}% of the values."
     )
     print(tables.ERRORS)
+    if summary["paper"]:
+        print(tables.PAPER)
     if summary["note"]:
         print(summary["note"])
     print(f"\nResults: {folder}", flush=True)

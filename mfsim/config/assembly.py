@@ -97,16 +97,17 @@ def _arguments(cls: type, values: Mapping[str, Any], stock: Stock, group: str, l
             if value is None:
                 value = default_of(field)
         if value is None and types.NoneType not in kinds_of(cls, field):
-            raise _lacking(label, key)
+            raise _lacking(label, key, stock)
         arguments[field.name] = checked(cls, field, value, key)
     return arguments
 
 
-def _lacking(label: str, key: str) -> MfsimError:
+def _lacking(label: str, key: str, stock: Stock) -> MfsimError:
     if key == "stock.tables":
         return MfsimError(f"{label} needs calibration=PATH: a folder that `mfsim calibrate` wrote.")
     lacks = ", which this stock lacks" if key.startswith("stock.") else ""
-    return MfsimError(f"{label} needs {key}{lacks}. Add {key}=VALUE.")
+    other = ", or simulate the fitted market with family=reactive" if lacks and stock.reactive else ""
+    return MfsimError(f"{label} needs {key}{lacks}. Add {key}=VALUE{other}.")
 
 
 def execution_rule(name: str, stock: Stock) -> ExecutionRule:
@@ -116,9 +117,9 @@ def execution_rule(name: str, stock: Stock) -> ExecutionRule:
         return ExecutionRule(np.ones((1, 1, 1)), most_units=1, by_size=True)
     if name == "level":
         if stock.penetration is None:
-            raise _lacking("execution=level", "stock.penetration")
+            raise _lacking("execution=level", "stock.penetration", stock)
         return ExecutionRule(np.full((1, 1, 1), stock.penetration), most_units=0)
     if stock.tables is None:
-        raise _lacking("execution=empirical", "stock.tables")
+        raise _lacking("execution=empirical", "stock.tables", stock)
     table = stock.tables["execution"]
     return ExecutionRule(np.array(table["beyond"], float), int(table["most_units"]))

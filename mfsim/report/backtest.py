@@ -34,6 +34,7 @@ TERMS = (
     "mid when its order was sent."
 )
 OUTSIDE = " A day outside that range is rare by chance, so the simulation may miss something that matters here."
+LARGE_SHARE = " Over 0.1%, its own impact can matter: compare response.Y=0.3 and response.Y=1.5, in two runs."
 MOST_NAMED = 10  # real days
 
 
@@ -85,7 +86,7 @@ def _sweep_table(settings: Sequence[Mapping[str, Any]]) -> Table:
         gain = _mean([day["pnl"] - first[day["day"]] for day in simulated if day["day"] in first])
         cells = [_cell(own.get(kind, []), "pnl") for kind in kinds] + [tables.estimate(gain)] * bool(first)
         rows.append([_label(setting), *cells, _cell(shown, "volume"), _cell(shown, "markout_bp")])
-    header = [f"{kind} profit" for kind in kinds] + ["Less the first's"] * bool(first)
+    header = [f"{kind} profit" for kind in kinds] + ["Profit minus row 1's"] * bool(first)
     return Table(["Setting", *header, "Volume", "Markout (bp)"], rows)
 
 
@@ -109,6 +110,8 @@ def findings(study: Mapping[str, Any]) -> list[str]:
         day["volume"] / day["market_volume"] for day in study["settings"][0]["days"] if day.get("market_volume")
     ]:
         lines.append(f"The strategy took part in {tables.number(100 * np.mean(shares))}% of the market's volume.")
+        imposed = not study["config"] or study["config"]["response"]["name"] == "square_root"
+        lines[-1] += LARGE_SHARE * bool(imposed and np.mean(shares) > 0.001)
     return lines
 
 

@@ -120,7 +120,8 @@ def document(fit: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> Document
     ]
     holdout, method = (
         fit["holdout"],
-        "From long runs of the paper's model and the empirical family. Neither is fitted to prices.",
+        "From long runs of the paper's model and the empirical family. Neither is fitted to prices. For the reactive "
+        "family, see the scorecard above.",
     )
     out_of_sample: list[Any] = [holdout["reason"]]
     if not holdout["reason"]:

@@ -153,7 +153,7 @@ def _legend(axes: Any, entries: list[tuple[Any, str]], crowded: bool) -> None:
             box = each.get_position()
             each.set_position((box.x0, box.y0 * height / taller, box.width, box.height * height / taller))
         place = {"loc": "lower left", "bbox_to_anchor": (-0.05, 1), "ncols": columns, "borderaxespad": 0.2}
-    axes.legend(*zip(*entries, strict=True), labelspacing=0.25, **place)
+    axes.legend(*zip(*entries, strict=True), labelspacing=0.25, markerscale=3 if axes.images else 1, **place)
 
 
 def _ticks(axis: Any, log: bool) -> None:

@@ -25,7 +25,7 @@ def heat_maps(books: Mapping[str, Any], time_unit: str, dots: str = "a sample of
         ]
         image = Image(book["volume"], (*book["time"], *book["price"]), (low, max(high, 2 * low)), height)
         name = "book" if len(books) == 1 else f"book_{title.split()[0].lower()}"
-        caption = f"The volume at each side's best 64 prices, with the bid, the ask and {dots}."
+        caption = f"The volume at each side's best 64 prices. Black lines are the bid and ask. Marks are {dots}."
         unit = "Price" if book["currency"] else "Log price"
         charts.append(Chart(name, title, caption, f"Time ({time_unit})", unit, lines, image=image))
     return charts

@@ -97,6 +97,7 @@ def document(runs: Sequence[Shown]) -> Document:
         *notes,
         tables.statistics_table({run.label: run.summary["stats"] for run in runs} | paper),
         f"{tables.UNITS} {tables.ERRORS} Tail exponents use the largest {shares} of the values.",
+        *[tables.PAPER] * bool(paper),
         Table(["", *(run.label for run in runs)], flow),
     ]
     commands = [
@@ -130,6 +131,8 @@ def chart(name: str, runs: Sequence[Shown]) -> Chart:
                 lines[-1] = _central(lines[-1])
             if name in ("abs_return", "spread"):
                 lines += _fitted_tail(name, run, lines[-1], alone)
+    if not alone and any(line.style == "guide" for line in lines):
+        caption += " The thin dotted lines are the fitted tails."
     if name == "abs_return_10" and alone:
         caption = "Over 1, 10 and 100 transactions."
         curves = {"1 transaction": "abs_return", "10": name, "100": "abs_return_100"}

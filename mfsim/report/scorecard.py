@@ -13,11 +13,14 @@ from mfsim.report.tables import NOTHING, number
 FAMILIES = {"mike_farmer": "Paper's model", "empirical": "Empirical", "reactive": "Reactive"}
 IN_BP = STATISTICS[: STATISTICS.index("response") + 1]
 TERMS = (
-    "Above the miss, each figure is simulated ÷ real, so 1 is perfect. For the miss and the distances, 0 is perfect. "
-    "A distance is the share of a distribution that is in the wrong place. The column Naive sets one part of the real "
-    "data against another, so an error as large as Naive's may be chance. "
+    "A figure is the median over simulated sessions, and brackets hold the lowest and the highest. The column Real is "
+    "in the row's own unit. Above the miss, the other figures are simulated ÷ real, so 1 is perfect. For the miss and "
+    "the distances, 0 is perfect. A distance is the share of a distribution that is in the wrong place. The column "
+    "Naive is no model: it sets alternate blocks of the real data against the others, so an error as large as Naive's "
+    "may be chance. "
     "A move is the root mean square change of the mid. The miss is the root mean square of log(simulated ÷ real), over "
-    "the mean |return|, the mean spread, and the moves over 10 and 100 trades."
+    "the mean |return|, the mean spread, and the moves over 10 and 100 trades. So the miss counts in trades, and does "
+    "not see how fast they come."
 )
 VIEW = {
     "fill_rate": "Fill rate within a wait",
@@ -107,11 +110,7 @@ def reasons(test: Mapping[str, Any]) -> list[str]:
 
 def sections(card: Mapping[str, Any], drawn: Mapping[str, Any]) -> list[Section]:
     """`drawn` is the `pictures` of diagnostics.json."""
-    method = (
-        "Each figure is the median over simulated sessions, with the lowest and the highest in brackets. "
-        f"{TERMS} "
-        "The paper's model and the empirical family have no clock, and are given the real mean rate of orders."
-    )
+    method = f"{TERMS} The paper's model and the empirical family have no clock, and get the real mean rate of orders."
     about_books = (
         "The simulated price takes a random path of its own. Compare how thick the book is around the price, and how "
         "far the price ranges."

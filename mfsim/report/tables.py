@@ -30,6 +30,10 @@ FLOW = {
 }
 UNITS = "A basis point (bp) is 0.0001 of log price. A smaller tail exponent means a fatter tail."
 ERRORS = "Errors are one standard deviation. Where no error is shown, one run cannot give it: sweep the seed."
+PAPER = (
+    "The paper's columns give what it measured on the real stock, and what its own model predicted. "
+    "A run with other components need not match them."
+)
 NOTHING = "-"
 
 
@@ -57,7 +61,7 @@ def estimate(cell: Mapping[str, Any] | None, scale: float = 1) -> str:
     digits = max(-math.floor(math.log10(error / 2.5)), 0)
     if round(error, digits) == round(error, digits - 1) and round(value, digits - 1) == round(value, 9):
         digits = max(digits - 1, 0)  # a published figure has no further digit
-    return f"{value:.{digits}f} ± {error:.{digits}f}"
+    return f"{value:,.{digits}f} ± {error:,.{digits}f}"
 
 
 def statistics_table(columns: Mapping[str, Mapping[str, Any] | None]) -> Table:

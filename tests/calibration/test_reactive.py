@@ -250,3 +250,12 @@ def test_prices_match_well_only_if_the_fit_holds_on_unseen_data(refitted, in_sam
         card[test]["families"] = {"reactive": card[test]["families"]["reactive"] | {"miss": miss}}
     card["blocks"]["naive"]["miss"] = 0.2
     assert f"It matches prices {quality}." in advice(card)["advice"][0]
+
+
+def test_the_verdict_names_what_goes_far_wrong_on_the_second_half(refitted):
+    card = copy.deepcopy(refitted[0].summary["scorecard"])
+    forward, name = card["forward"], "transactions_a_minute"
+    forward["observed"][name] = forward["families"]["reactive"]["statistics"][name]["value"] / 5
+    forward["naive"]["statistics"][name]["value"] = 3 * forward["observed"][name]
+    [line] = [line for line in advice(card)["advice"] if line.startswith("On the second half")]
+    assert "trades a minute (×5.00; naive ×3.00)" in line

@@ -29,6 +29,7 @@ WORDS = {
 }
 NAIVE = "The naive forecast repeats the real figures of the fitted part, so it shows how far two real parts differ."
 OFF, FAR, POOR = 1.25, 0.15, 0.4  # a ratio, a distance and a miss that are worth a word
+FAR_OFF = 2  # a ratio that is worth a word even on the second half, which differs from the first
 SMALL_GAP, UNTRUSTED = 0.1, 0.25  # in spreads. The second is half of what a quote can earn
 GOOD, NEAR = 0.15, 0.1  # a miss, and its excess over the naive forecast's
 
@@ -50,16 +51,16 @@ def advice(tests: dict[str, Any]) -> dict[str, Any]:
         f"Its miss, the typical relative error of returns, spreads and price moves, is {misses['in_sample'][best]:.2f}"
     )
     lines = [f"{start} {miss}" + (f" ({others})." if others else ".")]
-    lines += _faults(tests["in_sample"], best, (tests.get("blocks") or {}).get("naive"))
+    lines += _faults(tests["in_sample"], best, tests.get("blocks"))
     tried = [
         f"{misses[test][best]:.2f} {words} (naive forecast {tests[test]['naive']['miss']:.2f})"
         for test, words in (("blocks", "on unseen blocks of the day"), ("forward", "on its unseen second half"))
         if best in misses[test] and tests[test]["naive"]["miss"] is not None
     ]
-    return {
-        "best": best,
-        "advice": lines + [f"The miss is {', and '.join(tried)}. {NAIVE}"] * bool(tried) + _on_passive_orders(tests),
-    }
+    lines += [f"The miss is {', and '.join(tried)}. {NAIVE}"] * bool(tried)
+    if best in misses["forward"] and (wrong := _wrong(tests["forward"], best, FAR_OFF, tests["forward"])):
+        lines.append(f"On the second half, these are off by a factor of over {FAR_OFF}: {wrong}.")
+    return {"best": best, "advice": lines + _on_passive_orders(tests)}
 
 
 def _verdict(tests: dict[str, Any], best: str, miss: float, on_blocks: float | None) -> str:
@@ -118,23 +119,34 @@ def _misses(test: dict[str, Any] | None) -> dict[str, float]:
     return {name: one["miss"] for name, one in families.items() if one and one["miss"] is not None}
 
 
-def _faults(test: dict[str, Any], family: str, yardstick: dict[str, Any] | None) -> list[str]:
-    own, ratios = test["families"][family], {}
-    for name, band in own["statistics"].items():
+def _wrong(test: dict[str, Any], family: str, factor: float, unseen: dict[str, Any] | None) -> str:
+    """The statistics that are off by the factor, worst first, each beside the naive forecast of the test `unseen`."""
+    ratios = {}
+    for name, band in test["families"][family]["statistics"].items():
         real = test["observed"][name]
         # A real value within the band over sessions may be chance.
         if real and band["value"] is not None and not band["low"] <= real <= band["high"]:
             ratios[name] = band["value"] / real
-    wrong = [name for name, ratio in ratios.items() if not 1 / OFF <= ratio <= OFF]
+    wrong = [name for name, ratio in ratios.items() if not 1 / factor <= ratio <= factor]
     wrong.sort(key=lambda name: min(ratios[name], 1 / ratios[name] if ratios[name] > 0 else 1))
-    listed = ", ".join(f"{WORDS[name]} (×{ratios[name]:.2f})" for name in wrong[:4])
-    more = f", and {len(wrong) - 4} more" if len(wrong) > 4 else ""
+    listed = ", ".join(f"{WORDS[name]} (×{ratios[name]:.2f}{_naive(unseen, name)})" for name in wrong[:4])
+    return listed + (f", and {len(wrong) - 4} more" if len(wrong) > 4 else "")
+
+
+def _naive(test: dict[str, Any] | None, name: str) -> str:
+    forecast = test["naive"]["statistics"][name]["value"] if test else None
+    return f"; naive ×{forecast / test['observed'][name]:.2f}" if test and forecast and test["observed"][name] else ""
+
+
+def _faults(test: dict[str, Any], family: str, blocks: dict[str, Any] | None) -> list[str]:
+    own, wrong = test["families"][family], _wrong(test, family, OFF, blocks)
+    chance = " An error that is no larger than the naive forecast's may be chance." * ("naive" in wrong)
     lines = [
-        f"That family gets these wrong, as simulated ÷ real: {listed}{more}."
+        f"That family gets these wrong, as simulated ÷ real: {wrong}.{chance}"
         if wrong
         else f"No statistic is clearly off by a factor of {OFF}."
     ]
-    usual = {name: band["value"] or 0 for name, band in yardstick["distances"].items()} if yardstick else {}
+    usual = {name: band["value"] or 0 for name, band in blocks["naive"]["distances"].items()} if blocks else {}
     far = [name for name, band in own["distances"].items() if (band["value"] or 0) > max(FAR, 2 * usual.get(name, 0))]
     if far:
         lines.append(
