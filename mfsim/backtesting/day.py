@@ -78,7 +78,7 @@ def _run(strategy: Strategy, market: Market, trader: RecordingTrader) -> None:
             "actions, as in yield market.env.timeout(1)."
         )
     env.process(process)
-    env.run(market.done)
+    env.run(env.all_of([market.done]))  # stopping at `done` itself, SimPy 4.1.1 never wakes a strategy that awaits it
     while env.peek() <= env.now:  # a strategy may wait for the close, and then act
         env.step()
 

@@ -312,7 +312,7 @@ def test_random_scripts_on_thin_tapes(tmp_path, seen):
 
 
 def test_random_scripts_in_a_session(seen):
-    @settings(max_examples=3, phases=[Phase.generate])
+    @settings(max_examples=3, phases=[Phase.explicit, Phase.generate])
     @given(st.integers(0, 9), st.sampled_from([0, 0.5, 3]), SEEDS)
     @example(1, 3, 1)
     def holds(tape_seed, Y, seed):
