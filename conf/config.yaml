@@ -17,7 +17,7 @@ defaults:
   - experiment: null
 
 value: {name: null, volatility: null}
-response: {name: null, Y: null}
+response: {name: null, Y: null, decay: null, weights: null}
 calibration: null # the folder of a saved calibration, in place of the stock
 record: trades # or events
 report: true

@@ -9,6 +9,7 @@ data:
   timezone: null # such as America/New_York
   time_unit: null # s, ms, us or ns; detected
   tick: null # in currency; detected
+  lot: null # the shares, contracts or coins in one size; detected
   # For an event file with names or codes of its own.
   columns: {time: null, event: null, order_id: null, side: null, price: null, size: null, aggressor_id: null, symbol: null,
     venue: null}

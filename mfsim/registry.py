@@ -63,13 +63,19 @@ def problems(groups: Iterable[str]) -> list[str]:
 def defect(group: str, cls: type) -> str | None:
     """What keeps a class from serving in this group."""
     missing = [method for method in _GROUPS[group][2] if not callable(getattr(cls, method, None))]
-    # A method that decides from the market needs no draws of its own: it gets uniform ones.
-    decides = getattr(cls, "place" if group == "placement" else "choose", None)
-    if missing == ["draws"] and callable(decides) and "market" in inspect.signature(decides).parameters:
+    if missing == ["draws"] and _takes_uniform_draws(group, cls):
         missing = []
     if missing:
         return f"it has no method {missing[0]}()"
     return "its field `name` clashes with the option's own name" if "name" in settable(cls) else None
+
+
+def _takes_uniform_draws(group: str, cls: type) -> bool:
+    """A method that turns one draw into a value needs no draws of its own."""
+    if group == "placement":
+        return callable(getattr(cls, "place", None))
+    choose = getattr(cls, "choose", None)
+    return callable(choose) and "market" in inspect.signature(choose).parameters
 
 
 def _why_no_hooks(plugin: object) -> str:

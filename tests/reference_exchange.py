@@ -9,6 +9,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from scipy.integrate import quad
+
 
 class Row(NamedTuple):
     """Of a tape. A fill with no id is of a hidden order."""
@@ -46,15 +48,19 @@ class Order:
 
 
 class Reference:
-    """`law` has Y, volatility, volume, transactions and duration. Rows with a time below 0 are the opening book."""
+    """`rules` has the `law`, the `totals` and the floor. Rows with a time below 0 are the opening book."""
 
-    def __init__(self, rows, law, floor):
-        self.rows, self.law, self.floor = tuple(rows), law, floor
+    def __init__(self, rows, rules):
+        self.rows = tuple(rows)
+        self.law, self.totals, self.floor = rules
         self.played, self.now = 0, 0.0
         self.tape, self.resting = {}, []  # each is oldest first
         self.last_quote = {}  # of the tape, by sign
         self.away = []  # when it is due back, the order and the size
-        self.net, self.net_time, self.impact_time, self.shift = 0.0, 0.0, 0.0, 0
+        self.nets = [0.0 for _ in self.law.decays]
+        self.net_time, self.impact_time, self.shift = 0.0, 0.0, 0
+        self.cash = Counter()  # by trader, in ticks and before fees
+        self.impact_paid = 0.0  # by all traders
         self.fills = []  # trader, time, sign, price, size, and whether passive
         self.volume = 0
         self.seen = Counter()  # which rules came into play
@@ -95,19 +101,30 @@ class Reference:
     # Impact
 
     def faded(self, time):
-        return self.net * math.exp(-(time - self.net_time) / (self.law.duration / 2))
+        return [
+            net * math.exp(-(time - self.net_time) / tau) for net, tau in zip(self.nets, self.law.decays, strict=True)
+        ]
 
-    def ticks(self, net):
-        law = self.law
-        return round(law.Y * law.volatility * net / math.sqrt(law.volume * max(abs(net), law.volume / 1000)))
+    @property
+    def volume_a_second(self):
+        return self.totals.volume / self.totals.duration
+
+    def h(self, net):
+        sigma = self.totals.volatility / math.sqrt(self.totals.duration)
+        return self.law.Y * sigma * net / math.sqrt(self.volume_a_second * max(abs(net), 4 * self.volume_a_second))
+
+    def ticks(self, bought):
+        """The shift, if this much more had been bought."""
+        terms = zip(self.law.weights, self.faded(self.impact_time), strict=True)
+        return round(sum(weight * self.h(net + bought) for weight, net in terms))
 
     def before_shift(self, sign, size):
         """As much of this size as trades at the present shift: up to the unit that changes it."""
-        net = self.faded(self.impact_time)
-        return next((part for part in range(1, size) if self.ticks(net + sign * part) != self.ticks(net)), size)
+        now = self.ticks(0)
+        return next((part for part in range(1, size) if self.ticks(sign * part) != now), size)
 
     def move_book(self):
-        wanted = self.ticks(self.faded(self.impact_time))
+        wanted = self.ticks(0)
         shift = max(wanted, min(1 - self.last_quote.get(1, 1), 0))
         self.seen["held"] += shift != wanted
         if shift != self.shift:
@@ -116,14 +133,24 @@ class Reference:
             for order in self.resting:
                 order.arrived = self.played + 0.5
 
-    def push(self, bought):
-        self.net, self.net_time, self.impact_time = self.faded(self.now) + bought, self.now, self.now
+    def push(self, order, size, shift):
+        """The order's latest fill gives back the shift that was in its price, and pays the area under the law."""
+        bought, nets = order.sign * size, self.faded(self.now)
+        kinks = -4 * self.volume_a_second, 4 * self.volume_a_second
+        for weight, net in zip(self.law.weights, nets, strict=True):
+            cost = weight * quad(self.h, net, net + bought, points=kinks)[0]
+            self.cash[order.trader] -= cost
+            self.impact_paid += cost
+        self.cash[order.trader] += bought * shift
+        self.nets = [net + bought for net in nets]
+        self.net_time = self.impact_time = self.now
         self.move_book()
 
     # Trades
 
     def fill(self, order, price, size, passive):
         self.fills.append((order.trader, self.now, order.sign, price, size, passive))
+        self.cash[order.trader] -= order.sign * size * price
         order.filled += size
         self.reduce(order, size)
 
@@ -139,10 +166,10 @@ class Reference:
         other.taken += size
         self.volume += size
         self.send_away(other, size)
-        self.push(order.sign * size)
+        self.push(order, size, self.price(other) - other.price)
 
     def send_away(self, order, size):
-        self.away.append((self.now + 10 * self.law.duration / self.law.transactions, order, size))
+        self.away.append((self.now + 10 * self.totals.duration / self.totals.transactions, order, size))
 
     def bring_back(self):
         while self.away and self.away[0][0] <= self.now:
@@ -198,7 +225,7 @@ class Reference:
             self.seen["diverted"] += 1
             part = self.before_shift(hit.sign, min(size, queue[0].left))
             self.fill(queue[0], queue[0].price, part, True)
-            self.push(hit.sign * part)
+            self.push(queue[0], part, self.shift)
             size -= part
 
     def note_quotes(self):

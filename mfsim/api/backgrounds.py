@@ -21,6 +21,7 @@ from mfsim.run import simulation, summary
 from mfsim.run.records import Records
 from mfsim.run.run_data import RunData
 from mfsim.statistics.series import Series
+from mfsim.trading.contract import ContractKeys
 from mfsim.trading.exchange.playing import NEW_ORDER
 from mfsim.trading.exchange.tapes import SimulatedTape
 from mfsim.trading.exchange.venue import Exchange
@@ -33,21 +34,22 @@ from mfsim.version import FORMAT
 class Simulation:
     """Until there is a trader, the flow runs by itself. Under square_root it then becomes an exchange's tape."""
 
-    def __init__(self, keys: Mapping[str, Any]) -> None:
+    def __init__(self, keys: Mapping[str, Any], contract_keys: ContractKeys) -> None:
         if any(top(key) == "data" for key in keys):
             raise MfsimError("data says how to read the files of a replay. Give replay=FILES too, or leave data out.")
         self.config = self._current = config = resolve({"orders": None} | dict(keys))
         config.key_warnings.warn(leaves(config.given))
-        self.lot: float = config.session.get("lot", 1) if config.session else 1
+        contract = config.contract.overruled(contract_keys)
         self._shocks: list[dict[str, Any]] = []
         self._recording, self.lattice = config.keys.record == "events", config.model.lattice
-        self.flow, self._records = simulation.new_flow(config), Records(config.model, self._recording)
+        self.flow = simulation.new_flow(config)
+        self._records = Records(config.model, self._recording, contract)
         warm_up(self.flow, self._records, self._recording)
         order_warnings = OrderWarnings(
             self.lattice, self.flow.top_keys[1], bool(config.session), config.model.execution.by_size
         )
         order_warnings.at_next_order(config.response.warning)
-        self.gateway = Gateway(self.flow, order_warnings)
+        self.gateway = Gateway(self.flow, order_warnings, contract)
 
     @property
     def duration(self) -> float:
@@ -74,15 +76,14 @@ class Simulation:
 
     def admit_traders(self) -> None:
         """Put the venue in place that the response calls for."""
-        law, venue, min_orders = self._current.law, self.gateway.venue, self._current.model.min_orders
-        if isinstance(venue, Exchange) and law:
-            self.gateway.adopt(law, min_orders)
+        rules = self._current.exchange
+        venue = self.gateway.venue
+        if isinstance(venue, Exchange) and rules:
+            self.gateway.adopt(rules)
         elif isinstance(venue, Exchange):
             self.gateway.change_venue(lambda: venue.close(self.gateway.now()))
-        elif law:
-            self.gateway.change_venue(
-                lambda: Exchange(SimulatedTape(self.flow), law, min_orders, self._records, self._recording)
-            )
+        elif rules:
+            self.gateway.change_venue(lambda: Exchange(SimulatedTape(self.flow), rules, self._records, self._recording))
 
     def reseed(self, seed: int) -> None:
         self.flow.reseed(seed)
@@ -108,7 +109,7 @@ class Simulation:
         kept = {group: one for group, one in old.model.components.items() if group not in touched}
         new = dataclasses.replace(new, model=dataclasses.replace(new.model, components=new.model.components | kept))
         self.flow.adopt(new.model)
-        if bool(new.law) != bool(old.law):
+        if bool(new.exchange) != bool(old.exchange):
             self.gateway.order_warnings.at_next_order(new.response.warning)
         self._current = new
         changed = {key: value for key, value in new.resolved.items() if value != old.resolved[key]}
@@ -117,6 +118,8 @@ class Simulation:
     def result(self, arrivals: Arrivals) -> RunData:
         head = summary.outline(self.config, arrivals.status, summary.reason(arrivals, self.flow), self.flow)
         head["flow"]["transactions"] = self.gateway.venue.transactions
+        if head["session"]:
+            head["session"] |= self.gateway.contract._asdict()
         if self._shocks:
             head["shocks"] = list(self._shocks)
         if self._shocks or self.gateway.used:
@@ -129,16 +132,19 @@ class Simulation:
 class Replay:
     flow: Flow | None = None
 
-    def __init__(self, keys: Mapping[str, Any]) -> None:
+    def __init__(self, keys: Mapping[str, Any], contract_keys: ContractKeys) -> None:
         self._keys = ReplayKeys.of(keys)
         self.day = day = self._keys.day()
-        self.lattice, self.duration, self.lot = day.tape.lattice, day.tape.duration, day.lot
-        self._records = Records(day.tape, self._keys.record == "events")
+        self.lattice = day.tape.lattice
+        self.duration = day.tape.duration
+        contract = day.contract.overruled(contract_keys)
+        self._records = Records(day.tape, self._keys.record == "events", contract)
         if self._keys.record == "events":
             self._records.events(day.tape.opening)
         self._exchange = self._keys.exchange(day, self._records)
         self._exchange.snapshots.start()
-        self.gateway = Gateway(self._exchange, OrderWarnings(self.lattice, self._exchange.top_keys[1], True, True))
+        order_warnings = OrderWarnings(self.lattice, self._exchange.top_keys[1], in_session=True, by_size=True)
+        self.gateway = Gateway(self._exchange, order_warnings, contract)
 
     def clock(self) -> ExchangeClock:
         return self.day.clock
@@ -165,12 +171,13 @@ class Replay:
             "cancellations": exchange.scalars.cancellations,
         }
         unknown = dict.fromkeys(("mean_lifetime", "mean_book_size", "floor_hits"))
-        session = {"opens_at": day.clock.stamps[0] % 86_400, "duration": self.duration, "lot": day.lot}
+        session = {"opens_at": day.clock.stamps[0] % 86_400, "duration": self.duration}
+        session |= self.gateway.contract._asdict()
         head = dict.fromkeys(("stats", "tail_cutoffs", "paper", "command", "versions")) | {
             "format": FORMAT,
             "status": arrivals.status,
             "reason": summary.reason(arrivals, None),
-            "note": IMPOSED if self.gateway.used and keys.Y else None,
+            "note": IMPOSED if self.gateway.used and exchange.rules.law.Y else None,
             "flow": counts | unknown | {"seconds": exchange.scalars.time},
             "session": session | {"currency_tick": self.lattice.currency_tick},
             "overrides": {},

@@ -18,6 +18,8 @@ from mfsim.engine.view.record import LEVELS
 from mfsim.errors import MfsimError, MfsimWarning
 from mfsim.parameters import whole
 from mfsim.run import summary
+from mfsim.trading.account import Account
+from mfsim.trading.contract import ContractKeys, to_price
 from mfsim.trading.trader import Trader, side_index
 
 
@@ -28,6 +30,7 @@ class Level(NamedTuple):
     size: int
 
 
+LARGEST_WHOLE = 2.0**63
 _level = partial(tuple.__new__, Level)  # several times quicker than Level(...)
 
 
@@ -57,7 +60,7 @@ class Market:
         family: sets all the components at once: "mike_farmer", "empirical" or "reactive". A component's own key wins.
         response: how the market answers traders. In a session or a replay the default is "square_root": the
             background never sees the traders, and their impact follows the square-root law. With "fitted" the
-            background reacts to their orders, and can be gamed.
+            background reacts to their orders, and can be gamed. A mapping sets the law's `Y`, `decay` and `weights`.
         orders: ends the flow after this many. Without it, and outside a session, the flow is endless.
         warmup: how many orders to place and discard before time starts. By default 10,000.
         seed: one seed gives one market, as long as the traders do the same.
@@ -66,6 +69,8 @@ class Market:
         tail_fraction: the share of the values, the largest, that the tail exponents of `result()` use.
         replay: order files, as `calibrate` takes them, whose real day is the background in place of a model.
         data: how to read those files, as for `calibrate`. `{"date": "2024-01-31"}` picks one of several days.
+        multiplier: a contract is worth this many times its price, as 50 for CME's E-mini. By default 1.
+        inverse: true if a contract is worth `multiplier` in currency, whatever its price. By default the data says.
         **keys: dotted keys, as on the command line: `**{"stock.alpha": 1.5}`.
 
     Attributes:
@@ -96,11 +101,14 @@ class Market:
         value: object = None,
         replay: object = None,
         data: Mapping[str, Any] | None = None,
+        multiplier: float | None = None,
+        inverse: bool | None = None,
         **keys: Any,
     ) -> None:
         keys = given_keys(locals())
         _check_environment(env)
-        self._background = Simulation(keys) if replay is None else Replay(keys)
+        contract_keys = ContractKeys.taken_from(keys)
+        self._background = Simulation(keys, contract_keys) if replay is None else Replay(keys, contract_keys)
         self._gateway, self._traders = self._background.gateway, list[Trader]()
         self._open(env, None)
 
@@ -126,13 +134,18 @@ class Market:
         return self._background.lattice.currency_tick
 
     @property
+    def lot(self) -> float:
+        """The data's shares, contracts or coins in one size. It is 1 unless the data's sizes have fractions."""
+        return self._gateway.contract.lot
+
+    @property
     def duration(self) -> float:
         """The length of the session in seconds, without its breaks. Outside a session it is `orders`, or infinite."""
         return self._background.duration
 
     @property
     def volume(self) -> int:
-        """The units that have traded so far, traders' included."""
+        """The sizes that have traded so far, traders' included."""
         return self._gateway.venue.volume
 
     @property
@@ -166,7 +179,7 @@ class Market:
     def to_price(self, ticks: Any) -> Any:
         """A price in ticks, or an array of them, in currency. The paper's model has a price of 1 at 0 ticks."""
         if type(ticks) in (int, float) and abs(ticks) < 1e300:
-            return self._gateway.value(ticks)
+            return to_price(self._gateway.venue.scalars, ticks)
         lattice, values = self._background.lattice, _numbers("ticks", ticks)
         prices = lattice.recorded(values) if lattice.currency_tick else np.exp(values * lattice.tick)
         return prices if prices.ndim else float(prices)
@@ -178,6 +191,13 @@ class Market:
             raise MfsimError(f"price must be above 0, not {price!r}.")
         ticks = np.rint(values / lattice.currency_tick if lattice.currency_tick else np.log(values) / lattice.tick)
         return ticks.astype(np.int64) if ticks.ndim else int(ticks)
+
+    def to_lots(self, quantity: Any) -> Any:
+        """A quantity in the data's units, such as 0.01 BTC, or an array of them, as the nearest whole sizes."""
+        sizes = np.rint(_numbers("quantity", quantity) / self.lot)
+        if not np.all(np.abs(sizes) < LARGEST_WHOLE):
+            raise MfsimError(f"A quantity of {quantity!r} is too many lots of {self.lot:g} to count.")
+        return sizes.astype(np.int64) if sizes.ndim else int(sizes)
 
     def to_clock(self, time: float) -> datetime.datetime | datetime.time:
         """The date and time that the exchange's clock shows at this time of the environment, with breaks put back.
@@ -204,15 +224,25 @@ class Market:
         depth = self._gateway.venue.depth(whole("levels", levels, 1, 10**6))
         return depth[0], depth[1]
 
-    def trader(self, latency: float = 0, maker_fee: float = 0, taker_fee: float = 0) -> Trader:
+    def trader(
+        self,
+        latency: float = 0,
+        maker_fee: float = 0,
+        taker_fee: float = 0,
+        maker_fee_per_unit: float = 0,
+        taker_fee_per_unit: float = 0,
+    ) -> Trader:
         """A new account, with no position and no cash.
 
         Args:
             latency: the time that the trader's orders, amendments and cancellations take to reach the book.
             maker_fee: the fee on a resting order's fill, as a share of its value. A rebate is negative.
             taker_fee: the fee on an order that trades at once, as a share of its value: 0.0001 is 1 bp.
+            maker_fee_per_unit: a further fee on a resting order's fill, in currency for each share, contract or coin.
+            taker_fee_per_unit: the same for an order that trades at once.
         """
-        return self._open_account(Trader(self._gateway, latency, maker_fee, taker_fee))
+        account = Account(latency, maker_fee, taker_fee, maker_fee_per_unit, taker_fee_per_unit).checked()
+        return self._open_account(Trader(self._gateway, account))
 
     def _open_account(self, trader: Trader) -> Trader:
         self._traders.append(trader)

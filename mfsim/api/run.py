@@ -12,6 +12,7 @@ import pyarrow as pa
 from mfsim.config.dotted import leaves
 from mfsim.config.resolution import resolve
 from mfsim.errors import MfsimWarning
+from mfsim.interrupts import deferred_interrupt
 from mfsim.parameters import whole
 from mfsim.report import page, runs, tables
 from mfsim.report.document import Document
@@ -133,7 +134,7 @@ def simulate(
     """
     config = resolve(given_keys(locals()))
     config.key_warnings.warn(leaves(config.given))
-    with simulation.deferred_interrupt() as stop:
+    with deferred_interrupt() as stop:
         run = Run(simulation.in_memory(config, stop))
     if stop.is_set():
         interrupt = KeyboardInterrupt("The orders so far are in this exception's `run`.")

@@ -1,12 +1,14 @@
 """What a day's fills earned, and why.
 
-A fill of `size` at the price p, with the sign s, earns s·size·(m_close − p), where m is the tape's own mid. With the
-shift δ at the fill, and the mid m_later one wait after it, that is the sum of four parts:
+A fill buys u of the underlying, which is less than 0 for a sale. Its price p is taken without the shift of the book.
+Let m be the tape's own mid at the fill, m_later that mid one wait later, and m_close that mid at the close. The fill
+then earns the sum of five parts:
 
-    spread             s·size·(m + δ − p)
-    own impact         −s·size·δ
-    adverse selection  s·size·(m_later − m)
-    inventory          s·size·(m_close − m_later)
+    spread             u·(m − p)
+    own impact         minus the exact cost of its impact
+    adverse selection  u·(m_later − m)
+    inventory          u·(m_close − m_later)
+    fees               minus its fee
 """
 
 from typing import Any, NamedTuple
@@ -14,26 +16,46 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfsim.api.market import Market
-from mfsim.trading.exchange.law import WAIT
+from mfsim.config.response import SquareRoot
+from mfsim.trading.account import Account
+from mfsim.trading.exchange.impact import cost_of_fills
+from mfsim.trading.exchange.rules import WAIT, ImpactLaw
 from mfsim.trading.exchange.venue import Exchange
 from mfsim.trading.gateway import Gateway
-from mfsim.trading.order import Order
-from mfsim.trading.trader import Trader
+from mfsim.trading.order import Fill, Order
+from mfsim.trading.trader import Payment, Trader
 
 BP = 1e-4
 HORIZONS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10)  # of markouts, in waits
 PARTS = ("spread", "own_impact", "adverse_selection", "inventory", "fees")
 POINTS = 200  # of the paths through the day
 MOST_DRAWN = 1000  # fills on the heat map
+LOW_Y = 0.3  # this and the next are the ends of the published range
+HIGH_Y = 1.5
+FAST_DECAY = 60.0  # seconds
+
+_FILL = [
+    ("time", float),
+    ("order_id", int),
+    ("side", "U4"),
+    ("price", float),
+    ("size", int),
+    ("passive", bool),
+    ("position", int),
+    ("cash", float),
+]
+_PAYMENT = [("unshifted_price", float), ("underlying", float), ("impact", float), ("fee", float)]
+# A `Fill`, its `Payment`, and two mids in ticks: the tape's at the fill, and the one shown when the order was sent.
+ENTRY = np.dtype([*_FILL, *_PAYMENT, ("tape_mid", float), ("sent_mid", float)])
 
 
 class RecordingTrader(Trader):
-    """It notes the mids that each order and each fill met. A strategy sees an ordinary `Trader`."""
+    """It keeps a ledger of its own, which a strategy cannot change. A strategy sees an ordinary `Trader`."""
 
-    def __init__(self, gateway: Gateway, **account: float) -> None:
-        super().__init__(gateway, **account)
+    def __init__(self, gateway: Gateway, account: Account) -> None:
+        super().__init__(gateway, account)
         self._sent: dict[Order, float] = {}  # the mid, as shown
-        self._marks: list[tuple[float, float, float, float]] = []  # the tape's mid, the shift, that mid, all fees
+        self._ledger: list[tuple[object, ...]] = []  # ENTRY
 
     def _order(self, side: str, price: int | None, size: int, condition: str | None) -> Order:
         keys = self._gateway.venue.top_keys
@@ -42,10 +64,10 @@ class RecordingTrader(Trader):
         self._sent[order] = self._shown_mid
         return order
 
-    def _book_fill(self, order: Order, price: int, size: int, passive: bool, marks: tuple[float, ...]) -> None:
-        super()._book_fill(order, price, size, passive, marks)
-        mid, shift = marks or (self._gateway.venue.background_mid(), 0)
-        self._marks.append((mid, shift, self._sent.get(order, self._shown_mid), self.fees))
+    def _note_fill(self, order: Order, fill: Fill, payment: Payment, marks: tuple[Any, ...]) -> None:
+        super()._note_fill(order, fill, payment, marks)
+        tape_mid = marks[0] if marks else self._gateway.venue.background_mid()
+        self._ledger.append((*fill, *payment, tape_mid, self._sent.get(order, self._shown_mid)))
 
 
 class Outcome(NamedTuple):
@@ -54,70 +76,110 @@ class Outcome(NamedTuple):
     details: dict[str, Any]  # for the report
 
 
-def outcome_of(market: Market, trader: RecordingTrader, opening_mid: float, drawn: bool) -> Outcome:
-    venue, end, fills = market._gateway.venue, market.env.now, trader.fills
-    times, mids = _mids(market, opening_mid)
-    wait = venue.law.wait if isinstance(venue, Exchange) else WAIT * end / max(venue.transactions, 1)
+class _Mids(NamedTuple):
+    """The times at which the tape's mid changed, and its new prices in currency."""
 
-    def mid_at(when: np.ndarray) -> np.ndarray:
-        return mids[np.searchsorted(times, when, "right") - 1]
+    times: np.ndarray
+    prices: np.ndarray
 
-    columns = {
-        name: np.array([getattr(fill, name) for fill in fills], kind)
-        for name, kind in (("time", float), ("order_id", int), ("side", "U4"), ("price", float), ("size", int))
-    }
-    columns |= {
-        name: np.array([getattr(fill, name) for fill in fills], kind)
-        for name, kind in (("passive", bool), ("position", int), ("cash", float))
-    }
-    time, size, sign = columns["time"], columns["size"], np.where(columns["side"] == "buy", 1, -1)
-    mid, shift, sent, fees = np.array(trader._marks, float).reshape(-1, 4).T
-    price, shown, mid, sent = (market.to_price(ticks) for ticks in (columns["price"], mid + shift, mid, sent))
-    later = mid_at(time + wait)
-    gains = shown - price, mid - shown, later - mid, mids[-1] - later
-    parts = dict(zip(PARTS, [*(sign * size * gain for gain in gains), -np.diff(fees, prepend=0)], strict=True))
-    columns |= {"price": price, "markout_bp": sign * (later / price - 1) / BP} | parts
+    def at(self, when: np.ndarray) -> np.ndarray:
+        return self.prices[np.searchsorted(self.times, when, "right") - 1]
 
-    def account_at(when: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        done = np.searchsorted(time, when, "right")
-        position = np.append(0, columns["position"])[done]
-        return np.append(0, columns["cash"])[done] + position * mid_at(when), position
 
-    wealth = np.append(0, account_at(np.union1d(times, time))[0])
+def outcome_of(market: Market, trader: RecordingTrader, close: float, drawn: bool) -> Outcome:
+    venue = market._gateway.venue
+    wait = venue.rules.totals.wait if isinstance(venue, Exchange) else WAIT * close / max(venue.transactions, 1)
+    mids = _mids(market)
+    ledger = np.array(trader._ledger, ENTRY)
+    time = ledger["time"]
+    size = ledger["size"]
+    sign = np.where(ledger["side"] == "buy", 1, -1)
+    price = market.to_price(ledger["price"])
+
+    def markouts(waits: float) -> np.ndarray:
+        return sign * (mids.at(time + waits * wait) / price - 1) / BP
+
+    parts = _parts(ledger, market.to_price(ledger["tape_mid"]), mids.at(time + wait), mids.prices[-1])
+    fills = {name: ledger[name].copy() for name, _ in _FILL} | {"price": price, "markout_bp": markouts(1)} | parts
+    wealth = np.append(0, _wealth(ledger, mids, np.union1d(mids.times, time)))
     ordered = sum(order.size for order in trader._sent)
     row = {
-        "pnl": trader.wealth,
+        "pnl": wealth[-1],
         "volume": int(size.sum()),
-        "fees": trader.fees,
+        "fees": ledger["fee"].sum(),
         "fill_rate": size.sum() / ordered if ordered else np.nan,
-        "markout_bp": _mean(columns["markout_bp"], size),
-        "shortfall_bp": _mean(sign * (price / sent - 1) / BP, size),
-        "max_position": int(np.abs(columns["position"]).max(initial=0)),
+        "markout_bp": _mean(fills["markout_bp"], size),
+        "shortfall_bp": _mean(sign * (price / market.to_price(ledger["sent_mid"]) - 1) / BP, size),
+        "max_position": int(np.abs(np.cumsum(sign * size)).max(initial=0)),
         "max_drawdown": float(np.max(np.maximum.accumulate(wealth) - wealth)),
     }
-    profit, position = account_at(np.linspace(0, end, POINTS + 1))
+    looks = np.linspace(0, close, POINTS + 1)
+    looks[-1] = np.inf  # with the orders that arrived after the close
     details = {
-        "duration": end,
+        "duration": close,
         "wait": wait,
         "market_volume": market.volume,
-        "profit": profit,
-        "position": position,
+        "profit": _wealth(ledger, mids, looks),
+        "position": _total_by(looks, time, sign * size),
         "parts": {name: part.sum() for name, part in parts.items()},
-        "markouts": [_mean(sign * (mid_at(time + one * wait) / price - 1) / BP, size) for one in HORIZONS],
+        "other_laws": _other_laws(trader, time, sign * size),
+        "markouts": [_mean(markouts(waits), size) for waits in HORIZONS],
         "book": _book(market, time, price, sign) if drawn else None,
     }
-    return Outcome(row, columns, details)
+    return Outcome(row, fills, details)
 
 
-def _mids(market: Market, opening_mid: float) -> tuple[np.ndarray, np.ndarray]:
-    """The times at which the tape's mid changed, and its prices. With no tape, the mids after transactions serve."""
+def _parts(ledger: np.ndarray, mid: np.ndarray, later: np.ndarray, closing: float) -> dict[str, np.ndarray]:
+    bought = ledger["underlying"]
+    return {
+        "spread": bought * (mid - ledger["unshifted_price"]),
+        "own_impact": 0 - ledger["impact"],  # a plain minus would print no cost as −0
+        "adverse_selection": bought * (later - mid),
+        "inventory": bought * (closing - later),
+        "fees": 0 - ledger["fee"],
+    }
+
+
+def _wealth(ledger: np.ndarray, mids: _Mids, when: np.ndarray) -> np.ndarray:
+    paid = ledger["underlying"] * ledger["unshifted_price"] + ledger["fee"] + ledger["impact"]
+    held = _total_by(when, ledger["time"], ledger["underlying"])
+    return held * mids.at(when) - _total_by(when, ledger["time"], paid)
+
+
+def _total_by(when: np.ndarray, times: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """The sum of the amounts up to each moment of `when`."""
+    return np.append(0, np.cumsum(amounts))[np.searchsorted(times, when, "right")]
+
+
+def _other_laws(trader: RecordingTrader, times: np.ndarray, bought: np.ndarray) -> dict[str, float]:
+    """The `own_impact` of the same fills, by the keys of other laws. The cost depends on the fills alone."""
+    venue = trader._gateway.venue
+    if not isinstance(venue, Exchange):
+        return {}
+
+    def own_impact(law: ImpactLaw) -> float:
+        return 0 - cost_of_fills(venue.rules._replace(law=law), times, bought) * trader._tick_value
+
+    law = venue.rules.law
+    at_one = own_impact(law._replace(Y=1))  # the cost is in proportion to Y
+    fast = ImpactLaw(law.Y or SquareRoot.Y, decays=(FAST_DECAY,), weights=(1.0,))
+    return {
+        f"Y={LOW_Y:g}": LOW_Y * at_one,
+        f"Y={HIGH_Y:g}": HIGH_Y * at_one,
+        f"Y={fast.Y:g} decay={FAST_DECAY:g}": own_impact(fast),
+    }
+
+
+def _mids(market: Market) -> _Mids:
+    """With no tape, the mids after transactions serve."""
     venue = market._gateway.venue
     if isinstance(venue, Exchange) and venue.scalars.keeps_mids:
         changes = venue.mids()
-        return changes["time"], market.to_price(changes["mid"])
-    trades, ends = market.result().trades, market.to_price([opening_mid, venue.background_mid()])
+        return _Mids(changes["time"], market.to_price(changes["mid"]))
+    trades = market.result().trades
+    opening, closing = market.to_price([market._gateway.opening_mid, venue.background_mid()])
     times = np.concatenate([[0], trades["time"].to_numpy(), [market.env.now]])
-    return times, np.concatenate([ends[:1], np.exp(trades["mid"].to_numpy()), ends[1:]])
+    return _Mids(times, np.concatenate([[opening], np.exp(trades["mid"].to_numpy()), [closing]]))
 
 
 def _book(market: Market, time: np.ndarray, price: np.ndarray, sign: np.ndarray) -> dict[str, Any] | None:

@@ -1,4 +1,4 @@
-"""From what a user gives as `strategy` to something that can run, and from its exceptions to a line of the user's."""
+"""From what a user gives as `strategy` to something that can run."""
 
 import copy
 import dataclasses
@@ -6,48 +6,56 @@ import functools
 import importlib.util
 import inspect
 import sys
-import sysconfig
-import traceback
 import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import simpy
-
 from mfsim import registry
+from mfsim.backtesting.failures import located
+from mfsim.backtesting.seeding import seeded
 from mfsim.errors import MfsimError, one_line, unknown
 from mfsim.files import plain
 from mfsim.parameters import build, settable
 
-_PACKAGE = Path(__file__).resolve().parents[1]
 _SHAPE = "A strategy is a class with a method run(self, market, trader), or a function of (market, trader)."
 
 
 class Strategy:
-    """`choice` is an option's name, "FILE.py:Name", a class, an object with `run`, or a function."""
+    """`choice` is an option's name, "FILE.py:Name", a class, an object with `run`, or a function.
 
-    def __init__(self, choice: object, keys: Mapping[str, object]) -> None:
-        self._given = choice, dict(keys)
-        found: Any = _named(choice) if isinstance(choice, str) else choice
-        self.name = choice if isinstance(choice, str) else getattr(found, "__name__", type(found).__name__)
-        if not callable(getattr(found, "run", None)) and (isinstance(found, type) or not callable(found)):
+    `seed` is for the random numbers that its file or its constructor draws.
+    """
+
+    def __init__(self, choice: object, keys: Mapping[str, object], seed: int) -> None:
+        self._given = choice, dict(keys), seed
+        with seeded(seed):
+            found: Any = _named(choice) if isinstance(choice, str) else choice
+            self.name = choice if isinstance(choice, str) else getattr(found, "__name__", type(found).__name__)
+            self.made = self._built(found, keys)
+        self.keys = plain({key: getattr(self.made, key) for key in settable(type(self.made))} | dict(keys))
+
+    def _built(self, found: Any, keys: Mapping[str, object]) -> object:
+        has_run = callable(getattr(found, "run", None))
+        is_function = callable(found) and not isinstance(found, type)
+        if not (has_run or is_function):
             raise MfsimError(f"{self.name} is no strategy. {_SHAPE}")
         try:
-            self._made = _with_keys(found, keys)
+            return _with_keys(found, keys)
         except MfsimError:
             raise
         except Exception as error:
             raise MfsimError(f"strategy={self.name} could not be built{located(error)}") from error
-        self.keys = plain({key: getattr(self._made, key) for key in settable(type(self._made))} | dict(keys))
 
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Strategy, self._given  # another process loads the user's file for itself
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        if isinstance(self._given[0], str):
+            return Strategy, self._given  # another process loads the user's file for itself
+        return object.__new__, (Strategy,), vars(self)
 
     def fresh(self) -> Callable[..., object]:
         """For one day. An object is copied, so that no day sees what an earlier one left in it."""
         try:
-            made: Any = copy.deepcopy(self._made)
+            made: Any = copy.deepcopy(self.made)
         except Exception as error:
             raise MfsimError(
                 f"strategy={self.name} cannot be copied for each day ({one_line(error)}). Open files inside run()."
@@ -102,19 +110,3 @@ def _with_keys(found: Any, keys: Mapping[str, object]) -> object:
     for key in keys.keys() - known:
         raise unknown("key", f"strategy.{key}", (f"strategy.{name}" for name in known))
     return found(**keys) if isinstance(found, type) else functools.partial(found, **keys)
-
-
-def located(error: BaseException, what: str | None = None) -> str:
-    """The last line of the user's own code that the exception passed, and the exception, to follow a verb."""
-    libraries = (_PACKAGE, Path(simpy.__file__).parent, *(sysconfig.get_path(name) for name in ("stdlib", "purelib")))
-    frames = traceback.extract_tb(error.__traceback__)
-    # A plugin lies among the libraries, and then the first frame outside mfsim and SimPy is its own.
-    others = [one for one in frames if not one.filename.startswith(tuple(map(str, libraries[:2])))]
-    own = [
-        one for one in others if not one.filename.startswith((*map(str, libraries), "<string>", "<frozen"))
-    ] or others[:1]
-    what = what or (str(error) if isinstance(error, MfsimError) else one_line(error))
-    if not own:
-        return f": {what}"
-    line = f"\n    {own[-1].line}" if own[-1].line else ""
-    return f" at line {own[-1].lineno} of {own[-1].filename}: {what}{line}"

@@ -30,8 +30,9 @@ from mfsim.data.options import Options
 from mfsim.data.replay.order_flow import OrderFlow
 from mfsim.errors import MfsimWarning
 from mfsim.files import plain
+from mfsim.interrupts import deferred_interrupt
 from mfsim.parameters import build
-from mfsim.run import simulation, summary
+from mfsim.run import summary
 from mfsim.run.measures import Measures
 from mfsim.threads import one_blas_thread, release_memory
 from mfsim.version import FORMAT
@@ -82,7 +83,7 @@ def calibrated(
     sample = Sample.of(flow)
     fit = Fit.of(sample, floor).balanced(floor)
     progress(2)
-    with simulation.deferred_interrupt() as stop:
+    with deferred_interrupt() as stop:
         measures = sample.measures(request.tail_fraction)
         diagnostics = _diagnostics(sample, measures, fit)
         comparison, runs = _compared(fit, measures, keys, stop)

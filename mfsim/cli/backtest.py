@@ -1,18 +1,23 @@
 """python -m mfsim backtest"""
 
 import itertools
+import shlex
 from collections.abc import Sequence
+from pathlib import Path
 
 from mfsim import registry
-from mfsim.backtesting import running
+from mfsim.backtesting import planning
 from mfsim.backtesting.choosing import Strategy
-from mfsim.backtesting.results import run_backtest
+from mfsim.backtesting.results import Backtest, run_backtest
+from mfsim.backtesting.running import Work
 from mfsim.cli import composition, job, replays, terminal
 from mfsim.cli.arguments import Arguments, key_of
 from mfsim.cli.results import write_report
 from mfsim.config.dotted import top
 from mfsim.errors import MfsimError
 from mfsim.files import check_free
+from mfsim.interrupts import deferred_interrupt
+from mfsim.parameters import whole
 from mfsim.report import backtest as backtest_report
 
 MOST_SETTINGS = 1000
@@ -29,35 +34,47 @@ def run(arguments: Arguments) -> int:
             )
     simulates = bool({"stock", "calibration"} & {top(key_of(override)) for override in others})
     if not (simulates or arguments.paths or "replay" in map(key_of, others)):
-        simulates, others = True, [f"stock={running.DEFAULT_STOCK}", *others]
+        simulates = True
+        others = [f"stock={planning.DEFAULT_STOCK}", *others]
     arguments.overrides = others
     keys, folder = composition.settings("backtest", arguments)
-    if keys["calibration"] and "family" not in map(key_of, others) and running.has_reactive(keys["calibration"]):
+    if keys["calibration"] and "family" not in map(key_of, others) and planning.has_reactive(keys["calibration"]):
         arguments.overrides = ["family=reactive", *others]
         keys, folder = composition.settings("backtest", arguments)
-    strategies, swept = _strategies(own, arguments.multirun)
-    report, plan = composition.take_flag(keys, "report"), running.Plan.taken_from(keys)
+    strategies, swept = _strategies(own, arguments.multirun, whole("seed", keys["seed"], 0))
+    report = composition.take_flag(keys, "report")
+    plan = planning.Plan.taken_from(keys)
     check_free(folder)
     real = replays.take_keys(keys, arguments, simulates)
-    days = running.simulated_days(job.config_of(keys, arguments.overrides).given, plan.days) if simulates else []
-    if real:
-        with terminal.reading_progress():
-            days = running.real_days(real) + days
-    with terminal.progress(len(days) * len(strategies), "days") as progress:
-        result = run_backtest(running.Work(strategies, days, plan), swept, progress)
-    study = result._study
-    study["command"] = arguments.command()
-    if len(result.days):
-        result.save(folder, report=False)
-        print(f"{result}\n\nResults: {folder / 'backtest.csv'}", flush=True)
-    if study["reason"]:
-        terminal.warn(study["reason"])
+    config = planning.simulated_config(job.config_of(keys, arguments.overrides).given) if simulates else None
+    with terminal.reading_progress():
+        work = Work(strategies, *planning.days_of(real, config, plan), plan)
+    with deferred_interrupt() as stop:
+        with terminal.progress(len(work.jobs()), "days") as progress:
+            result = run_backtest(work, config, swept, stop, progress)
+        result._study["command"] = arguments.command()
+        _save_and_print(result, folder)
     if report and len(result.days):
-        write_report(backtest_report.document(study), folder)
-    return terminal.exit_code(study["status"])
+        if stop.is_set():  # drawing would keep the user waiting
+            terminal.warn(f"For its report, run: {shlex.join(['python', '-m', 'mfsim', 'report', str(folder)])}")
+        else:
+            write_report(backtest_report.document(result._study), folder)
+    return terminal.exit_code(result._study["status"])
 
 
-def _strategies(overrides: Sequence[str], sweeping: bool) -> tuple[list[Strategy], list[str]]:
+def _save_and_print(result: Backtest, folder: Path) -> None:
+    """Saving comes first, since the terminal may have closed. The result is printed even if saving fails."""
+    if len(result.days):
+        try:
+            result.save(folder, report=False)
+        finally:
+            print(result, flush=True)
+        print(f"\nResults: {folder / 'backtest.csv'}", flush=True)
+    if result._study["reason"]:
+        terminal.warn(result._study["reason"])
+
+
+def _strategies(overrides: Sequence[str], sweeping: bool, seed: int) -> tuple[list[Strategy], list[str]]:
     """One for each combination of the swept keys, and those keys. A file's name need not suit Hydra's grammar."""
     names = [one.partition("=")[2].strip("'\"") for one in overrides if key_of(one) in ("strategy", "strategy.name")]
     if not names:
@@ -76,6 +93,5 @@ def _strategies(overrides: Sequence[str], sweeping: bool) -> tuple[list[Strategy
     combinations = list(itertools.islice(itertools.product(*values.values()), MOST_SETTINGS + 1))
     if not 0 < len(combinations) <= MOST_SETTINGS:
         raise MfsimError(f"A sweep must have from 1 to {MOST_SETTINGS:,} settings of the strategy.")
-    return [Strategy(names[-1], dict(zip(values, one, strict=True))) for one in combinations], list(
-        dict.fromkeys(swept)
-    )
+    strategies = [Strategy(names[-1], dict(zip(values, one, strict=True)), seed) for one in combinations]
+    return strategies, list(dict.fromkeys(swept))

@@ -158,6 +158,8 @@ def folder_of(config: DictConfig, arguments: Arguments, kind: str = "run") -> Pa
 def settings(name: str, arguments: Arguments) -> tuple[dict[str, Any], Path]:
     """A verb's keys and its folder. With a flag such as --cfg, Hydra prints and exits instead."""
     if arguments.inspecting:
+        if not any(override.is_sweep_override() for override in parsed(arguments.overrides)):
+            compose(name, arguments.overrides)  # for its message about a mistyped key
         launch(name, [*arguments.inspecting, *arguments.overrides], keys_of)
         raise SystemExit(terminal.OK)
     config = compose(name, arguments.overrides)

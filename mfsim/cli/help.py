@@ -43,6 +43,8 @@ Keys
   stock.name  stock.note  stock.execution   a preset's label, its remark, and its own execution rule
   calibration=PATH      a saved calibration, in place of the stock. Add family=reactive for its fitted market
   response.Y=0.5        the size of traders' impact in a session or a replay. 0 is no impact
+  response.decay=4680   the seconds over which that impact fades. A list, such as [60,4680], needs response.weights
+  response.weights      each decay's share of the impact, such as [0.4,0.6]
   book.min_orders=2     the floor: each side of the book keeps this many orders
   book.max_orders=50000   a book that grows beyond this size stops the run
   tail_fraction=0.01    tail exponents use this share of the values, the largest
@@ -56,7 +58,7 @@ Keys
 Flags
   --cfg job   print the configuration      --config-dir DIR   add your own stocks and experiments      --version
 
-The exit code is 0 for success, 1 for a failed run or job, 2 for bad input and 130 for Ctrl-C."""
+The exit code is 0 for success, 1 for a failed run or job, 2 for bad input and 130 for Ctrl-C, SIGTERM or SIGHUP."""
 
 PURPOSES = {
     "stock": "a preset of parameters",
@@ -94,6 +96,7 @@ record=events), or price levels and trades (Tardis, Binance, Databento MBP-10, o
   data.timezone         the zone of those times, such as America/New_York; by default the file's own clock
   data.time_unit        s, ms, us or ns, for times that are numbers; detected by default
   data.tick             the step between two prices, in currency; detected by default
+  data.lot              the shares, contracts or coins in one whole size; 1, unless the sizes have fractions
   data.columns.NAME     your file's own name for the column time, event, order_id, side, price, size, aggressor_id,
                         symbol or venue, as in data.columns.time=Stamp
   data.codes.NAME       your file's own codes for add, cancel, fill, modify, ignore, buy or sell, as in
@@ -137,10 +140,13 @@ Runs a strategy on real days, on simulated days, or on both. It takes the keys o
                         strategy.size=100,200, each value runs on the same days
   replay=FILE           play the real days of this file, or of several as 'replay=[A,B]'. The data keys of inspect apply
   stock=aapl_2012       simulate days of this preset, or of calibration=PATH. With replay alone, none are simulated
-  days=20  seed=0       how many days to simulate, and the seed of the first
+  days=20  seed=0       how many days to simulate, and the seed of the first. It seeds the strategy on real days too
   latency=0             the seconds that the strategy's orders take to reach the book
   maker_fee=0           the fee on a resting order's fill, as a share of its value: 0.0001 is 1 bp. A rebate is negative
   taker_fee=0           the fee on an order that trades at once
+  maker_fee_per_unit=0  taker_fee_per_unit=0   further fees, in currency for each share, contract or coin
+  multiplier=null       a contract is worth this many times its price; by default 1, or what the data shows
+  inverse=null          true if a contract is worth multiplier in currency, whatever its price; by default detected
   response.Y=0.5        the size of the strategy's impact on the price. 0 is a plain replay
   workers=null          how many days at a time; by default one for each core, up to 16
   patience=20           the real seconds for which a strategy may compute without letting the market's time pass"""

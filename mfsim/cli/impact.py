@@ -6,10 +6,10 @@ from mfsim.cli.results import write_report
 from mfsim.config.response import IMPOSED
 from mfsim.data.loading.real_days import ReplayKeys
 from mfsim.files import check_free, claim, plain, write_csv, write_json
+from mfsim.interrupts import deferred_interrupt
 from mfsim.parameters import build, settable
 from mfsim.report import impact as impact_report
 from mfsim.report import tables
-from mfsim.run import simulation
 from mfsim.studies import impact
 
 
@@ -26,7 +26,7 @@ def run(arguments: Arguments) -> int:
     else:
         market = impact.simulated_market(job.config_of(keys, arguments.overrides))
     total = sum(plan.counts(market))
-    with simulation.deferred_interrupt() as stop, terminal.progress(total, "metaorders") as progress:
+    with deferred_interrupt() as stop, terminal.progress(total, "metaorders") as progress:
         study = plain(impact.measure(market, plan, stop, progress)) | {"command": arguments.command()}
     claim(folder)
     write_csv(folder / "impact.csv", [{key: row[key] for key in row if key != "path"} for row in study["sizes"]])

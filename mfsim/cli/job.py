@@ -16,6 +16,7 @@ from mfsim.config.keys import Sampling
 from mfsim.config.resolution import Config, resolve
 from mfsim.errors import MfsimError, one_line
 from mfsim.files import claim, write_json, writing
+from mfsim.interrupts import deferred_interrupt
 from mfsim.run import saved, simulation
 from mfsim.version import FORMAT
 
@@ -58,7 +59,7 @@ def run(composed: DictConfig) -> None:
     except MfsimError as error:
         terminal.warn(f"job {hydra.job.num} did not run. {error}")
         return
-    with terminal.plain_output(), simulation.deferred_interrupt() as stop:
+    with terminal.plain_output(), deferred_interrupt() as stop:
         try:
             keys = composition.keys_of(composed)
             if isinstance(keys.get("calibration"), str):
@@ -93,4 +94,8 @@ def plain_value(key: str, value: Any) -> Any:
         return int(value)
     if isinstance(value, float):
         return float(f"{value:.14g}")  # range(1.1, 1.4, 0.1) gives 1.2000000000000002
+    if isinstance(value, list):
+        return [plain_value(key, item) for item in value]
+    if isinstance(value, dict):
+        return {name: plain_value(key, item) for name, item in value.items()}
     return getattr(value, "text", value)  # of a quoted string

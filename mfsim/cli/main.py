@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from mfsim.cli import terminal
 from mfsim.cli.arguments import parse
 from mfsim.errors import MfsimError
+from mfsim.interrupts import terminations_as_interrupts
 from mfsim.version import __version__
 
 
@@ -35,7 +36,7 @@ def _restart_with_asserts() -> None:
 
 def main(words: Sequence[str]) -> int:
     try:
-        with terminal.plain_output():
+        with terminal.plain_output(), terminations_as_interrupts():
             code = _dispatch(list(words))
             sys.stdout.flush()
             return code

@@ -23,4 +23,4 @@ def take_keys(keys: dict[str, Any], arguments: Arguments, simulates: bool) -> di
         return None
     for key in named.intersection(() if simulates else _OF_A_MODEL):
         raise MfsimError(f"{key} has no place in a replay, whose orders are the files'. Leave out {key}, or replay.")
-    return {"replay": files, "data": data, "response": keys["response"], "book": keys["book"]}
+    return {"replay": files, "data": data, **{name: keys[name] for name in ("response", "book", "seed")}}

@@ -4,10 +4,10 @@ from mfsim.cli import composition, terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.cli.results import write_report
 from mfsim.files import claim, write_csv, write_json
+from mfsim.interrupts import deferred_interrupt
 from mfsim.parameters import build
 from mfsim.report import reproduction as reproduction_report
 from mfsim.report import tables
-from mfsim.run import simulation
 from mfsim.studies import reproduction
 
 
@@ -16,7 +16,7 @@ def run(arguments: Arguments) -> int:
     report = composition.take_flag(keys, "report")
     plan = build(reproduction.Plan, keys)
     claim(folder)
-    with simulation.deferred_interrupt() as stop, terminal.progress(len(plan.cases()) * plan.replicates, "runs") as bar:
+    with deferred_interrupt() as stop, terminal.progress(len(plan.cases()) * plan.replicates, "runs") as bar:
         result = reproduction.reproduce(plan, stop, bar)
     result["command"] = arguments.command()
     write_json(folder / "reproduction.json", result)

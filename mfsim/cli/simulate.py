@@ -10,6 +10,7 @@ from mfsim.cli.arguments import Arguments
 from mfsim.cli.results import write_report
 from mfsim.errors import MfsimError
 from mfsim.files import claim
+from mfsim.interrupts import deferred_interrupt
 from mfsim.report import runs, tables
 from mfsim.run import simulation
 
@@ -40,7 +41,7 @@ def _single(composed: DictConfig, arguments: Arguments) -> int:
         raise MfsimError("resume=true finishes a sweep. Repeat the sweep's command, with hydra.sweep.dir=ITS_FOLDER.")
     config = job.config_of(keys, arguments.overrides)
     claim(folder, simulation.bytes_on_disk(config.length, config.keys.record))
-    with simulation.deferred_interrupt() as stop, terminal.progress(config.length, "orders") as progress:
+    with deferred_interrupt() as stop, terminal.progress(config.length, "orders") as progress:
         summary, diagnostics = simulation.into_folder(config, folder, stop, progress, {})
     if summary["status"] != "failed":
         _print(summary, folder)

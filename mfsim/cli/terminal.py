@@ -6,7 +6,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from mfsim.errors import MfsimWarning
@@ -15,7 +15,8 @@ OK, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 def warn(message: str) -> None:
-    print(f"mfsim: {message}", file=sys.stderr, flush=True)
+    with suppress(OSError):  # a terminal that has closed must not keep results from being saved
+        print(f"mfsim: {message}", file=sys.stderr, flush=True)
 
 
 def exit_code(status: str) -> int:

@@ -60,7 +60,8 @@ def assemble(group: str, given: Mapping[str, Any], stock: Stock, key_warnings: K
 def _reads(group: str, instance: Any, arguments: dict, given: dict, key_warnings: KeyWarnings) -> set[str]:
     """The stock's parameters that a component reads. It notes the doubts about the component's own keys."""
     # A built-in says which of its fields the others make idle, and why.
-    idle = instance._idle(arguments) if "_idle" in vars(type(instance)) else {}
+    built_in = type(instance).__module__.startswith("mfsim.")
+    idle = instance._idle(arguments) if built_in and "_idle" in vars(type(instance)) else {}
     reads = set()
     for field in dataclasses.fields(instance) if arguments else ():
         key, parameter = f"{group}.{field.name}", field.metadata.get("stock")
@@ -68,7 +69,7 @@ def _reads(group: str, instance: Any, arguments: dict, given: dict, key_warnings
             key_warnings.nothing_reads(key, idle[field.name])
         elif parameter and given.get(field.name) is None:
             reads.add(parameter)
-        elif parameter or key == "placement.width":
+        elif parameter or (built_in and key == "placement.width"):
             key_warnings.check_unit(key, parameter or field.name, given.get(field.name))
     return reads
 

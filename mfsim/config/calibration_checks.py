@@ -32,6 +32,10 @@ class Numbers(NamedTuple):
     whole: bool = False
 
 
+class Flag(NamedTuple):
+    """True or false."""
+
+
 class OrNull(NamedTuple):
     rule: "Rule"
 
@@ -42,7 +46,7 @@ class ListOf(NamedTuple):
 
 
 # A dict gives the rules of a mapping's fields. A name that ends in "?" may be missing. Other fields are ignored.
-Rule: TypeAlias = Numbers | OrNull | ListOf | dict[str, "Rule"]
+Rule: TypeAlias = Numbers | Flag | OrNull | ListOf | dict[str, "Rule"]
 
 _ORDERS = (range(2, 5_000_001),)  # of the opening book. Even at the largest size, their volume fits in 64 bits
 _BREAKS = (range(1, 10**6),)
@@ -72,6 +76,8 @@ SESSION: Rule = {
     "tick": Numbers(SMALL, 1),
     "currency_tick": OrNull(Numbers(SMALL, LARGE)),
     "lot": Numbers(1e-30, LARGE),
+    "multiplier?": OrNull(Numbers(SMALL, LARGE)),
+    "inverse?": Flag(),
     "opens_at": Numbers(0, LARGE),
     "duration": Numbers(1e-6, LARGE),
     "orders": Numbers(1, 1e9, whole=True),
@@ -186,6 +192,8 @@ def _require(holds: bool | np.bool_, path: str, wanted: str) -> None:
 def _check(value: Any, rule: Rule, path: str) -> None:
     if isinstance(rule, Numbers):
         _require(_fits(value, rule), path, f"be {_in_words(rule)}")
+    elif isinstance(rule, Flag):
+        _require(isinstance(value, bool), path, "be true or false")
     elif isinstance(rule, OrNull):
         if value is not None:
             _check(value, rule.rule, path)

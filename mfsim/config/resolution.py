@@ -14,14 +14,15 @@ from mfsim.config.dotted import leaves, nested
 from mfsim.config.key_warnings import KeyWarnings
 from mfsim.config.keys import ENDLESS, EXECUTIONS, FAMILIES, Keys, Stock
 from mfsim.config.response import Response, response_of
-from mfsim.config.session import session_law, session_rules, tables_for
+from mfsim.config.session import session_rules, session_totals, tables_for
 from mfsim.config.stocks import StockSource
 from mfsim.engine.model import Lattice, Model
 from mfsim.errors import MfsimError, unknown
 from mfsim.files import plain
 from mfsim.parameters import build, settable
 from mfsim.registry import COMPONENT_GROUPS
-from mfsim.trading.exchange.law import SquareRootLaw
+from mfsim.trading.contract import Contract
+from mfsim.trading.exchange.rules import Rules
 
 GROUPS = ("stock", *COMPONENT_GROUPS, "execution", "response")
 _IMPLICIT = (Unit, Regular, NoValue)  # the engine does this by itself, at no cost
@@ -41,7 +42,11 @@ class Config:
     repeatable: bool  # by a command, which cannot name an object
     session: Mapping[str, Any] | None  # of the reactive tables, if it runs in one
     response: Response
-    law: SquareRootLaw | None  # under response=square_root
+    exchange: Rules | None  # under response=square_root
+
+    @property
+    def contract(self) -> Contract:
+        return Contract.stored_in(self.session or {})
 
     @property
     def length(self) -> int:
@@ -137,7 +142,7 @@ def resolve(keys: Mapping[str, Any]) -> Config:
         repeatable=named and bool(chosen.orders or reactive),
         session=stock.reactive["session"] if stock.reactive and reactive else None,
         response=response,
-        law=None if response.Y is None else session_law(source, response.Y, model.duration),
+        exchange=response.law and Rules(response.law, session_totals(source, model.duration), model.min_orders),
     )
 
 

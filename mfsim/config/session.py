@@ -10,7 +10,7 @@ from mfsim.components.values import NoValue
 from mfsim.config.stocks import StockSource
 from mfsim.engine.model import OPENING, Lattice
 from mfsim.errors import MfsimError
-from mfsim.trading.exchange.law import SquareRootLaw
+from mfsim.trading.exchange.rules import Totals
 
 
 def tables_for(tables: dict[str, Any], value: object) -> dict[str, Any]:
@@ -39,9 +39,15 @@ def session_rules(tables: Mapping[str, Any], timed: bool) -> dict[str, Any]:
     return rules | ({"value_step": float(tables["value"]["step"])} if "value" in tables else {})
 
 
-def session_law(source: StockSource, Y: float, duration: float) -> SquareRootLaw:
-    """With the totals that were measured on the fit's own sessions. A market that never moved has no impact."""
+def session_totals(source: StockSource, duration: float) -> Totals:
+    """The totals that were measured on the fit's own sessions. A market that never moved has no impact."""
     assert source.stock.reactive
-    totals, orders = source.stock.reactive.get("response") or {}, source.stock.reactive["session"]["orders"]
-    transactions = totals.get("transactions", source.transaction_share * orders)
-    return SquareRootLaw(Y, totals.get("volatility", 0), totals.get("volume", 0), transactions, duration)
+    session = source.stock.reactive["session"]
+    measured = source.stock.reactive.get("response") or {}
+    return Totals(
+        volatility=measured.get("volatility", 0),
+        volume=measured.get("volume", 0),
+        transactions=measured.get("transactions", source.transaction_share * session["orders"]),
+        duration=duration,
+        second=duration / session["duration"],
+    )

@@ -7,6 +7,8 @@ from datetime import tzinfo
 
 import numpy as np
 
+from mfsim.trading.contract import Contract
+
 # Beyond ADD, CANCEL and FILL. None is order flow.
 RESIZE = 3  # the order now has this size, and 0 removes it
 CLEAR = 4  # the book is emptied
@@ -42,6 +44,8 @@ class Events:
     tick: float | None = None  # in currency, if the format says
     log_tick: float | None = None  # a run's, if its prices are logarithms
     min_orders: int | None = None
+    contract: Contract | None = None  # what a size of 1 in these rows is, if the file says
+    venue: str | None = None
     symbols: tuple[str, ...] = ()  # all that the files hold
     venues: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)

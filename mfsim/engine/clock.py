@@ -117,10 +117,20 @@ class _Clock:
         self._noticed: list[Arrivals] = []  # those that have something to announce
         self._alarm: simpy.Event | None = None  # an earlier one that is still in SimPy's queue is void
         self._ringing: list[Callable[[simpy.Event], None]] = [self._ring]
-        self._simpy_run, vars(env)["run"] = env.run, self._run
+        self._simpy_run = env.run
+        self._simpy_timeout = env.timeout
+        vars(env).update(run=self._run, timeout=self._timeout)
+
+    def _timeout(self, delay: float = 0, value: object = None) -> simpy.Timeout:
+        """`env.timeout`. SimPy would take a delay of NaN, and its events would then be in no order."""
+        if delay != delay:  # as math.isnan, at a fraction of the cost
+            raise MfsimError("A timeout's delay must be a number, 0 or more, and this one is NaN.")
+        return self._simpy_timeout(delay, value)
 
     def _run(self, until: float | simpy.Event | None = None) -> object:
         """`env.run`, with a message for an event that was to come from a flow that has ended."""
+        if until != until:
+            raise MfsimError("env.run needs a time or an event, and was given NaN.")
         try:
             return self._simpy_run(until)
         except RuntimeError as error:

@@ -42,3 +42,13 @@ def succeed_now(event: simpy.Event) -> None:
         callbacks[0](event)
     else:
         event.succeed()
+
+
+def drop_events(env: simpy.Environment) -> None:
+    """Forget all that is scheduled."""
+    env._queue.clear()
+
+
+def replace_failure(process: simpy.Event, error: BaseException) -> None:
+    """Change the exception of a process that has failed, before SimPy passes it on."""
+    process._value = error

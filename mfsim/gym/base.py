@@ -13,6 +13,7 @@ from mfsim.errors import MfsimError
 from mfsim.gym import rendering, tasks
 from mfsim.gym.starts import starts_of
 from mfsim.parameters import whole
+from mfsim.trading.account import Account
 from mfsim.trading.order import Order
 
 Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
@@ -25,7 +26,7 @@ class MarketEnv(gymnasium.Env):
 
     def __init__(self, steps: int, messages: int, render_mode: str | None, keys: dict[str, Any]) -> None:
         self.render_mode, self._steps = rendering.checked_mode(render_mode), whole("steps", steps, 1)
-        self._account = {name: keys.pop(name, 0) for name in tasks.ACCOUNT}
+        self._account = Account.taken_from(keys)
         self._starts, self._scales = starts_of(keys, whole("messages", messages, 1), self._steps)
         self._steps_left = 0
 
@@ -33,7 +34,7 @@ class MarketEnv(gymnasium.Env):
         super().reset(seed=seed)
         moment = self._starts[self.np_random.integers(len(self._starts))]
         self.market = moment.copy(simpy.Environment(), int(self.np_random.integers(2**62)))
-        self.trader = self.market.trader(**self._account)
+        self.trader = self.market.trader(*self._account)
         self._steps_left, self._quotes = self._steps, dict[str, Order]()
         self._mid = self._first_mid = self.market.mid
         self._move, self._wealth = 0.0, 0.0

@@ -67,8 +67,16 @@ class Execution(MarketEnv):
             self._finish()
         # What is still to trade is charged at the mid, and at the deadline at the far quote.
         charged = self._mid if not over else market.ask if self._sign > 0 else market.bid
-        prices = market.to_price(charged), market.to_price(self._first_mid)
-        wealth = tasks.execution_wealth(self._sign, self.quantity, self._left(), trader.cash, *prices)
+        first_price = market.to_price(self._first_mid)
+        wealth = tasks.execution_wealth(
+            trader._units,
+            trader._inverse,
+            self.quantity,
+            self._sign * self._left(),
+            trader._currency + trader._underlying * first_price,
+            market.to_price(charged),
+            first_price,
+        )
         reward, self._wealth = wealth - self._wealth, wealth
         return self._observe(), reward, over, False, {"shortfall": -wealth, "left": self._left()}
 

@@ -45,7 +45,7 @@ class MarketMaking(MarketEnv):
         self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (6,), np.float32)
 
     def step(self, action: ArrayLike) -> Step:
-        """The info has the trader's `wealth` and `position`."""
+        """The info has the trader's `wealth`, in currency, and its `position`."""
         behind, market, trader = self._checked(action, -1), self.market, self.trader
         bid, ask = tasks.quote_prices(behind, *trader.quotes, self._scales.spread)
         if (old := self._quotes.get("sell")) and old.price is not None and old.price <= bid:
@@ -54,7 +54,9 @@ class MarketMaking(MarketEnv):
         self._quote("sell", ask, self._size("sell", ask, self._most + trader.position))
         self._wait()
         wealth = trader.wealth
-        spread = market.to_price(self._first_mid + self._scales.spread) - market.to_price(self._first_mid)
+        first_price = market.to_price(self._first_mid)
+        spread_higher = market.to_price(self._first_mid + self._scales.spread)
+        spread = tasks.spread_value(trader._units, trader._inverse, first_price, spread_higher)
         gain, self._wealth = (wealth - self._wealth) / (spread * self.quantity), wealth
         reward = gain - self._penalty * (trader.position / self.quantity) ** 2
         return self._observe(), reward, False, not self._steps_left, {"wealth": wealth, "position": trader.position}

@@ -12,6 +12,7 @@ from mfsim.api.market import Market
 from mfsim.config.resolution import resolve
 from mfsim.errors import MfsimError
 from mfsim.gym.tasks import MARGIN, OUTLASTS, Scales, stride_of, usual_move, with_default_stock
+from mfsim.trading.contract import ContractKeys
 
 COUNT, SESSIONS = 32, 8
 MOST_ORDERS = 2_000_000  # in all the sessions, unless one alone has more
@@ -35,9 +36,10 @@ def _shared(keys: str, messages: int, steps: int) -> Starts:
 
 
 def _measured(keys: dict[str, Any], messages: int, steps: int) -> Starts:
-    limited = (
-        keys if resolve(keys).session or keys.get("orders") else keys | {"orders": max(TRIAL, 4 * steps * messages)}
-    )
+    model_keys = dict(keys)
+    ContractKeys.taken_from(model_keys)
+    has_end = resolve(model_keys).session or keys.get("orders")
+    limited = keys if has_end else keys | {"orders": max(TRIAL, 4 * steps * messages)}
     trial = Market(env := simpy.Environment(), **limited)
     env.run(trial.done)
     run = trial.result()

@@ -12,6 +12,7 @@ from mfsim.config.dotted import top
 from mfsim.errors import MfsimError
 from mfsim.jit import also_compiled
 from mfsim.parameters import whole
+from mfsim.trading.contract import underlying, worth
 from mfsim.trading.order import LARGEST_ORDER
 
 LARGEST = 5.0  # of an observation
@@ -19,7 +20,6 @@ DEPTH = 5  # levels, in the second imbalance
 PARTICIPATION = 0.1
 FASTEST = 4  # times the even pace
 MARGIN = 0.05  # of a session. No episode comes this near to its open or its close
-ACCOUNT = ("latency", "maker_fee", "taker_fee")
 OVER = "The episode is over. Call reset()."
 OUTLASTS = "An episode would outlast this market, or it never trades. Lower steps or messages."
 
@@ -93,9 +93,21 @@ def execution_sizes(
 
 
 @also_compiled
-def execution_wealth(sign: int, quantity: int, left: int, cash: float, price: float, first_price: float) -> float:
-    """Minus the shortfall in basis points, if what is left trades at this price."""
-    return 1e4 * (sign - (sign * left * price - cash) / (quantity * first_price))
+def execution_wealth(
+    units: float, inverse: bool, quantity: int, left: int, wealth: float, price: float, first_price: float
+) -> float:
+    """Minus the shortfall in basis points, if what is left trades at this price.
+
+    `wealth` values the position at the first price. `left` is below 0 for a seller.
+    """
+    gain_on_the_rest = left * underlying(units, inverse, price) * (first_price - price)
+    return 1e4 * (wealth + gain_on_the_rest) / (quantity * worth(units, inverse, first_price))
+
+
+@also_compiled
+def spread_value(units: float, inverse: bool, first_price: float, spread_higher: float) -> float:
+    """The currency that one size gains when the first price rises by the usual spread."""
+    return underlying(units, inverse, first_price) * (spread_higher - first_price)
 
 
 @also_compiled

@@ -13,7 +13,7 @@ Days = Sequence[Mapping[str, Any]]
 MEASURES = {
     "pnl": "Profit",
     "volume": "Volume",
-    "fees": "Fees",
+    "fees": "Fees paid",
     "fill_rate": "Share of the ordered volume that filled",
     "markout_bp": "Markout (bp)",
     "shortfall_bp": "Shortfall (bp)",
@@ -25,7 +25,7 @@ PARTS = {
     "own_impact": "Own impact",
     "adverse_selection": "Adverse selection",
     "inventory": "Inventory",
-    "fees": "Fees",
+    "fees": "Rebates less fees paid",
 }
 TERMS = (
     "Means over days, with one standard error. Profit is cash plus the position at the tape's closing mid, in the "
@@ -34,7 +34,14 @@ TERMS = (
     "mid when its order was sent."
 )
 OUTSIDE = " A day outside that range is rare by chance, so the simulation may miss something that matters here."
-LARGE_SHARE = " Over 0.1%, its own impact can matter: compare response.Y=0.3 and response.Y=1.5, in two runs."
+OTHER_LAWS = (
+    "Nobody knows the law of impact exactly, so the same fills are also priced under other laws. Y is the impact's "
+    "size, and decay is the seconds over which it fades."
+)
+BEFORE_CURRENCY = (
+    "This backtest is from before mfsim counted lots and contracts. If the data's sizes have fractions, or its "
+    "contract has a multiplier, its money is not in currency. Run it again."
+)
 MOST_NAMED = 10  # real days
 
 
@@ -110,19 +117,63 @@ def findings(study: Mapping[str, Any]) -> list[str]:
         day["volume"] / day["market_volume"] for day in study["settings"][0]["days"] if day.get("market_volume")
     ]:
         lines.append(f"The strategy took part in {tables.number(100 * np.mean(shares))}% of the market's volume.")
-        imposed = not study["config"] or study["config"]["response"]["name"] == "square_root"
-        lines[-1] += LARGE_SHARE * bool(imposed and np.mean(shares) > 0.001)
-    return lines
+    return [*lines, _about_size(study.get("contract"))]
+
+
+def _about_size(contract: Mapping[str, Any] | None) -> str:
+    if contract is None:
+        return BEFORE_CURRENCY
+    lot, multiplier = (np.format_float_positional(contract[name], trim="-") for name in ("lot", "multiplier"))
+    size = f"One size is {lot} of the data's shares, contracts or coins"
+    if contract["inverse"]:
+        return f"{size}. The contract is inverse: each is worth {multiplier} in currency, whatever its price."
+    if contract["multiplier"] != 1:
+        return f"{size}, each of which is worth {multiplier} times its price."
+    return f"{size}, each of which is worth its price. For a future, set multiplier."
+
+
+def other_laws(study: Mapping[str, Any]) -> list[Table | str]:
+    """What the same fills would have made under other laws of impact. It is empty if there was no exchange."""
+    settings = study["settings"]
+    traded = [day for setting in settings for day in setting["days"] if day["volume"] and day.get("other_laws")]
+    if not traded:
+        return []
+    laws = list(traded[0]["other_laws"])
+    if len(settings) > 1:
+        kind = list(_kinds(settings[0]))[-1]
+        rows = [[_label(one), *(_profit_under(_kinds(one).get(kind, []), law) for law in laws)] for one in settings]
+        return [Table([f"{kind} profit with", *laws], rows), OTHER_LAWS]
+    kinds = _kinds(settings[0])
+    header = ["Law of impact", *(f"{kind} {name}" for kind in kinds for name in ("own impact", "profit"))]
+    rows = []
+    for law in (None, *laws):
+        cells = [cell(days, law) for days in kinds.values() for cell in (_impact_under, _profit_under)]
+        rows.append([law or "As run", *cells])
+    return [Table(header, rows), OTHER_LAWS]
+
+
+def _own_impact(day: Mapping[str, Any], law: str | None) -> float:
+    """Under another law, or under the run's own."""
+    return day["other_laws"].get(law, day["parts"]["own_impact"])
+
+
+def _impact_under(days: Days, law: str | None) -> str:
+    return tables.estimate(_mean([_own_impact(day, law) for day in days]))
+
+
+def _profit_under(days: Days, law: str | None) -> str:
+    return tables.estimate(_mean([day["pnl"] - _own_impact(day, None) + _own_impact(day, law) for day in days]))
 
 
 def as_text(study: Mapping[str, Any]) -> str:
-    return "\n".join([describe(study), "", table(study).as_text(), "", *findings(study), TERMS])
+    blocks = [describe(study), table(study), "\n".join([*findings(study), TERMS]), *other_laws(study)]
+    return "\n\n".join(block.as_text() if isinstance(block, Table) else block for block in blocks)
 
 
 def document(study: Mapping[str, Any]) -> Document:
     first, warning = study["settings"][0], [Warn(study["reason"])] if study["reason"] else []
     keys = " ".join(f"{key}={value}" for key, value in (first["keys"] | study["account"]).items())
-    sections = [Section("Result", [*warning, table(study), *findings(study), TERMS])]
+    sections = [Section("Result", [*warning, table(study), *findings(study), TERMS, *other_laws(study)])]
     if kinds := _kinds(first):
         unit = "seconds" if not study["config"] or study["config"]["arrival"]["name"] != "regular" else "orders"
         books = {f"{kind} day": days[0]["book"] for kind, days in kinds.items()}
@@ -138,9 +189,9 @@ def document(study: Mapping[str, Any]) -> Document:
 
 
 _ABOUT_PARTS = (
-    "The parts add up to the profit. Spread is each fill's price against the mid that traders saw. Own impact is how "
-    "far the strategy had shifted that mid from the tape's. Adverse selection is the tape's move over the next wait, "
-    "and inventory is its move from then to the close."
+    "The parts add up to the profit, so a cost is below 0. Spread is each fill's price against the mid that traders "
+    "saw. Own impact is what the strategy paid for moving the price. Adverse selection is the tape's move over the "
+    "next wait, and inventory is the tape's move from then to the close."
 )
 
 
@@ -186,7 +237,7 @@ def _parts_chart(kinds: Mapping[str, Days]) -> Chart:
     for index, (kind, days) in enumerate(kinds.items()):
         columns = [*([day["parts"][key] for day in days] for key in PARTS), [day["pnl"] for day in days]]
         lines.append(_line(places + 0.2 * index - 0.1 * (len(kinds) - 1), columns, kind, "points"))
-    names = ["Spread", "Impact", "Adverse", "Invent.", "Fees", "Sum"]
+    names = ["Spread", "Impact", "Adverse", "Invent.", "−Fees", "Sum"]
     return Chart(
         "parts",
         "Parts of the profit",

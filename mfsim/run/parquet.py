@@ -15,6 +15,7 @@ from mfsim.errors import MfsimError, one_line
 
 LOG_TICK = b"mfsim.log_tick"  # in the metadata of an event table: its prices are log prices, on this lattice
 TICK = b"mfsim.tick"  # in its place: they are in currency, on this one
+CONTRACT = b"mfsim.contract"  # what one size is, as JSON, unless it is one ordinary unit
 _COUNTERS = {"step", "time", "order_id", "aggressor_id"}
 _FEW_VALUES = ["sign", "spread", "size", "book_size", "event", "side", "mid", "price"]
 

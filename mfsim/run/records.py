@@ -1,6 +1,7 @@
 """Where the engine's records go: to memory, or to disk in row groups. Either can be read back in passes."""
 
 import io
+import json
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from mfsim.engine.model import Lattice
 from mfsim.files import atomic
 from mfsim.run import parquet
 from mfsim.statistics.series import Series
+from mfsim.trading.contract import SHARE, Contract
 
 SIGN_BLOCK = 2**18
 
@@ -33,11 +35,15 @@ class Units(Protocol):
 class Records:
     """A Sink for the engine, in memory."""
 
-    def __init__(self, model: Units, with_events: bool, spool: IO[bytes] | None = None) -> None:
-        self._lattice, self._timed = model.lattice, model.timed
+    def __init__(
+        self, model: Units, with_events: bool, contract: Contract = SHARE, spool: IO[bytes] | None = None
+    ) -> None:
+        self._lattice = model.lattice
+        self._timed = model.timed
+        self._metadata = _event_metadata(model.lattice, contract)
         self._schemas = {"trades": _trade_batch(empty_trades(0).members()).schema}
         if with_events:
-            self._schemas["events"] = _event_batch(np.empty(0, EVENT), self._lattice, self._timed).schema
+            self._schemas["events"] = self._event_batch(np.empty(0, EVENT)).schema
         self._batches: dict[str, list[pa.RecordBatch]] = {name: [] for name in self._schemas}
         self._transactions = 0
         # Signs are packed eight to the byte, a block at a time.
@@ -71,7 +77,10 @@ class Records:
         self._keep("trades", _trade_batch(trades))
 
     def events(self, events: np.ndarray) -> None:
-        self._keep("events", _event_batch(events, self._lattice, self._timed))
+        self._keep("events", self._event_batch(events))
+
+    def _event_batch(self, events: np.ndarray) -> pa.RecordBatch:
+        return _event_batch(events, self._lattice, self._timed).replace_schema_metadata(self._metadata)
 
     def _keep(self, name: str, batch: pa.RecordBatch) -> None:
         self._batches[name].append(batch)
@@ -103,8 +112,9 @@ class Records:
 class DiskRecords(Records):
     """The tables get their names at `finish`. Until then they are `.partial` files, which `stack` removes on error."""
 
-    def __init__(self, model: Units, with_events: bool, folder: Path, stack: ExitStack) -> None:
-        super().__init__(model, with_events, stack.enter_context(tempfile.TemporaryFile(dir=folder)))  # noqa: SIM115
+    def __init__(self, model: Units, with_events: bool, contract: Contract, folder: Path, stack: ExitStack) -> None:
+        spool = stack.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
+        super().__init__(model, with_events, contract, spool)
         self._folder, self._files = folder, stack.enter_context(ExitStack())
         self._writers = {}
         for name, schema in self._schemas.items():
@@ -135,6 +145,14 @@ def _event_batch(events: np.ndarray, lattice: Lattice, timed: bool) -> pa.Record
         "size": parquet.to_arrow(events["size"]),
         "aggressor_id": parquet.to_arrow(events["aggressor_id"], valid=events["aggressor_id"] != NO_ID),
     }
-    batch = pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))
-    tick = {parquet.TICK: lattice.currency_tick} if lattice.currency_tick else {parquet.LOG_TICK: lattice.tick}
-    return batch.replace_schema_metadata({key: repr(value) for key, value in tick.items()})
+    return pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))
+
+
+def _event_metadata(lattice: Lattice, contract: Contract) -> dict[bytes, str]:
+    if lattice.currency_tick:
+        metadata = {parquet.TICK: repr(lattice.currency_tick)}
+    else:
+        metadata = {parquet.LOG_TICK: repr(lattice.tick)}
+    if contract != SHARE:
+        metadata[parquet.CONTRACT] = json.dumps(contract._asdict())
+    return metadata

@@ -1,10 +1,9 @@
 """Runs a config to its end, in memory or into a folder."""
 
 import copy
-import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +41,8 @@ def in_memory(config: Config, stop: threading.Event) -> RunData:
             f"{config.length:,} orders need about {needed / 1e9:,.0f} GB of memory. "
             "Ask for fewer, or use the command line, which streams to disk."
         )
-    flow, records = new_flow(config), Records(config.model, settings.record == "events")
+    flow = new_flow(config)
+    records = Records(config.model, settings.record == "events", config.contract)
     head = summary.outline(config, *_drive(config, flow, records, stop, lambda _: None), flow)
     result = RunData(head, records.tables(), measures(config, flow, records))
     vars(flow).clear()  # SimPy's cycles hold the flow, which would hold the tables until Python's next full collection
@@ -55,7 +55,8 @@ def into_folder(
     """Stream a run into a claimed folder, and return its summary and diagnostics. `extra` joins the summary."""
     write_json(folder / "summary.json", summary.outline(config, **saved.INCOMPLETE, flow=None) | dict(extra))
     with writing(folder), ExitStack() as stack:
-        flow, records = new_flow(config), DiskRecords(config.model, config.keys.record == "events", folder, stack)
+        flow = new_flow(config)
+        records = DiskRecords(config.model, config.keys.record == "events", config.contract, folder, stack)
         try:
             status, reason = _drive(config, flow, records, stop, progress)
         except MfsimError as error:
@@ -111,23 +112,3 @@ def _drive(
         progress(max(flow.step, 0))
     flow.flush()
     return arrivals.status, summary.reason(arrivals, flow)
-
-
-@contextmanager
-def deferred_interrupt() -> Iterator[threading.Event]:
-    """Ctrl-C sets the event, so that work can stop between batches with its records whole. A second one raises."""
-    stop = threading.Event()
-    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
-        yield stop
-        return
-
-    def handle(*_: object) -> None:
-        if stop.is_set():
-            raise KeyboardInterrupt
-        stop.set()
-
-    previous = signal.signal(signal.SIGINT, handle)
-    try:
-        yield stop
-    finally:
-        signal.signal(signal.SIGINT, previous)

@@ -16,7 +16,7 @@ from mfsim.files import plain
 from mfsim.run.measures import Measures
 from mfsim.version import FORMAT, __version__
 
-_SESSION = ("opens_at", "duration", "currency_tick", "lot")
+_SESSION = ("opens_at", "duration", "currency_tick")
 
 
 def outline(config: Config, status: str, reason: str | None = None, flow: Flow | None = None) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def outline(config: Config, status: str, reason: str | None = None, flow: Flow |
         "stats": None,
         "tail_cutoffs": None,
         "flow": flow and plain(_flow(flow)),
-        "session": config.session and {key: config.session.get(key) for key in _SESSION},
+        "session": config.session and {key: config.session.get(key) for key in _SESSION} | config.contract._asdict(),
         "paper": plain(stocks.published(config.resolved["stock"]["name"])),
         "command": config.command,
         "overrides": config.overrides,
@@ -41,7 +41,7 @@ def outline(config: Config, status: str, reason: str | None = None, flow: Flow |
 
 def _note(config: Config) -> str | None:
     resolved = config.resolved
-    if config.law and any((config.keys.response or {}).values()):  # the user asked for it
+    if config.exchange and any((config.keys.response or {}).values()):  # the user asked for it
         return IMPOSED
     return resolved["stock"]["note"] if resolved["cancel"]["name"] in ("mike_farmer", "reactive") else None
 

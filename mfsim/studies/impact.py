@@ -88,7 +88,10 @@ class Subject(NamedTuple):
 
 def simulated_market(config: Config) -> Subject:
     orders = config.length if config.session or "orders" in config.given else SESSION
-    model, seed, warmup, law = config.model, config.keys.seed, config.keys.warmup, config.law
+    model = config.model
+    seed = config.keys.seed
+    warmup = config.keys.warmup
+    rules = config.exchange
 
     def starts(last: float) -> list[Flow]:
         flows = (started(model, own, warmup)[0] for own in range(seed, seed + STARTS // 10))
@@ -97,12 +100,12 @@ def simulated_market(config: Config) -> Subject:
     def branch(start: Flow, own_seed: int) -> Venue:
         flow = _copied(start)
         flow.reseed(own_seed)
-        return Exchange(SimulatedTape(flow), law, model.min_orders, None, False) if law else flow
+        return Exchange(SimulatedTape(flow), rules) if rules else flow
 
     def scales(workers: int | None) -> ImpactScales:
-        return impact_scales(model, orders, warmup, range(seed, seed + (48 if law else 12)), workers)
+        return impact_scales(model, orders, warmup, range(seed, seed + (48 if rules else 12)), workers)
 
-    return Subject(orders, model.lattice.tick, bool(law), seed, config.resolved, scales, starts, branch)
+    return Subject(orders, model.lattice.tick, bool(rules), seed, config.resolved, scales, starts, branch)
 
 
 def real_market(keys: ReplayKeys) -> Subject:
@@ -184,8 +187,10 @@ def _metaorder(venue: Venue, side: int, size: int, duration: float, unit: float)
         run_orders(venue, first + math.ceil(when * duration) - venue.step)
         if child:
             venue.submit(venue.scalars.time, side, -NO_KEY, child, False)
-            for _, price, part, *_ in venue.take_fills():
-                filled, paid = filled + part, paid + part * (price - mid)
+            for _, price, part, _, *marks in venue.take_fills():
+                _, shift, impact_cost = marks or (0, 0, 0)
+                filled += part
+                paid += part * (price - shift - mid) + sign_of(side) * impact_cost
         else:
             path.append(
                 venue.impact(venue.scalars.time) if isinstance(venue, Exchange) else venue.background_mid() - mid

@@ -1,6 +1,5 @@
 """Passes traders' orders to the book, and tells them and other listeners what the book did."""
 
-import math
 from collections import namedtuple
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +10,8 @@ from mfsim.codes import key_of, price_of
 from mfsim.engine.book.heaps import NO_KEY, TRADERS
 from mfsim.engine.clock import Listener
 from mfsim.engine.scheduling import time_of
-from mfsim.trading.exchange.law import SquareRootLaw
+from mfsim.trading.contract import Contract
+from mfsim.trading.exchange.rules import Rules
 from mfsim.trading.exchange.state import FIRST_ID
 from mfsim.trading.exchange.venue import Exchange
 from mfsim.trading.notifications import Notifications
@@ -33,8 +33,11 @@ class Transaction(namedtuple("Transaction", "step sign spread mid size book_size
 class Gateway(Listener):
     """The venue's time 0 is the environment's `origin`."""
 
-    def __init__(self, venue: Venue, order_warnings: OrderWarnings) -> None:
-        self.venue, self.order_warnings = venue, order_warnings
+    def __init__(self, venue: Venue, order_warnings: OrderWarnings, contract: Contract) -> None:
+        self.venue = venue
+        self.order_warnings = order_warnings
+        self.contract = contract
+        self.opening_mid = venue.background_mid()
         self.resting: dict[int, Order] = {}  # by id
         self.used = False
         # On their way: the venue's time of arrival, the action and its arguments.
@@ -48,8 +51,12 @@ class Gateway(Listener):
         self._next_order: simpy.Event | None = None
         self.venue.scalars.wake_on_order = self.venue.scalars.wake_on_transaction = False
         self._catch_up()
+        self.schedule_requests()
+
+    def schedule_requests(self) -> None:
+        """Give each request that is on its way an event, in an environment that has none for it."""
         for number, (time, _, _) in self._requests.items():
-            self._deliver_after(max(origin + time - env.now, 0), number)
+            self._deliver_after(max(self.origin + time - self.env.now, 0), number)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what belongs to the environment. A copy must be opened."""
@@ -73,12 +80,12 @@ class Gateway(Listener):
         for order in orders:
             self.place(order)
 
-    def adopt(self, law: SquareRootLaw, min_orders: int) -> None:
+    def adopt(self, rules: Rules) -> None:
         """New rules for the exchange. A new shift can fill resting orders."""
         assert isinstance(self.venue, Exchange)
         self._catch_up()
         seen = self.venue.scalars.trades
-        self.venue.adopt(law, min_orders, self.now())
+        self.venue.adopt(rules, self.now())
         if self.venue.scalars.fills:
             self._settle()
             self._tell_transactions(seen)
@@ -90,12 +97,9 @@ class Gateway(Listener):
         """Several orders can arrive at one time, and listeners wake between them."""
         return self.env.now, self.venue.scalars.step
 
-    def value(self, ticks: float) -> float:
-        """Of one unit, in cash."""
-        scalars = self.venue.scalars
-        if scalars.in_currency:
-            return ticks * scalars.price_times / scalars.price_over
-        return math.exp(ticks * scalars.tick) if ticks * scalars.tick < 709 else math.inf
+    def has_requests(self) -> bool:
+        """Whether any order, amendment or cancellation is on its way to the book."""
+        return bool(self._requests)
 
     def send(self, action: str, order: Order, *details: object) -> None:
         """Call `place`, `withdraw` or `amend`, after the trader's latency."""

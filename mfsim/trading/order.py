@@ -17,7 +17,8 @@ class Fill(NamedTuple):
 
     `time` is the environment's. `order_id` and `side` are the order's. `price` is in ticks, and `size` is what traded.
     `passive` is true if the trader's order was the one resting.
-    `position` and `cash` are the trader's, just after this fill.
+    `position` and `cash` are the trader's, just after this fill. On the exchange, `cash` has paid the fill's exact
+    impact in place of the rounded impact that is in `price`.
     """
 
     time: float
@@ -41,7 +42,7 @@ class Owner(Protocol):
     def _event(self) -> simpy.Event: ...
     def _ahead(self, order: "Order") -> int: ...
     def _amend(self, order: "Order", price: int | None, size: int | None) -> None: ...
-    def _book_fill(self, order: "Order", price: int, size: int, passive: bool, marks: tuple[float, ...]) -> None: ...
+    def _book_fill(self, order: "Order", price: int, size: int, passive: bool, marks: tuple[Any, ...]) -> None: ...
 
 
 class Order:

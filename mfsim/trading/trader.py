@@ -1,38 +1,54 @@
 """A user's account in a market."""
 
 from collections.abc import Callable
-from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import simpy
 
-from mfsim.codes import BUY, SELL, SIDE_NAMES
-from mfsim.engine.book.heaps import FARTHEST_KEY
+from mfsim.codes import BUY, SELL, SIDE_NAMES, key_of
+from mfsim.engine.book.heaps import FARTHEST_KEY, NO_KEY, TRADERS
 from mfsim.errors import MfsimError, unknown
 from mfsim.parameters import whole
+from mfsim.trading.account import Account
+from mfsim.trading.contract import tick_value, to_price, underlying, unshifted_price, worth
 from mfsim.trading.gateway import Gateway
 from mfsim.trading.notifications import Notifications
 from mfsim.trading.order import LARGEST_ORDER, POST_ONLY, TIMES_IN_FORCE, Fill, Order
+
+FEW_ORDERS = 8  # looking through this many is quicker than asking for the depth
+
+
+class Payment(NamedTuple):
+    """What a fill does to an account, in currency."""
+
+    price: float  # without the shift of the book
+    underlying: float  # bought. A sale has less than 0
+    impact: float  # its cost
+    fee: float
 
 
 class Trader:
     """An account in a market, from `Market.trader()`. Nothing limits its position or its cash.
 
     Attributes:
-        position: what the trader has bought, less what it has sold.
-        cash: money received, less money paid, fees included. One unit at p ticks costs `to_price(p)`.
-        fees: the money paid in fees, less rebates.
+        position: the sizes that the trader has bought, less those that it has sold.
+        fees: the currency paid in fees, less rebates.
         fills: every `Fill` so far, oldest first.
     """
 
-    def __init__(self, gateway: Gateway, latency: float = 0.0, maker_fee: float = 0.0, taker_fee: float = 0.0) -> None:
+    def __init__(self, gateway: Gateway, account: Account) -> None:
         self.position = 0
-        self.cash = self.fees = 0.0
+        self.fees = 0.0
         self.fills: list[Fill] = []
-        self._latency, maker_fee, taker_fee = checked_account(latency, maker_fee, taker_fee)
-        self._rates = taker_fee, maker_fee
-        self._orders: dict[Order, None] = {}
+        self._account = account
+        self._latency = account.latency
         self._gateway = gateway
+        self._units = gateway.contract.units
+        self._inverse = gateway.contract.inverse
+        self._tick_value = tick_value(gateway.venue.scalars, gateway.contract, gateway.opening_mid)
+        self._currency = 0.0
+        self._underlying = 0.0
+        self._orders: dict[Order, None] = {}
         self._cancel: Callable[[Order], int] = self._cancel_later if self._latency else gateway.withdraw
         self._lowest_price = 1 if gateway.venue.scalars.in_currency else -FARTHEST_KEY  # a log price may be negative
         self._notifications: Notifications | None = None
@@ -48,22 +64,31 @@ class Trader:
         return list(self._orders)
 
     @property
+    def cash(self) -> float:
+        """The currency received, less the currency paid for fills, their impact and their fees.
+
+        With an inverse contract it includes the coins that the trader has gained or lost, at the mid.
+        """
+        if not self._inverse:
+            return self._currency
+        return self._currency + self._underlying * self._mid() - self.position * self._units
+
+    @cash.setter
+    def cash(self, amount: float) -> None:
+        self._currency = amount - (self.cash - self._currency)
+
+    @property
     def wealth(self) -> float:
         """Cash, and the position valued at the mid of the background orders.
 
         No trader's quote moves that mid. Under `response=square_root` traders' impact is left out of it too.
         """
-        return self.cash + self.position * self._gateway.value(self._gateway.venue.background_mid())
+        return self.cash + self.position * worth(self._units, self._inverse, self._mid())
 
     @property
     def quotes(self) -> tuple[int, int]:
         """The best bid and ask in ticks, without this trader's own orders."""
-        gateway = self._gateway
-        bid, ask = -gateway.venue.top_keys[BUY], gateway.venue.top_keys[SELL]
-        for order in gateway.resting.values():
-            if order._trader is not self and order.price is not None:
-                bid, ask = (max(bid, order.price), ask) if order.side == "buy" else (bid, min(ask, order.price))
-        return bid, ask
+        return -self._best_key_of_others(BUY), self._best_key_of_others(SELL)
 
     def limit_order(
         self, side: str, price: int, size: int = 1, time_in_force: str = "gtc", post_only: bool = False
@@ -73,7 +98,7 @@ class Trader:
         Args:
             side: "buy" or "sell".
             price: in ticks.
-            size: in shares, lots or units.
+            size: a whole number. One size is `Market.lot` of the data's shares, contracts or coins.
             time_in_force: what becomes of the part that cannot trade at once. With "gtc" (good till cancelled) it
                 rests in the book, and with "ioc" (immediate or cancel) it is cancelled. With "fok" (fill or kill),
                 nothing trades unless all of the order can.
@@ -141,22 +166,66 @@ class Trader:
         size = None if size is None else whole("size", size, 1, LARGEST_ORDER)
         self._gateway.send("amend", order, price, size, order.filled)
 
-    def _book_fill(self, order: Order, price: int, size: int, passive: bool, marks: tuple[float, ...]) -> None:
-        """`marks` are the tape's mid and the shift at the fill, if the venue is an exchange."""
-        bought, value = size if order.side == "buy" else -size, self._gateway.value(price)
-        fee = self._rates[passive] and self._rates[passive] * size * value
+    def _mid(self) -> float:
+        """The mid of the background orders, in currency."""
+        venue = self._gateway.venue
+        return to_price(venue.scalars, venue.background_mid())
+
+    def _best_key_of_others(self, side: int) -> int:
+        """Only a trader who is alone at the best price has to look through all the traders' orders."""
+        venue = self._gateway.venue
+        background = venue.top_keys[side]
+        best = venue.top_keys[TRADERS + side]
+        if background <= best:
+            return background
+        resting = self._gateway.resting
+        if len(resting) > FEW_ORDERS:
+            own = sum(order.remaining for order in self._orders if order.id in resting and _key(order, side) == best)
+            if not own or own < venue.depth(1)[1, side, 0]:
+                return best
+        others = [_key(order, side) for order in resting.values() if order._trader is not self]
+        return min([background, *others])
+
+    def _book_fill(self, order: Order, price: int, size: int, passive: bool, marks: tuple[Any, ...]) -> None:
+        """On an exchange, `marks` are the last three fields of its `TraderFill`."""
+        bought = size if order.side == "buy" else -size
+        payment = self._payment(price, bought, passive, marks)
         self.position += bought
-        self.cash -= bought * value + fee
-        self.fees += fee
+        self._underlying += payment.underlying
+        self._currency -= bought * worth(self._units, self._inverse, payment.price) + payment.fee + payment.impact
+        self.fees += payment.fee
         fill = Fill(self._gateway.env.now, order.id, order.side, price, size, passive, self.position, self.cash)
-        self.fills.append(fill)
-        order.fills.append(fill)
+        self._note_fill(order, fill, payment, marks)
         order.remaining -= size
         if self._notifications and self._notifications.has_listeners:
             self._notifications.post(fill)
 
+    def _note_fill(self, order: Order, fill: Fill, payment: Payment, marks: tuple[Any, ...]) -> None:
+        self.fills.append(fill)
+        order.fills.append(fill)
+
+    def _payment(self, ticks: int, bought: int, passive: bool, marks: tuple[Any, ...]) -> Payment:
+        scalars = self._gateway.venue.scalars
+        _, shift, impact_cost = marks or (0, 0, 0.0)
+        price = unshifted_price(scalars, ticks, shift)
+        account = self._account
+        rate = account.maker_fee if passive else account.taker_fee
+        per_unit = account.maker_fee_per_unit if passive else account.taker_fee_per_unit
+        fee = per_unit * abs(bought) * self._gateway.contract.lot
+        if rate:  # the paper's prices can be infinite
+            fee += rate * abs(bought) * worth(self._units, self._inverse, to_price(scalars, ticks))
+        bought_underlying = bought * underlying(self._units, self._inverse, price)
+        return Payment(price, bought_underlying, impact_cost and impact_cost * self._tick_value, fee)
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_notifications": None}
+
+
+def _key(order: Order, side: int) -> int:
+    """The key of an order that rests on this side. Any other order has NO_KEY."""
+    if order.price is None or order.side != SIDE_NAMES[side]:
+        return NO_KEY
+    return key_of(side, order.price)
 
 
 def _condition(time_in_force: object, post_only: object) -> str | None:
@@ -169,21 +238,6 @@ def _condition(time_in_force: object, post_only: object) -> str | None:
     if post_only:
         raise MfsimError(f"A post-only order can only rest, so it cannot have time_in_force={time_in_force!r}.")
     return time_in_force.lower()
-
-
-def checked_account(latency: object = 0, maker_fee: object = 0, taker_fee: object = 0) -> tuple[float, float, float]:
-    share = "a share of the value traded, such as 0.0001 for 1 bp"
-    return (
-        _number("latency", latency, 0, 1e9, "a time, 0 or more"),
-        _number("maker_fee", maker_fee, -0.1, 0.1, share),
-        _number("taker_fee", taker_fee, -0.1, 0.1, share),
-    )
-
-
-def _number(name: str, value: object, low: float, high: float, wanted: str) -> float:
-    if isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) <= high:
-        return value if isinstance(value, int) else float(value)
-    raise MfsimError(f"{name} must be {wanted}, not {value!r}.")
 
 
 def side_index(side: str) -> int:

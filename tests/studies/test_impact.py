@@ -39,7 +39,8 @@ def test_the_square_root_is_imposed_with_its_y_and_decays(cli):
 
 def test_impact_on_a_real_day(cli):
     mfsim.simulate(stock="aapl_2012", orders=20_000, record="events").save("day")
-    done, study = cli("impact", "replay=day", "hydra.run.dir=a"), json.loads(Path("a/impact.json").read_text())
+    done = cli("impact", "replay=day", "sizes=[0.004,0.01,0.02]", "hydra.run.dir=a")  # over 4 seconds of its volume
+    study = json.loads(Path("a/impact.json").read_text())
     assert done.code == 0 and "a replay of" in done.out and "no place" in cli("impact", "day", "sign=iid").err
     assert study["prefactor"]["value"] == pytest.approx(0.5, rel=0.15) and abs(study["exponent"]["value"] - 0.5) < 0.05
     assert 0 < study["sizes"][0]["cost"] < study["sizes"][-1]["cost"]

@@ -66,7 +66,7 @@ def test_one_fill_by_hand(tmp_path):
     assert [fill[name] for name in PARTS] == pytest.approx([-0.15, 0, 0.05, 0.05, -0.1002])
     expected = ["day 1", True, -0.1502, 10, 0.1002, 0.25, -1e4 / 1002, 1e4 * 0.015 / 10.005, 10, 0.2502]
     assert day == pytest.approx(dict(zip(COLUMNS, expected, strict=True)))
-    assert "took part in 34.5% of the market's volume. Over 0.1%" in str(result)  # 10 of the 29 shares
+    assert "took part in 34.5% of the market's volume." in str(result)  # 10 of the 29 shares
 
 
 @pytest.mark.filterwarnings("ignore:.*can be gamed")

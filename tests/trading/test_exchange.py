@@ -8,14 +8,17 @@ import random
 import warnings
 from collections import Counter
 
+import numpy as np
 import pytest
 import simpy
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 import mfsim
+from mfsim.backtesting.accounting import ENTRY, RecordingTrader
+from mfsim.trading.account import Account
 from mfsim.trading.exchange import venue
-from mfsim.trading.exchange.law import SquareRootLaw
+from mfsim.trading.exchange.rules import ImpactLaw, Rules, Totals
 from mfsim.trading.exchange.state import FIRST_ID
 from tests.data.files import csv_text
 from tests.reference_exchange import Order, Reference, Row
@@ -166,6 +169,7 @@ class Shadow:
         for who, trader in enumerate(market.traders):
             fills = [(who, f.time, SIGNS[f.side], f.price, f.size, f.passive) for f in trader.fills]
             assert fills == [fill for fill in reference.fills if fill[0] == who]
+            assert trader.cash + trader.fees == pytest.approx(reference.cash[who] / 100, abs=1e-4)
             pairs = list(zip(trader.orders, self.live(who), strict=True))
             assert all((order.price, order.remaining) == (twin.price, twin.left) for order, twin in pairs)
             for order, twin in pairs[::5]:
@@ -176,7 +180,7 @@ class Shadow:
 def opened(keys, record):
     market = mfsim.Market(simpy.Environment(), record=record, **keys)
     for account in ACCOUNTS:
-        market.trader(*account)
+        market._open_account(RecordingTrader(market._gateway, Account(*account)))
     return market
 
 
@@ -196,6 +200,10 @@ def cramp(market):
     state.fills = state.fills[:1].copy()
 
 
+def own_impact(market):
+    return -sum(np.array(trader._ledger, ENTRY)["impact"].sum() for trader in market.traders)
+
+
 def outcome(market):
     accounts = [(trader.fills, trader.cash, trader.fees, trader.wealth, trader.quotes) for trader in market.traders]
     return accounts, depth(market), market.step, market.volume, market.result().trades.to_pylist()
@@ -206,19 +214,17 @@ def check_accounts(market, untouched):
     run, fills = market.result(), [fill for trader in market.traders for fill in trader.fills]
     prints = [row for row in run.events.to_pylist() if row["event"] == "fill"]
     assert market.volume == sum(run.trades["size"].to_pylist()) == sum(row["size"] for row in prints)
-    bought = paid = 0
+    bought = 0
     came, given = Counter(), Counter()
     for row in untouched.to_pylist():
         if row["event"] != "cancel":
             came[row["aggressor_id"] or row["order_id"]] += row["size"]
     for row in prints:
         rested, arrived = ((row[name] or 0) >= FIRST_ID for name in ("order_id", "aggressor_id"))
-        size = SIGNS[row["side"]] * row["size"] * (rested - arrived)
-        bought, paid = bought + size, paid + size * row["price"]
+        bought += SIGNS[row["side"]] * row["size"] * (rested - arrived)
         given[row["time"], row["aggressor_id"]] += row["size"] * (rested and not arrived)
     assert all(size <= came[aggressor] for (_, aggressor), size in given.items())
     assert bought == sum(trader.position for trader in market.traders) == sum(SIGNS[f.side] * f.size for f in fills)
-    assert -paid == pytest.approx(sum(trader.cash + trader.fees for trader in market.traders), abs=1e-5)
     for trader, (_, maker, taker) in zip(market.traders, ACCOUNTS, strict=True):
         fees = sum((maker if fill.passive else taker) * fill.size * fill.price / 100 for fill in trader.fills)
         assert trader.fees == pytest.approx(fees)
@@ -227,10 +233,11 @@ def check_accounts(market, untouched):
 def play(keys, rows, untouched, script):
     """One script in a plain market, in the reference, and in a market that is watched, cramped, copied and pickled."""
     plain, restless = opened(keys, "trades"), opened(keys, "events")
-    law, floor = plain._gateway.venue.law, keys["book"]["min_orders"]
-    law = law._replace(transactions=7 * law.transactions)  # or few taken orders would last until their return
-    plain._gateway.adopt(law, floor), restless._gateway.adopt(law, floor)
-    shadow = Shadow(Reference(rows, law, floor))
+    rules = plain._gateway.venue.rules
+    # Otherwise few taken orders would last until their return.
+    rules = rules._replace(totals=rules.totals._replace(transactions=7 * rules.totals.transactions))
+    plain._gateway.adopt(rules), restless._gateway.adopt(rules)
+    shadow = Shadow(Reference(rows, rules))
     watch(restless)
     for gap, kind, who, *details, disturbance in script:
         if gap:
@@ -247,6 +254,8 @@ def play(keys, rows, untouched, script):
             send(plain.traders[who], *request), send(restless.traders[who], *request), shadow.send(who, *request)
         cramp(restless)
         shadow.check(plain)
+        assert own_impact(plain) == pytest.approx(-shadow.reference.impact_paid / 100, abs=1e-4)
+        assert own_impact(plain) <= 1e-9
         check_quotes(plain)
     assert outcome(restless) == outcome(plain)
     assert rebuilt_depth(restless) == depth(restless)
@@ -291,6 +300,15 @@ RULES |= {"full in_row", "full incoming", "full unsettled", "more own", "more re
 SEEDS = st.integers(0, 2**32)
 
 
+@st.composite
+def laws(draw):
+    """Up to three terms, which fade within a row or outlast the day."""
+    decays = draw(st.lists(st.sampled_from([0.05, 0.7, 3, 20, 4680]), min_size=1, max_size=3))
+    shares = [draw(st.integers(1, 9)) for _ in decays]
+    Y = draw(st.sampled_from([0, 0.02, 0.5, 3, 10]))  # at 0.02 the tick is large beside any impact
+    return {"Y": Y, "decay": decays, "weights": [share / sum(shares) for share in shares]}
+
+
 def test_random_scripts_on_thin_tapes(tmp_path, seen):
     @functools.cache
     def tape(seed, centre):
@@ -300,11 +318,11 @@ def test_random_scripts_on_thin_tapes(tmp_path, seen):
         untouched.env.run()
         return keys | {"replay": untouched._background.day}, rows, untouched.result().events
 
-    @settings(max_examples=60, phases=[Phase.generate])
-    @given(st.integers(0, 9), st.sampled_from([6, 500]), st.sampled_from([0, 0.5, 3, 10]), st.integers(1, 3), SEEDS)
-    def holds(tape_seed, centre, Y, floor, seed):
+    @settings(max_examples=90, phases=[Phase.generate])
+    @given(st.integers(0, 9), st.sampled_from([6, 500]), laws(), st.integers(1, 3), SEEDS)
+    def holds(tape_seed, centre, law, floor, seed):
         keys, rows, untouched = tape(tape_seed, centre)
-        keys = keys | {"response": {"Y": Y}, "book": {"min_orders": floor}}
+        keys = keys | {"response": law, "book": {"min_orders": floor}}
         seen.update(play(keys, rows, untouched, script_of(seed, 6, 150)))
 
     holds()
@@ -313,10 +331,10 @@ def test_random_scripts_on_thin_tapes(tmp_path, seen):
 
 def test_random_scripts_in_a_session(seen):
     @settings(max_examples=3, phases=[Phase.explicit, Phase.generate])
-    @given(st.integers(0, 9), st.sampled_from([0, 0.5, 3]), SEEDS)
-    @example(1, 3, 1)
-    def holds(tape_seed, Y, seed):
-        keys = SESSION | {"seed": tape_seed, "response": {"Y": Y}, "book": {"min_orders": 2}}
+    @given(st.integers(0, 9), laws(), SEEDS)
+    @example(1, {"Y": 3, "decay": [2, 1800], "weights": [0.3, 0.7]}, 1)
+    def holds(tape_seed, law, seed):
+        keys = SESSION | {"seed": tape_seed, "response": law, "book": {"min_orders": 2}}
         untouched = mfsim.simulate(record="events", **keys).events
         seen.update(play(keys, rows_of(untouched), untouched, script_of(seed, 40, 800)))
 
@@ -324,8 +342,8 @@ def test_random_scripts_in_a_session(seen):
     assert set(+seen) >= RULES
 
 
-# The shift is J / 99 ticks up to J = 1,000. J fades over 100 seconds, and taken volume is back after 10.
-LAW = SquareRootLaw(Y=1, volatility=math.sqrt(1e9) / 99, volume=1e6, transactions=200, duration=200)
+# The shift is J / 99 ticks up to J = 20,000. J fades over 100 seconds, and taken volume is back after 10.
+TOTALS = Totals(volatility=math.sqrt(2e10) / 99, volume=1e6, transactions=200, duration=200)
 
 
 @pytest.fixture
@@ -338,7 +356,7 @@ def by_hand(tmp_path):
         rows += [*map(Row._make, later), Row(1000, "add", 99, -1, bid + 9, 1)]
         keys = replay_keys(tmp_path / "day.csv", rows)
         market = mfsim.Market(env or simpy.Environment(), record="events", book={"min_orders": 1}, **keys)
-        market._gateway.adopt(LAW._replace(Y=Y), 1)
+        market._gateway.adopt(Rules(ImpactLaw(Y, (100,), (1,)), TOTALS, min_orders=1))
         if not env:
             market.env.run(0.5)
         return market, market.trader()
@@ -365,7 +383,18 @@ def test_a_trade_pays_its_own_impact_and_wealth_leaves_it_out(by_hand):
     trader.market_order("buy", 160)
     assert fills(trader) == [(102, 50), (103, 50), (104, 49), (105, 11)]
     assert depth(market) == [[(102, 100), (101, 100), (100, 100)], [(105, 40), (106, 100)]]
+    assert trader.cash == pytest.approx(-(100 * 102 + 60 * 103 + 160**2 / 2 / 99) / 100)
     assert trader.wealth == pytest.approx(trader.cash + 160 * 1.01)
+
+
+def test_the_rounding_of_the_shift_pays_nothing(by_hand):
+    """The 50th share moves the book up a tick, so it is bought at the old ask and sold at the new bid."""
+    _, trader = by_hand()
+    trader.market_order("buy", 49)
+    assert trader.cash == pytest.approx(-(49 * 102 + 49**2 / 2 / 99) / 100), "less than half a tick is paid too"
+    before = trader.cash
+    assert fills(trader.market_order("buy")) + fills(trader.market_order("sell")) == [(102, 1), (101, 1)]
+    assert trader.cash - before == pytest.approx(-0.02), "the whole spread"
 
 
 def test_the_shift_fades_and_volume_returns_only_at_a_row(by_hand):

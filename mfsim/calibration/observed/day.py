@@ -8,10 +8,11 @@ import numpy as np
 from mfsim.codes import ADD, BUY, SELL, key_of, sign_of
 from mfsim.data.replay.order_flow import OrderFlow
 from mfsim.data.replay.playback import cancellation_rows, playback_of, records
-from mfsim.data.replay.tape import OPENS, Tape, lot_of
+from mfsim.data.replay.tape import OPENS, Tape
 from mfsim.engine.snapshots import SNAPSHOTS
 from mfsim.engine.view.record import CLEARING, PARTIAL
 from mfsim.statistics.pictures import heat_map
+from mfsim.trading.contract import Contract
 
 CHUNK = 1024  # records are large, and this many stay in the processor's cache
 ORDER = np.dtype(
@@ -41,7 +42,8 @@ class Day:
     """Prices are in ticks, sizes in lots, and times in seconds from the first order."""
 
     tape: Tape
-    lot: float
+    lot: float  # the tape's size that is one whole size here
+    contract: Contract
     orders: np.ndarray  # ORDER
     cancellations: np.ndarray  # CANCELLATION. `delay` is from the order before, and `lifetime` is NaN if unknown
     depths: np.ndarray  # the prices and volumes that evenly spaced orders met
@@ -68,7 +70,8 @@ class Day:
 
 
 def days_of(flow: OrderFlow, lot: float | None = None) -> list[Day]:
-    lot = lot or lot_of(flow.days)
+    lot = lot or flow.lot()
+    contract = flow.contract()
     days, sessions = [], flow.steps["session"][flow.steps["used"]]
     for tape in flow.days:
         orders = np.zeros(np.count_nonzero(tape.rows["flags"] & OPENS), ORDER)
@@ -78,7 +81,7 @@ def days_of(flow: OrderFlow, lot: float | None = None) -> list[Day]:
             before, after = records(playback, CHUNK)
             _describe(orders[start : start + CHUNK], before, after)
             depths.append(np.stack([before[name][-start % every :: every] for name in ("prices", "volumes")], axis=1))
-        days.append(Day(tape, lot, orders, _cancellations(tape.rows, orders), np.concatenate(depths)))
+        days.append(Day(tape, lot, contract, orders, _cancellations(tape.rows, orders), np.concatenate(depths)))
     return days
 
 

@@ -17,8 +17,8 @@ from mfsim.engine.book import queues
 from mfsim.engine.book.queues import Queues
 from mfsim.engine.view.record import PARTIAL
 from mfsim.jit import kernel
-from mfsim.trading.exchange.law import WAIT
 from mfsim.trading.exchange.playing import QUIET
+from mfsim.trading.exchange.rules import WAIT
 
 MEASURES = ("fill_rate", "markout", "saving", "makers", "signal", "move", "long_move")
 GAINS = ("markout", "saving", "makers")  # the gap is over these

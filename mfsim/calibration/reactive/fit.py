@@ -99,7 +99,7 @@ def session_of(day: Day, step: int) -> dict[str, Any]:
     return {
         "tick": lattice.tick if lattice.logarithmic else float(f"{1 / np.median(day.orders['mid']):.6g}"),
         "currency_tick": None if lattice.logarithmic else lattice.tick,
-        "lot": day.lot,
+        **day.contract._asdict(),
         "opens_at": round(day.tape.opens_at % DAY / SECOND + start, 9),
         "duration": round(max(day.duration - start, 1e-6), 9),
         "orders": len(day.orders) - step,

@@ -1,6 +1,7 @@
 """The generic event file, and a run's own events."""
 
 import dataclasses
+import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -21,6 +22,7 @@ from mfsim.data.text.times import NUMBER, times
 from mfsim.data.text.units import settle_times
 from mfsim.errors import MfsimError
 from mfsim.run import parquet, saved
+from mfsim.trading.contract import Contract
 
 REQUIRED = ("time", "event", "order_id", "side", "price", "size")
 OPTIONAL = {"aggressor_id": ["aggressor_id"], "symbol": ["symbol", "ticker"], "venue": ["venue", "exchange", "mic"]}
@@ -130,13 +132,18 @@ def _from_file(table: tables.InputTable, options: Options, intake: Intake) -> Ev
     source = table.source
     events = _empty(str(source), tables.parquet_schema(source) if tables.is_parquet(source) else pa.schema([]))
     if events.simulated and (source.path.parent / "summary.json").exists():
-        events.min_orders = saved.read_run(source.path.parent)[0]["config"]["book"]["min_orders"]
+        summary = saved.read_run(source.path.parent)[0]
+        events.min_orders = summary["config"]["book"]["min_orders"]
+        events.contract = events.contract or Contract.stored_in(summary.get("session") or {})
     return _filled(events, table.read(_converter(events, options, intake), events.counts), options, intake)
 
 
 def _empty(name: str, schema: pa.Schema) -> Events:
     tick, log_tick = (float((schema.metadata or {}).get(key, 0)) or None for key in (parquet.TICK, parquet.LOG_TICK))
-    return Events(name, {}, simulated=bool(tick or log_tick), tick=tick, log_tick=log_tick)
+    events = Events(name, {}, simulated=bool(tick or log_tick), tick=tick, log_tick=log_tick)
+    if stored := (schema.metadata or {}).get(parquet.CONTRACT):
+        events.contract = Contract.stored_in(json.loads(stored))
+    return events
 
 
 def _filled(events: Events, pieces: Iterable[dict], options: Options, intake: Intake) -> Events:

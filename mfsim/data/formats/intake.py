@@ -115,7 +115,10 @@ class Intake:
     def narrowed(self, parts: list[Events]) -> list[Events]:
         """The parts that hold rows of the chosen symbol and venue, with no others."""
         symbol = self.symbols.narrow(parts)
-        self.venues.narrow(parts)
+        venue = self.venues.narrow(parts)
         for part in parts:
-            part.symbol, part.symbols, part.venues = symbol, tuple(self.symbols.names), tuple(self.venues.names)
+            part.symbol = symbol
+            part.venue = venue
+            part.symbols = tuple(self.symbols.names)
+            part.venues = tuple(self.venues.names)
         return [part for part in parts if len(part)]

@@ -9,22 +9,25 @@ from typing import Any, Literal
 
 from mfsim.config.dotted import nested
 from mfsim.config.keys import BookLimits
-from mfsim.config.response import response_of
+from mfsim.config.response import Response, response_of
 from mfsim.data.loading import soundness
 from mfsim.data.loading.reading import files_and_format, replay_files
 from mfsim.data.options import Options
+from mfsim.data.replay.order_flow import OrderFlow
 from mfsim.data.replay.recording import recorded
-from mfsim.data.replay.tape import lot_of
 from mfsim.data.text.times import is_dated, spelled
 from mfsim.engine.flow import Sink
 from mfsim.errors import MfsimError
 from mfsim.parameters import build, parameter, settable
 from mfsim.run.impact_scales import volatility_of
 from mfsim.threads import release_memory
-from mfsim.trading.exchange.law import SquareRootLaw
+from mfsim.trading.contract import Contract
+from mfsim.trading.exchange.rules import NO_IMPACT, Rules, Totals
 from mfsim.trading.exchange.tapes import RecordedTape
 from mfsim.trading.exchange.venue import Exchange
 from mfsim.trading.exchange_clock import ExchangeClock
+
+FAR_LOTS = 100  # two days of one instrument never have lots that differ by more than this factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +37,8 @@ class RealDay:
     files: list[str]
     tape: RecordedTape
     clock: ExchangeClock
-    lot: float
-    totals: SquareRootLaw  # with a Y of 0
+    contract: Contract
+    totals: Totals
 
     def __deepcopy__(self, _: object) -> "RealDay":
         return self
@@ -51,7 +54,7 @@ class ReplayKeys:
     book: BookLimits = field(default_factory=BookLimits)
     record: Literal["trades", "events"] = "trades"
     tail_fraction: float = parameter(0.01, above=0, at_most=0.5)
-    seed: int = parameter(0, at_least=0)  # nothing in a replay is random
+    seed: int = parameter(0, at_least=0)  # for a strategy. Nothing in the replay itself is random
 
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> "ReplayKeys":
@@ -61,18 +64,23 @@ class ReplayKeys:
                 f"{key} has no place in a replay, whose orders are the files'. Leave out {key}, or replay."
             )
         found = build(cls, tree)
-        if found.Y is None:
+        if found.chosen_response().law is None:
             raise MfsimError("A real day cannot react to traders, so a replay takes only response=square_root.")
         return found
 
-    @property
-    def Y(self) -> float | None:
-        return response_of(self.response or {}, in_session=True).Y
+    def chosen_response(self) -> Response:
+        return response_of(self.response or {}, in_session=True)
 
-    def days(self) -> list[RealDay]:
-        return (
-            [self.replay] if isinstance(self.replay, RealDay) else read_days(paths_of(self.replay, "replay"), self.data)
-        )
+    def rules(self, day: RealDay) -> Rules:
+        law = self.chosen_response().law
+        assert law
+        return Rules(law, day.totals, self.book.min_orders)
+
+    def days(self, fitted_lot: float | None = None) -> list[RealDay]:
+        """`fitted_lot` is the lot of the simulated days that these are to be compared with."""
+        if isinstance(self.replay, RealDay):
+            return [self.replay]
+        return read_days(paths_of(self.replay, "replay"), self.data, fitted_lot)
 
     def day(self) -> RealDay:
         days = self.days()
@@ -84,8 +92,7 @@ class ReplayKeys:
         return days[0]
 
     def exchange(self, day: RealDay, sink: Sink | None = None) -> Exchange:
-        law = day.totals._replace(Y=self.Y or 0)
-        return Exchange(day.tape, law, self.book.min_orders, sink, self.record == "events" and sink is not None)
+        return Exchange(day.tape, self.rules(day), sink, self.record == "events" and sink is not None)
 
     def resolved(self, day: RealDay) -> dict[str, Any]:
         """As the `config` of summary.json."""
@@ -93,7 +100,7 @@ class ReplayKeys:
         settings = asdict(
             ReplayKeys(data=self.data, book=self.book, record=self.record, tail_fraction=self.tail_fraction)
         )
-        response = {"name": "square_root", "Y": self.Y}
+        response = self.chosen_response().settings
         return settings | {"replay": day.files, "stock": stock, "size": {"name": "replay"}, "response": response}
 
 
@@ -104,15 +111,20 @@ def paths_of(files: object, name: str) -> list[Path]:
     return [Path(file).expanduser() for file in given]
 
 
-def read_days(paths: list[Path], options: Options) -> list[RealDay]:
+def read_days(paths: list[Path], options: Options, fitted_lot: float | None) -> list[RealDay]:
     files, file_format = files_and_format(paths, options)
     flow = replay_files(files, file_format, options, causal=True)
     if not flow.days:
         window = " Check data.start, data.end and data.timezone." * bool(flow.counts["outside_window"])
         raise MfsimError(f"{files[0]} has no order that meets a book with two sides, so it cannot be replayed.{window}")
+    if fitted_lot:
+        _take_lot(flow, fitted_lot)
     for warning in flow.warnings:
         soundness.warn(warning)
-    tapes, lot, days = flow.days, lot_of(flow.days), list[RealDay]()
+    tapes = flow.days
+    lot = flow.lot()
+    contract = flow.contract()
+    days: list[RealDay] = []
     symbol, names = flow.about.symbol or files[0].name, [path.resolve().name for path in paths]
     del flow  # its tables of orders are large
     release_memory()
@@ -120,15 +132,31 @@ def read_days(paths: list[Path], options: Options) -> list[RealDay]:
         tape = tapes.pop(0)
         name = spelled(tape.opens_at)[:10] if is_dated(tape.opens_at) else f"day {len(days) + 1}"
         rows = recorded(tape, lot)
-        days.append(RealDay(name, symbol, names, rows, tape.clock, lot, _totals(rows)))
+        days.append(RealDay(name, symbol, names, rows, tape.clock, contract, _totals(rows)))
     return days
 
 
-def _totals(tape: RecordedTape) -> SquareRootLaw:
-    exchange = Exchange(tape, SquareRootLaw(0, 0, 0, 0, tape.duration), 1, None, False)
+def _take_lot(flow: OrderFlow, lot: float) -> None:
+    """Count the real days' sizes in the lot of the simulated days, so that one size is the same on both."""
+    own = flow.contract().lot
+    if math.isclose(own, lot):
+        return
+    differ = f"The simulated days count sizes in lots of {lot:g}"
+    if flow.given_lot:
+        raise MfsimError(f"{differ}, and data.lot is {own:g}. Leave data.lot out, or calibrate with it.")
+    flow.given_lot = lot
+    if flow.rounding() > soundness.MOST_ROUNDING:
+        raise MfsimError(f"{differ}, which is too large for these files. Calibrate them, or replay them alone.")
+    if own > FAR_LOTS * lot:
+        flow.warnings.append(f"{differ}, and these files alone would count {own:g}. Are they in the same units?")
+
+
+def _totals(tape: RecordedTape) -> Totals:
+    unknown = Totals(volatility=0, volume=0, transactions=0, duration=tape.duration)
+    exchange = Exchange(tape, Rules(NO_IMPACT, unknown, min_orders=1))
     exchange.keep_mids()
     while exchange.status() != "ok":
         exchange.advance(math.inf, 2**16)
     mids = exchange.mids()
     volatility = volatility_of(mids["time"], mids["mid"], tape.duration)
-    return SquareRootLaw(0, volatility, exchange.volume, exchange.transactions, tape.duration)
+    return Totals(volatility, exchange.volume, exchange.transactions, tape.duration)

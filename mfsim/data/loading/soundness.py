@@ -9,6 +9,7 @@ from mfsim.data.text.times import spelled
 from mfsim.errors import MfsimWarning
 
 FEWEST_TRANSACTIONS = 500
+MOST_ROUNDING = 0.02  # of the volume
 _MISSING = "Rows are missing, as in a file of only the best levels. Use a complete one."
 
 
@@ -41,6 +42,11 @@ def doubts(flow: OrderFlow, for_trading: bool = False) -> list[str]:
         )
     if counts["off_tick_prices"] > 0.05 * len(flow.steps):
         found.append(f"{subject} is affected: {counts['off_tick_prices']:,} prices are off the tick. Check data.tick.")
+    if flow.given_lot and flow.days and (rounding := flow.rounding()) > MOST_ROUNDING:
+        found.append(
+            f"{subject} is affected: whole lots of {flow.given_lot:g} change the orders' volume by {rounding:.0%}. "
+            "Choose a smaller data.lot."
+        )
     return found
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mfsim.codes import ADD, FILL, NO_ID
+from mfsim.data.contracts import listed_contract
 from mfsim.data.events import RESIZE, Events
 from mfsim.data.options import Options
 from mfsim.data.replay import sessions
@@ -16,7 +17,8 @@ from mfsim.data.replay.evidence import evidence_of
 from mfsim.data.replay.identity import identify
 from mfsim.data.replay.ladder import empty_ladder
 from mfsim.data.replay.lattice import DetectedLattice, to_ticks
-from mfsim.data.replay.tape import GHOSTS, IN_FLOW, OPENS, ROW, Tape, still_resting
+from mfsim.data.replay.tape import GHOSTS, IN_FLOW, OPENS, ROW, Tape, lot_of, rounding_of, still_resting
+from mfsim.trading.contract import Contract
 
 
 @dataclass
@@ -30,6 +32,7 @@ class OrderFlow:
     tick: float | None  # in currency
     about: Events  # its name, symbol and notes. It has no rows
     warnings: list[str]
+    given_lot: float | None  # data.lot
     first_trouble: int | None = None  # when an order first vanished or crossed the book
     quotes: np.ndarray | None = None  # the replay's bid and ask after each row, on request
     rows: list[dict[str, Any]] = field(default_factory=list)  # what the cleaned file is made from, on request
@@ -37,6 +40,23 @@ class OrderFlow:
     @property
     def notes(self) -> list[str]:
         return list(dict.fromkeys([*self.warnings, *self.about.notes]))
+
+    @property
+    def _files_contract(self) -> Contract:
+        """What a size of 1 in the files is. A saved run counts whole lots already."""
+        return self.about.contract or listed_contract(self.about.venue, self.about.symbol)
+
+    def lot(self) -> float:
+        """The files' size that becomes one whole size."""
+        return self.given_lot / self._files_contract.lot if self.given_lot else lot_of(self.days)
+
+    def contract(self) -> Contract:
+        """What one whole size is."""
+        return self._files_contract._replace(lot=self.given_lot or self._files_contract.lot * self.lot())
+
+    def rounding(self) -> float:
+        """The share of the volume that is changed by rounding it to whole sizes."""
+        return rounding_of(self.days, self.lot())
 
     def totals(self) -> dict[str, Any]:
         used = self.steps["used"]
@@ -130,6 +150,7 @@ def replayed(
         tick=None if grid.logarithmic else grid.tick,
         about=events,
         warnings=events.warnings,
+        given_lot=options.lot,
         first_trouble=int(clock[status["trouble"]]) if status["trouble"] >= 0 else None,
         quotes=book.quotes * [-grid.tick, grid.tick] if with_quotes else None,
         rows=[{"tape": tape, "rows": rows, "clock": clock, "lattice": grid}] * keep_rows,

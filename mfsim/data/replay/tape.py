@@ -10,12 +10,14 @@ import numpy as np
 from mfsim.codes import ADD
 from mfsim.data.events import RESIZE
 from mfsim.data.replay.lattice import DetectedLattice
+from mfsim.engine.book.state import LARGEST_SIZE
 from mfsim.engine.compiler.helpers import inline
 from mfsim.jit import kernel
 from mfsim.trading.exchange_clock import ExchangeClock
 
 # Flags. An order's first row OPENS it, and its other rows CONTINUE it. A row IN_FLOW is of continuous trading.
 OPENS, CONTINUES, IN_FLOW, LEAVES = 1, 2, 4, 8
+SAMPLED_ROWS = 100_000  # of each day, to choose the lot
 GHOSTS = 2  # the last orders of a tape. Each stands at a side's true best price, if no known order does
 ROW = np.dtype(
     [
@@ -75,6 +77,19 @@ def _follow(rows: np.ndarray, order: np.ndarray, added: np.ndarray, sizes: np.nd
 
 def lot_of(tapes: list[Tape]) -> float:
     """1, unless sizes have fractions. Then a power of ten that makes the usual order a thousand lots or more."""
-    sizes = np.concatenate([tape.rows["size"][:100_000][tape.rows["event"][:100_000] == ADD] for tape in tapes])
+    sizes = _sampled_sizes(tapes)
     whole = np.mean(sizes == np.rint(sizes)) > 0.99
     return 1.0 if whole else min(float(10 ** np.floor(np.log10(np.median(sizes))) / 1000), 1.0)
+
+
+def rounding_of(tapes: list[Tape], lot: float) -> float:
+    """The share of the orders' volume that is changed by making each order a whole number of these lots."""
+    lots = _sampled_sizes(tapes) / lot
+    rounded = np.rint(lots).clip(1, LARGEST_SIZE)
+    return float(np.abs(rounded - lots).sum() / lots.sum())
+
+
+def _sampled_sizes(tapes: list[Tape]) -> np.ndarray:
+    """The sizes of each day's first orders."""
+    firsts = [tape.rows[:SAMPLED_ROWS] for tape in tapes]
+    return np.concatenate([rows["size"][rows["event"] == ADD] for rows in firsts])

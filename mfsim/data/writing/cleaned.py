@@ -26,10 +26,11 @@ def write(flow: OrderFlow, path: Path) -> int:
     # Days with no date are set a day apart.
     table = pa.concat_tables([_table(**part, day=day) for day, part in enumerate(flow.rows)])
     is_parquet = path.suffix.lower() == ".parquet"
-    if symbol := flow.about.symbol:
-        # A spreadsheet would take it for a formula. The apostrophe marks it as text, and the reader drops it.
-        mark = "'" * (symbol.startswith(("=", "+", "-", "@")) and not is_parquet)
-        table = table.append_column("symbol", pa.repeat(mark + symbol, len(table)))
+    for column, name in (("symbol", flow.about.symbol), ("venue", flow.about.venue)):  # they show the contract
+        if name:
+            # A spreadsheet would take it for a formula. The apostrophe marks it as text, and the reader drops it.
+            mark = "'" * (name.startswith(("=", "+", "-", "@")) and not is_parquet)
+            table = table.append_column(column, pa.repeat(mark + name, len(table)))
     with atomic(path) as partial:
         if is_parquet:
             import pyarrow.parquet as pq

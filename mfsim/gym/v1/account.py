@@ -9,9 +9,10 @@ from mfsim.engine.compiler.arrays import at_address
 from mfsim.engine.compiler.calls import call_kernel
 from mfsim.engine.compiler.helpers import inline, outlined
 from mfsim.engine.flow import ENDLESS
-from mfsim.gym.v1.state import PLACE_LIMIT, REDUCE, Batch, OwnOrder, Request
+from mfsim.gym.v1.state import PLACE_LIMIT, REDUCE, Batch, Episode, OwnOrder, Request
 from mfsim.jit import also_compiled
-from mfsim.trading.exchange.state import FIRST_ID, FULL, ExchangeState, Scalars
+from mfsim.trading.contract import to_price, underlying, unshifted_price, worth
+from mfsim.trading.exchange.state import FIRST_ID, FULL, ExchangeState, TraderFill
 
 
 @inline
@@ -20,11 +21,8 @@ def exchange_of(batch: Batch, i: int) -> ExchangeState:
 
 
 @also_compiled
-def value(scalars: Scalars, ticks: float) -> float:
-    """Of one unit, in cash."""
-    if scalars.in_currency:
-        return ticks * scalars.price_times / scalars.price_over
-    return math.exp(ticks * scalars.tick)
+def wealth_at(episode: Episode, price: float) -> float:
+    return episode.currency + episode.underlying * price
 
 
 @outlined
@@ -127,16 +125,31 @@ def _deliver(batch: Batch, i: int, request: Request) -> int:
 @outlined
 def _book_fills(batch: Batch, i: int) -> bool:
     """Empty the exchange's buffers. False if there was nothing in them."""
-    task, episode, state = batch.task, batch.episodes[i], exchange_of(batch, i)
+    state = exchange_of(batch, i)
     for row in range(state.scalars.fills):
         fill = state.fills[row]
-        price = value(state.scalars, float(fill.price))
-        for order_id, rate in ((fill.order_id, task.maker_fee), (fill.aggressor_id, task.taker_fee)):
-            order = order_of(batch, i, order_id)
-            if order.remaining:
-                order.remaining, order.filled = order.remaining - fill.size, order.filled + fill.size
-                episode.position += sign_of(order.side) * fill.size
-                episode.cash -= sign_of(order.side) * fill.size * price + rate * fill.size * price
+        _book_fill(batch, i, order_of(batch, i, fill.order_id), fill, True)
+        _book_fill(batch, i, order_of(batch, i, fill.aggressor_id), fill, False)
     used = state.scalars.fills + state.scalars.trades
     state.scalars.fills = state.scalars.trades = 0
     return used > 0
+
+
+@outlined
+def _book_fill(batch: Batch, i: int, order: OwnOrder, fill: TraderFill, passive: bool) -> None:
+    """A free slot stands for the tape's side of the fill."""
+    if not order.remaining:
+        return
+    task = batch.task
+    episode = batch.episodes[i]
+    scalars = exchange_of(batch, i).scalars
+    order.remaining -= fill.size
+    order.filled += fill.size
+    bought = sign_of(order.side) * fill.size
+    price = unshifted_price(scalars, fill.price, fill.shift)
+    rate = task.maker_fee if passive else task.taker_fee
+    per_size = task.maker_fee_per_size if passive else task.taker_fee_per_size
+    fee = fill.size * (per_size + rate * worth(task.units, task.inverse, to_price(scalars, fill.price)))
+    episode.position += bought
+    episode.underlying += bought * underlying(task.units, task.inverse, price)
+    episode.currency -= bought * worth(task.units, task.inverse, price) + fee + fill.impact_cost * episode.tick_value

@@ -16,6 +16,7 @@ from mfsim.gym.v1.episodes import Episodes
 from mfsim.parameters import whole
 
 Info = dict[str, Any]
+NO_TIME_LIMIT = -1  # as Gymnasium writes it
 METADATA = {"render_modes": rendering.MODES, "render_fps": 10}
 
 
@@ -86,6 +87,7 @@ class TapeVectorEnv(VectorEnv):
     Args:
         num_envs: how many environments.
         autoreset_mode: "NextStep" (the default), "SameStep" or "Disabled", as Gymnasium defines them.
+        max_episode_steps: truncates each episode after this many steps, as Gymnasium's `TimeLimit` does.
         **keys: those of `TapeEnv`, with `task` and `render_mode`.
     """
 
@@ -95,6 +97,7 @@ class TapeVectorEnv(VectorEnv):
         num_envs: int = 1,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **keys: Any,
     ) -> None:
         self.render_mode = rendering.checked_mode(render_mode)
@@ -103,6 +106,8 @@ class TapeVectorEnv(VectorEnv):
         except ValueError:
             raise unknown("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode]) from None
         self.metadata = METADATA | {"autoreset_mode": self._mode}
+        unlimited = max_episode_steps in (None, NO_TIME_LIMIT)
+        self._most_steps = None if unlimited else whole("max_episode_steps", max_episode_steps, 1)
         self._episodes = episodes = Episodes(task, num_envs, keys)
         self.num_envs, self.quantity, self.pool = episodes.count, episodes.quantity, episodes.pool
         self.single_action_space, self.single_observation_space = episodes.action_space, episodes.observation_space
@@ -140,7 +145,13 @@ class TapeVectorEnv(VectorEnv):
             raise MfsimError(f"The actions must be numbers in an array of shape {batch.actions.shape}, with no NaN.")
         given.clip(episodes.lowest_action, 1, out=batch.actions)
         episodes.step()
-        ended, final = episodes.over & ~was_over, {}
+        ended = episodes.over & ~was_over
+        terminated = ended & episodes.executes
+        truncated = ended & (not episodes.executes)
+        if self._most_steps:
+            truncated |= episodes.end_after(self._most_steps) & ~was_over
+            ended |= truncated
+        final = {}
         if self._mode is AutoresetMode.SAME_STEP and ended.any():
             observations = np.full(self.num_envs, None, object)
             for i in np.flatnonzero(ended):
@@ -148,8 +159,8 @@ class TapeVectorEnv(VectorEnv):
             final = _masked({"final_obs": observations, "final_info": self._infos(ended)}, ended)
         for row in np.flatnonzero(ended if final else was_over).tolist():
             episodes.reset(row, self._generators[row])
-        ends = ended & episodes.executes, ended & (not episodes.executes)
-        return batch.observations.copy(), batch.rewards.copy(), *ends, self._infos(np.ones_like(ended)) | final
+        infos = self._infos(np.ones_like(ended)) | final
+        return batch.observations.copy(), batch.rewards.copy(), terminated, truncated, infos
 
     def render(self) -> Any:
         """A tuple, with a frame for each environment."""

@@ -18,15 +18,17 @@ from mfsim.engine.compiler.arrays import view_of
 from mfsim.errors import MfsimError, unknown
 from mfsim.gym import rendering, tasks
 from mfsim.gym.v1 import steps
-from mfsim.gym.v1.account import value
+from mfsim.gym.v1.account import wealth_at
 from mfsim.gym.v1.pool import Pool, Span
 from mfsim.gym.v1.state import EPISODE, OWN_ORDER, REQUEST, TASK, Batch
 from mfsim.gym.v1.tapes import RESTING
 from mfsim.parameters import whole
+from mfsim.trading.account import Account
+from mfsim.trading.contract import ContractKeys, tick_value, to_price
 from mfsim.trading.exchange import venue
-from mfsim.trading.exchange.state import empty_state, make_room
+from mfsim.trading.exchange.state import ExchangeState, empty_state, make_room
 from mfsim.trading.order import LARGEST_ORDER
-from mfsim.trading.trader import checked_account, side_index
+from mfsim.trading.trader import side_index
 
 # Each task's own keys, with their defaults.
 TASKS: dict[str, dict[str, Any]] = {
@@ -43,11 +45,16 @@ class Episodes:
         if task not in TASKS:
             raise unknown("task", task, TASKS)
         self.count, self.executes = whole("num_envs", count, 1, MOST_ENVIRONMENTS), task == "execution"
-        self._task, self.pool = _task_and_pool(TASKS[task], dict(keys))
+        keys = dict(keys)
+        contract_keys = ContractKeys.taken_from(keys)
+        self._task, self.pool = _task_and_pool(TASKS[task], keys, contract_keys)
+        self._contract = self.pool.first.contract.overruled(contract_keys)
         self.quantity, self.lowest_action = int(self._task["quantity"]), 0 if self.executes else -1
         self.action_space = Box(self.lowest_action, 1, (2,), np.float32)
         self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (6 + self.executes,), np.float32)
         self._exchanges = [empty_state(1) for _ in range(self.count)]
+        for exchange in self._exchanges:
+            exchange.terms = venue.terms_of(self.pool.first.rules)
         self._spans: list[Span | None] = [None] * self.count  # they keep the tapes alive
         self._tapes, self._starts = np.zeros(self.count, np.int64), np.zeros(self.count)
         self._depth = np.zeros((2, 2, tasks.DEPTH), np.int64)
@@ -97,13 +104,23 @@ class Episodes:
         exchange.scalars.reshape(1).view(np.int64)[:] = checkpoint.scalars  # as a record, it would go field by field
         self._spans[i], self._tapes[i], self._starts[i] = span, span.number, start
         self.batch.episodes["tape"][i] = tape.at_hand.address
+        self.batch.episodes["tick_value"][i] = self._tick_value(span, exchange)
         self._begin(self.batch, i, exchange.own.shape[1], checkpoint.resting, start, self._depth)
+
+    def _tick_value(self, span: Span, exchange: ExchangeState) -> float:
+        return tick_value(view_of(exchange.scalars), self._contract, span.tape.opening_mid)
 
     def step(self) -> None:
         """With `batch.actions`, which must be in range. An episode that is over stays as it is, with no reward."""
         self.batch.rewards[:] = row = 0
         while (row := self._step_all(self.batch, row, self._depth)) >= 0:
             make_room(self._exchanges[row], 0)
+
+    def end_after(self, most_steps: int) -> np.ndarray:
+        """End the episodes that have taken this many steps, and say which they are."""
+        reached = self.batch.episodes["steps_taken"] >= most_steps
+        self.batch.episodes["steps_left"][reached] = 0
+        return reached
 
     def infos(self) -> dict[str, np.ndarray]:
         wealth, position = self.batch.episodes["wealth"].copy(), self.batch.episodes["position"].copy()
@@ -119,28 +136,38 @@ class Episodes:
         for order in self.batch.orders[i]:
             own[int(order["price"])] += int(order["remaining"] * order["rests"])
         scalars = view_of(exchange.scalars)
-        to_price, position = partial(value, scalars), int(episode["position"])
-        wealth = episode["cash"] + position * to_price((scalars.tape[SELL] - scalars.tape[BUY]) / 2)
-        return rendering.Frame(venue.depth_of(exchange, rendering.LEVELS), own, to_price, position, wealth)
+        mid = to_price(scalars, (scalars.tape[SELL] - scalars.tape[BUY]) / 2)
+        wealth = wealth_at(self.batch.episodes.view(np.recarray)[i], mid)
+        depth = venue.depth_of(exchange, rendering.LEVELS)
+        return rendering.Frame(depth, own, partial(to_price, scalars), int(episode["position"]), wealth)
 
 
-def _task_and_pool(defaults: Mapping[str, Any], keys: dict[str, Any]) -> tuple[np.ndarray, Pool]:
+def _task_and_pool(
+    defaults: Mapping[str, Any], keys: dict[str, Any], contract_keys: ContractKeys
+) -> tuple[np.ndarray, Pool]:
     """What can be refused quickly comes before the pool is made."""
-    known = (*defaults, *tasks.ACCOUNT, "tapes", "renew_every", "split", *MARKET_KEYS)
+    known = (*defaults, *Account._fields, "tapes", "renew_every", "split", *MARKET_KEYS)
     for key in keys:
         if top(key) not in known:
             raise unknown("key", key, known)
     given, task = {name: keys.pop(name, default) for name, default in defaults.items()}, np.zeros((), TASK)
-    account = checked_account(**{name: keys.pop(name, 0) for name in tasks.ACCOUNT})
-    task["latency"], task["maker_fee"], task["taker_fee"] = account
+    account = Account.taken_from(keys)
     task["steps"] = count = whole("steps", given["steps"], 1, 10**9)
     task["sign"] = sign_of(side_index(given["side"])) if "side" in given else 0
     task["penalty"] = tasks.checked_penalty(given.get("penalty", 0))
     limit = whole("limit", given.get("limit", 1), 1, LARGEST_ORDER)
     # At its deadline an execution waits for its orders to come back, and then for its last order to arrive.
-    pool = Pool(keys, count, whole("messages", given["messages"], 1, 10**9), 2 * account[0] * ("side" in given))
+    pool = Pool(keys, count, whole("messages", given["messages"], 1, 10**9), 2 * account.latency * ("side" in given))
+    contract = pool.first.contract.overruled(contract_keys)
+    task["units"] = contract.units
+    task["inverse"] = contract.inverse
+    task["latency"] = account.latency
+    task["maker_fee"] = account.maker_fee
+    task["taker_fee"] = account.taker_fee
+    task["maker_fee_per_size"] = account.maker_fee_per_unit * contract.lot
+    task["taker_fee_per_size"] = account.taker_fee_per_unit * contract.lot
     scales = pool.scales
-    if account[0] > LONGEST_LATENCY * scales.interval:
+    if account.latency > LONGEST_LATENCY * scales.interval:
         longest = LONGEST_LATENCY * scales.interval
         raise MfsimError(f"latency is in seconds, and may be {LONGEST_LATENCY} steps at most, which is {longest:.3g}.")
     task["interval"], task["spread"], task["move"] = scales.interval, scales.spread, scales.move
@@ -150,7 +177,7 @@ def _task_and_pool(defaults: Mapping[str, Any], keys: dict[str, Any]) -> tuple[n
         task["quantity"] = tasks.quote_quantity(given["quantity"], scales)
     task["most"] = limit * task["quantity"]
     # A step sends two orders and five requests at most. At the deadline each order is withdrawn, and one is sent.
-    steps_in_flight = min(math.ceil(account[0] / scales.interval) + 1, count)
+    steps_in_flight = min(math.ceil(account.latency / scales.interval) + 1, count)
     task["orders"] = 2 * steps_in_flight + 4
     task["requests"] = 5 * steps_in_flight + task["orders"]
     return task, pool

@@ -81,6 +81,11 @@ class Pool:
         return len(self._spans)
 
     @property
+    def first(self) -> IndexedTape:
+        """All the tapes have its contract, and its terms of impact."""
+        return self._spans[0].tape
+
+    @property
     def nbytes(self) -> int:
         return sum(span.tape.nbytes for span in self._spans)
 

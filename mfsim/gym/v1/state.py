@@ -27,6 +27,10 @@ class Task:
     latency: float
     maker_fee: float
     taker_fee: float
+    maker_fee_per_size: float
+    taker_fee_per_size: float
+    units: float  # this and the next are as in `Contract`
+    inverse: int
     orders: int  # the lengths of a row of `Batch.orders`, and of `Batch.requests`
     requests: int
     play: int  # the addresses of the exchange's kernels
@@ -39,13 +43,16 @@ class Episode:
     tape: int  # and of its Rows
     stage: int
     steps_left: int  # 0 once it is over
+    steps_taken: int
     now: float
     until: float  # the end of this step
     first_mid: float
     mid: float
     move: float  # of the mid, in the last step
     position: int
-    cash: float
+    currency: float  # received, less paid
+    underlying: float  # bought, less sold
+    tick_value: float  # of one size, at its tape's opening
     wealth: float  # as of the last reward
     owed: float
     quotes: Ints  # the id of each side's latest limit order, or 0

@@ -8,8 +8,9 @@ from mfsim.codes import BUY, SELL
 from mfsim.engine.compiler.helpers import inline, outlined
 from mfsim.gym import tasks
 from mfsim.gym.v1 import account
-from mfsim.gym.v1.account import exchange_of, order_of, outstanding, value
+from mfsim.gym.v1.account import exchange_of, order_of, outstanding, wealth_at
 from mfsim.gym.v1.state import COMPLETING, PLACE_LIMIT, PLACE_MARKET, READY, WAITING, WITHDRAWING, Batch
+from mfsim.trading.contract import to_price
 from mfsim.trading.exchange import book
 from mfsim.trading.exchange.state import FIRST_ID, Scalars
 
@@ -19,14 +20,17 @@ def begin(batch: Batch, i: int, places: int, resting: np.ndarray, start: float, 
     episode, state = batch.episodes[i], exchange_of(batch, i)
     state.queues.lengths[BUY] = state.queues.lengths[SELL] = 0
     state.scalars.places = places
+    for term in range(len(state.terms)):
+        state.terms[term].net = 0.0
     for row in range(len(resting)):
         order = resting[row]
         book.add(state, order.slot + 0, order.side + 0, order.key, order.size, 0)
     for slot in range(batch.task.orders):
         batch.orders[i, slot].remaining = 0
     episode.stage, episode.steps_left, episode.next_id = READY, batch.task.steps, FIRST_ID
+    episode.steps_taken = 0
     episode.position = episode.requests = episode.quotes[BUY] = episode.quotes[SELL] = 0
-    episode.cash = episode.wealth = episode.owed = episode.move = 0.0
+    episode.currency = episode.underlying = episode.wealth = episode.owed = episode.move = 0.0
     account.run(batch, i, start)
     episode.mid = episode.first_mid = _mid(state.scalars)
     _observe(batch, i, depth)
@@ -39,6 +43,7 @@ def step_all(batch: Batch, first: int, depth: np.ndarray) -> int:
         if episode.steps_left or episode.stage != READY:
             if not _trade(batch, i):
                 return i
+            episode.steps_taken += 1
             batch.rewards[i] = _execution_reward(batch, i) if batch.task.sign else _making_reward(batch, i)
             _observe(batch, i, depth)
     return -1
@@ -122,8 +127,11 @@ def _execution_reward(batch: Batch, i: int) -> float:
     """What is still to trade is charged at the mid, and at the deadline at the far quote."""
     task, episode, scalars = batch.task, batch.episodes[i], exchange_of(batch, i).scalars
     charged = episode.mid if episode.steps_left else float(_best(scalars, int(task.sign > 0)))
-    price, first = value(scalars, charged), value(scalars, episode.first_mid)
-    wealth = tasks.execution_wealth(task.sign, task.quantity, _left(batch, i), episode.cash, price, first)
+    price = to_price(scalars, charged)
+    first = to_price(scalars, episode.first_mid)
+    left = task.sign * _left(batch, i)
+    at_first = wealth_at(episode, first)
+    wealth = tasks.execution_wealth(task.units, task.inverse, task.quantity, left, at_first, price, first)
     reward, episode.wealth = wealth - episode.wealth, wealth
     return reward
 
@@ -131,8 +139,9 @@ def _execution_reward(batch: Batch, i: int) -> float:
 @inline
 def _making_reward(batch: Batch, i: int) -> float:
     task, episode, scalars = batch.task, batch.episodes[i], exchange_of(batch, i).scalars
-    wealth = episode.cash + episode.position * value(scalars, book.tape_mid(scalars))
-    spread = value(scalars, episode.first_mid + task.spread) - value(scalars, episode.first_mid)
+    wealth = wealth_at(episode, to_price(scalars, book.tape_mid(scalars)))
+    spread_higher = to_price(scalars, episode.first_mid + task.spread)
+    spread = tasks.spread_value(task.units, task.inverse, to_price(scalars, episode.first_mid), spread_higher)
     gain, episode.wealth = (wealth - episode.wealth) / (spread * task.quantity), wealth
     return gain - task.penalty * (episode.position / task.quantity) ** 2
 

@@ -18,8 +18,9 @@ from mfsim.engine.clock import BATCH, warm_up
 from mfsim.engine.flow import ENDLESS
 from mfsim.errors import MfsimError
 from mfsim.run.simulation import new_flow
-from mfsim.trading.exchange.law import SquareRootLaw
+from mfsim.trading.contract import Contract
 from mfsim.trading.exchange.playing import STARTS_GROUP
+from mfsim.trading.exchange.rules import Rules
 from mfsim.trading.exchange.tapes import RecordedTape
 from mfsim.trading.exchange.venue import Exchange
 
@@ -40,9 +41,13 @@ class Checkpoint(NamedTuple):
 class IndexedTape:
     """A tape with checkpoints. They are as many rows apart as the book has orders, so they take less memory than it."""
 
-    def __init__(self, tape: RecordedTape, law: SquareRootLaw, min_orders: int) -> None:
-        self.tape, self.law, self.min_orders = tape, law, min_orders
-        exchange, times = self.exchange(), [0.0]
+    def __init__(self, tape: RecordedTape, rules: Rules, contract: Contract) -> None:
+        self.tape = tape
+        self.rules = rules
+        self.contract = contract
+        exchange = self.exchange()
+        self.opening_mid = exchange.background_mid()
+        times = [0.0]
         self._checkpoints = [_checkpoint(exchange)]
         while (row := exchange.scalars.row + max(exchange.scalars.tape_orders, CLOSEST)) < len(tape.rows):
             times.append(math.nextafter(tape.rows["time"][row], math.inf))
@@ -52,7 +57,7 @@ class IndexedTape:
         self.nbytes = tape.rows.nbytes + sum(one.scalars.nbytes + one.resting.nbytes for one in self._checkpoints)
 
     def exchange(self) -> Exchange:
-        return Exchange(self.tape, self.law, self.min_orders, None, False)
+        return Exchange(self.tape, self.rules)
 
     def before(self, time: float) -> Checkpoint:
         return self._checkpoints[self._times.searchsorted(time, "right") - 1]
@@ -82,15 +87,16 @@ class SimulatedTapes:
         if config.session and not any(top(key) == "response" for key in keys):
             keys = {**keys, "response": "square_root"}  # also where a user's component reads the market
             config = resolve({"orders": None} | keys)
-        if not config.law:
+        if not config.exchange:
             raise MfsimError(
                 "The v1 environments trade over the tape of a session or a real day, with response=square_root. Use a "
                 "stock such as aapl_2012, family=reactive or replay. For any other market, use the v0 environment."
             )
         config.key_warnings.warn(leaves(config.given))
-        self._config, self._law = config, config.law
+        self._config = config
+        self._rules = config.exchange
         # A user's own object may be changed between two environments, or may not pickle.
-        settings = config.model, config.law, config.keys.orders
+        settings = config.model, config.exchange, config.contract, config.keys.orders
         self._identity = hashlib.sha256(pickle.dumps(settings)).digest() if config.repeatable else object()
 
     def seed(self, number: int, is_test: bool) -> int:
@@ -114,7 +120,7 @@ class SimulatedTapes:
         duration = flow.scalars.duration if reached_close else flow.scalars.time
         slots = int(max(opening["slot"].max(initial=0), rows["slot"].max(initial=0))) + 1
         tape = RecordedTape(opening, rows, slots, flow.step, flow.model.lattice, duration)
-        return IndexedTape(tape, self._law, flow.model.min_orders)
+        return IndexedTape(tape, self._rules, self._config.contract)
 
 
 class _Log:
@@ -142,8 +148,8 @@ def real_tapes(keys: Mapping[str, Any]) -> RealTapes:
     given.replay = named = paths_of(given.replay, "replay")  # it may have been an iterator
     paths = [path.resolve() for path in named]
     files = [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path]) if file.exists()]
-    key = repr((paths, [file.stat().st_mtime_ns for file in files], asdict(given.data), given.Y, given.book))
+    changed = [file.stat().st_mtime_ns for file in files]
+    key = repr((paths, changed, asdict(given.data), given.chosen_response().law, given.book))
     if (found := _shared.get(key)) is None:
-        laws = ((day.tape, day.totals._replace(Y=given.Y or 0)) for day in given.days())
-        found = _shared[key] = RealTapes(IndexedTape(tape, law, given.book.min_orders) for tape, law in laws)
+        found = _shared[key] = RealTapes(IndexedTape(day.tape, given.rules(day), day.contract) for day in given.days())
     return found

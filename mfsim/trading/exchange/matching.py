@@ -9,7 +9,7 @@ from mfsim.trading.exchange.state import ExchangeState, has_room
 
 @inline
 def reshift(state: ExchangeState) -> None:
-    shift = impact.due_shift(state.scalars)
+    shift = impact.due_shift(state)
     if shift != state.scalars.shift:
         _move_book(state, shift)
 
@@ -38,7 +38,19 @@ def _note_fill(state: ExchangeState, resting_id: int, side: int, key: int, size:
     row = state.fills[scalars.fills]
     scalars.fills += 1
     row.order_id, row.price, row.size, row.aggressor_id = resting_id, price_of(side, key), size, aggressor_id
-    row.tape_mid, row.shift = book.tape_mid(scalars), scalars.shift
+    row.tape_mid = book.tape_mid(scalars)
+    row.shift = 0
+    row.impact_cost = 0.0
+
+
+@inline
+def _charge_impact(state: ExchangeState, side: int, shift: int) -> None:
+    """The latest fill was a trader's on this side, with the tape. It pays for its impact, and moves the price."""
+    scalars = state.scalars
+    row = state.fills[scalars.fills - 1]
+    row.shift = shift
+    row.impact_cost = impact.count_fill(state, side, row.size)
+    reshift(state)
 
 
 @outlined
@@ -71,8 +83,9 @@ def _take(state: ExchangeState, slot: int, size: int) -> None:
     _queue_return(state, slot, size)
     if state.scalars.recording:
         records.list_order(state, slot)
-    impact.count_fill(state.scalars, 1 - order.side, size)
-    reshift(state)
+    shown = book.shown_key(state.scalars, order.side, order.key)
+    shift = price_of(order.side, shown - order.key)  # less than the book's, for a bid that is held at one tick
+    _charge_impact(state, 1 - order.side, shift)
 
 
 @inline
@@ -107,11 +120,10 @@ def share_fill(state: ExchangeState, side: int, key: int, since: int, aggressor_
             break
         if not has_room(state):
             return False
-        size = min(scalars.unshared, order.left, impact.until_shift(scalars, side))
+        size = impact.until_shift(state, side, min(scalars.unshared, order.left))
         scalars.unshared -= size
         _fill_own(state, side, size, aggressor_id)
-        impact.count_fill(scalars, side, size)
-        reshift(state)
+        _charge_impact(state, side, scalars.shift)
     return True
 
 
@@ -126,7 +138,7 @@ def settle(state: ExchangeState) -> bool:
         if _is_met(state, side):
             slot = book.first_in_line(state, 1 - side)
             order = state.orders[slot]
-            size = min(book.best_own(state, side).left, book.untaken(order), impact.until_shift(scalars, side))
+            size = impact.until_shift(state, side, min(book.best_own(state, side).left, book.untaken(order)))
             _fill_own(state, side, size, order.id)
             _take(state, slot, size)
         else:
@@ -161,7 +173,7 @@ def take_next(state: ExchangeState, side: int, left: int, order_id: int) -> int:
         return size
     if scalars.untaken[other] <= scalars.min_orders and left >= book.untaken(order):
         return 0
-    size = min(left, book.untaken(order), impact.until_shift(scalars, side))
+    size = impact.until_shift(state, side, min(left, book.untaken(order)))
     _note_fill(state, order.id, other, key, size, order_id)
     if scalars.recording:
         records.log_tape_fill(state, slot, other, key, size, order_id)

@@ -30,9 +30,8 @@ class Scalars:
     price_times: float
     price_over: float
     min_orders: int
-    scale: float  # Y σ / √V, in ticks
+    scale: float  # Y σ / √v, in ticks
     knee: float  # the volume below which impact is linear
-    forgetting: float  # the rate at which traders' net volume fades
     refill: float  # the time after which taken volume comes back
     recording: int
     keeps_mids: int
@@ -54,8 +53,7 @@ class Scalars:
     cancellations: int
 
     # Impact
-    net: float  # J, at `net_time`
-    net_time: float
+    net_time: float  # of the latest fill that had impact
     shift_time: float  # the latest row or fill, as of which the shift holds
     steady_until: float  # fading alone cannot change the shift before this time
     law_shift: int  # δ, rounded
@@ -112,17 +110,40 @@ class TraderOrder:
     id: int
 
 
-SCALARS, TAPE_ORDER, TRADER_ORDER = map(record_dtype, (Scalars, TapeOrder, TraderOrder))
+class Term:
+    """One term of the law of impact."""
+
+    weight: float
+    rate: float  # at which `net` fades
+    net: float  # J: what traders have bought less what they have sold, as of `Scalars.net_time`
+
+
+class TraderFill:
+    """A fill that involves a trader. The first four fields are those of the engine's TRADER_FILL."""
+
+    order_id: int
+    price: int
+    size: int
+    aggressor_id: int
+    tape_mid: float  # as the fill met it
+    # The trader's cash gives back the shift that is in the price, and pays the exact cost of the impact instead.
+    # Both are 0 where two traders meet.
+    shift: int
+    impact_cost: float  # in ticks times size
+
+
+SCALARS = record_dtype(Scalars)
+TAPE_ORDER = record_dtype(TapeOrder)
+TRADER_ORDER = record_dtype(TraderOrder)
+TERM = record_dtype(Term)
+TRADER_FILL = record_dtype(TraderFill)
 RETURN = np.dtype([("time", "f8"), ("slot", "i8"), ("since", "i8"), ("size", "i8")])
-# The first four fields are the engine's TRADER_FILL. The last two are as the fill met them, in ticks.
-TRADER_FILL = np.dtype(
-    [*((name, "i8") for name in ("order_id", "price", "size", "aggressor_id")), ("tape_mid", "f8"), ("shift", "i8")]
-)
 MID = np.dtype([("time", "f8"), ("mid", "f8")])
 
 
 class ExchangeState(Arrays):
     scalars: Any  # one SCALARS
+    terms: np.ndarray  # TERM
     queues: Queues  # of the tape's orders. A level's volume leaves out what traders have taken
     orders: np.ndarray  # TAPE_ORDER, by slot
     own: np.ndarray  # TRADER_ORDER, by side and position. The first in priority is last
@@ -138,6 +159,7 @@ def empty_state(slots: int) -> ExchangeState:
     scalars["next_id"], scalars["traders"], scalars["places"] = FIRST_ID, NO_KEY, 8
     return ExchangeState(
         scalars=scalars,
+        terms=np.zeros(0, TERM),
         queues=queues.empty_queues(slots, 0),
         orders=np.zeros(slots, TAPE_ORDER),
         own=np.zeros((2, int(scalars["places"])), TRADER_ORDER),

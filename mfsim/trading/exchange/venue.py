@@ -16,8 +16,8 @@ from mfsim.engine.flow import ENDLESS, Flow, Sink
 from mfsim.engine.snapshots import Snapshots
 from mfsim.engine.view.record import LEVELS
 from mfsim.trading.exchange import book, impact, playing, requests
-from mfsim.trading.exchange.law import KNEE, MEMORY, SquareRootLaw
-from mfsim.trading.exchange.state import FULL, SCALARS, ExchangeState, Scalars, empty_state, make_room
+from mfsim.trading.exchange.rules import Rules
+from mfsim.trading.exchange.state import FULL, SCALARS, TERM, ExchangeState, Scalars, empty_state, make_room
 from mfsim.trading.exchange.tapes import RecordedTape, SimulatedTape, rows_of
 
 MOST_TRADES = 2**16  # between two flushes, unless one request makes more
@@ -27,12 +27,7 @@ class Exchange:
     """It starts from the tape's book as it stands. With a `sink` and `recording`, it logs the events from then on."""
 
     def __init__(
-        self,
-        tape: RecordedTape | SimulatedTape,
-        law: SquareRootLaw,
-        min_orders: int,
-        sink: Sink | None,
-        recording: bool,
+        self, tape: RecordedTape | SimulatedTape, rules: Rules, sink: Sink | None = None, recording: bool = False
     ) -> None:
         self.tape, self.lattice, self.sink = tape, tape.lattice, sink
         self.timed, self.ends_unforeseen = tape.timed, tape.ends_unforeseen
@@ -42,7 +37,8 @@ class Exchange:
         scalars, opening = self.scalars, tape.opening.copy()
         scalars.tick, scalars.in_currency = self.lattice.tick, self.lattice.currency_tick is not None
         scalars.price_times, scalars.price_over = self.lattice.fraction()
-        self._set_rules(law, min_orders)
+        self.state.terms = terms_of(rules)
+        self._set_rules(rules)
         opening["time"], opening["flags"] = 0, playing.QUIET
         self._play(self.state, rows_of(opening, 0), math.inf, ENDLESS)
         self.state.orders["listed"] = self.state.orders["size"]
@@ -74,17 +70,30 @@ class Exchange:
     def _without_buffers(self) -> ExchangeState:
         return ExchangeState(**self.state.members() | {"trades": empty_trades(64), "events": self.state.events[:0]})
 
-    def _set_rules(self, law: SquareRootLaw, min_orders: int) -> None:
-        self.law, scalars = law, self.scalars
-        scalars.scale, scalars.knee, scalars.min_orders = law.scale, max(KNEE * law.volume, 1e-9), min_orders
-        scalars.forgetting, scalars.refill = 1 / (MEMORY * law.duration), max(law.wait, 1000 * INSTANT)
+    def _set_rules(self, rules: Rules) -> None:
+        self.rules = rules
+        self.scalars.scale = rules.scale
+        self.scalars.knee = rules.knee
+        self.scalars.min_orders = rules.min_orders
+        self.scalars.refill = max(rules.totals.wait, 1000 * INSTANT)
 
-    def adopt(self, law: SquareRootLaw, min_orders: int, time: float) -> None:
+    def adopt(self, rules: Rules, time: float) -> None:
         """Follow these rules from now on."""
-        if (law, min_orders) == (self.law, self.scalars.min_orders):
+        if rules == self.rules:
             return
-        self._set_rules(law, min_orders)
+        if (rules.rates, rules.law.weights) != (self.rules.rates, self.rules.law.weights):
+            self._replace_terms(terms_of(rules), time)
+        self._set_rules(rules)
         self._refresh(time)
+
+    def _replace_terms(self, terms: np.ndarray, time: float) -> None:
+        """Each new term starts from the weighted mean of the net volumes that the old terms have left."""
+        old = self.state.terms
+        left = old["net"] * np.exp(-(time - self.scalars.net_time) * old["rate"])
+        terms["net"] = old["weight"] @ left
+        self.state.terms = terms
+        self.scalars.net_time = time
+        self.scalars.shift_time = time
 
     def _refresh(self, time: float) -> None:
         while self._kernels.refresh(self.state, time) == FULL:
@@ -212,6 +221,14 @@ class Exchange:
         make_room(self.state, self.tape.slots)
 
 
+def terms_of(rules: Rules) -> np.ndarray:
+    """The terms of impact, before any trader has traded."""
+    terms = np.zeros(len(rules.law.weights), TERM)
+    terms["weight"] = rules.law.weights
+    terms["rate"] = rules.rates
+    return terms
+
+
 def depth_of(state: ExchangeState, levels: int) -> np.ndarray:
     """The prices, then the volumes, of each side's best levels. Those past the end of the book are 0."""
     depth = np.zeros((2, 2, levels), np.int64)
@@ -250,7 +267,7 @@ def _ahead(state: ExchangeState, order_id: int) -> int:
 
 
 def _impact(state: ExchangeState, time: float) -> float:
-    return impact.impact_of(state.scalars, impact.net_at(state.scalars, time))
+    return impact.impact_at(state, time, 0)
 
 
 def _depth(state: ExchangeState, depth: np.ndarray) -> None:

@@ -1,0 +1,97 @@
+"""Which days a backtest has, real and simulated, and the keys that all of them share."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from mfsim.backtesting.day import Day
+from mfsim.config import stocks
+from mfsim.config.dotted import top
+from mfsim.config.resolution import Config, resolve
+from mfsim.data.loading.real_days import ReplayKeys
+from mfsim.errors import MfsimError
+from mfsim.parameters import build, parameter, settable
+from mfsim.studies.impact import SESSION
+from mfsim.trading.account import Account
+from mfsim.trading.contract import SHARE, Contract, ContractKeys
+
+DEFAULT_STOCK = "aapl_2012"
+_SHARED = ("response", "book", "record", "tail_fraction", "seed")  # by real and simulated days
+
+
+@dataclass
+class Plan:
+    """The keys of a backtest, beside those of its markets and of its strategy."""
+
+    days: int = parameter(20, at_least=1, at_most=10**6)
+    workers: int | None = parameter(at_least=1, at_most=1024)
+    patience: float = parameter(20.0, above=0, at_most=1e6)
+    account: Account = field(default_factory=Account, repr=False)
+    contract: ContractKeys = field(default_factory=ContractKeys, repr=False)
+
+    @classmethod
+    def taken_from(cls, keys: dict[str, Any]) -> "Plan":
+        plan = build(cls, {name: keys.pop(name) for name in settable(cls) if name in keys})
+        plan.account = Account.taken_from(keys)
+        plan.contract = ContractKeys.taken_from(keys)
+        return plan
+
+
+def split_keys(keys: Mapping[str, Any]) -> tuple[dict[str, Any] | None, dict[str, Any] | None]:
+    """The keys of the real days, and of the simulated ones. Either may be absent."""
+    keys = {key: value for key, value in keys.items() if value is not None}
+    simulates = any(top(key) in ("stock", "calibration") for key in keys)
+    if "replay" not in keys:
+        if any(top(key) == "data" for key in keys):
+            raise MfsimError("data says how to read the files of a replay. Give replay=FILES too, or leave data out.")
+        return None, keys if simulates else keys | {"stock": DEFAULT_STOCK}
+    if not simulates:
+        return keys, None
+    real = {key: value for key, value in keys.items() if top(key) in ("replay", "data", *_SHARED)}
+    return real, {key: value for key, value in keys.items() if top(key) not in ("replay", "data")}
+
+
+def simulated_config(keys: Mapping[str, Any]) -> Config:
+    """The config of the first simulated day. A calibration gives its reactive family, if it has one."""
+    keys = {"orders": None, **keys}
+    if keys.get("calibration") is not None and not keys.get("family") and has_reactive(keys["calibration"]):
+        keys["family"] = "reactive"
+    config = resolve(keys)
+    if config.session or config.keys.orders:
+        return config
+    return resolve(keys | {"orders": SESSION})
+
+
+def has_reactive(calibration: object) -> bool:
+    return stocks.source_of({}, calibration).stock.reactive is not None
+
+
+def days_of(real: Mapping[str, Any] | None, simulated: Config | None, plan: Plan) -> tuple[list[Day], Contract]:
+    """The real days and then the simulated ones, whose seeds count up from `seed`. All have the one contract."""
+    contract = simulated.contract if simulated else SHARE
+    real_days = []
+    if real:
+        fitted_lot = contract.lot if simulated and simulated.session else None
+        real_days = ReplayKeys.of(real).days(fitted_lot)
+        contract = _shared_contract(real_days[0].contract, contract)
+    contract = contract.overruled(plan.contract)
+    contract_keys = asdict(ContractKeys(contract.multiplier, contract.inverse))
+    contract.check()
+
+    shared = {key: value for key, value in (real or {}).items() if top(key) in _SHARED}
+    days = [
+        Day(day.name, True, shared | contract_keys | {"replay": day}, drawn=index == 0)
+        for index, day in enumerate(real_days)
+    ]
+    if simulated:
+        first = simulated.keys.seed
+        for seed in range(first, first + plan.days):
+            days.append(Day(str(seed), False, simulated.given | contract_keys | {"seed": seed}, drawn=seed == first))
+    return days, contract
+
+
+def _shared_contract(real: Contract, fitted: Contract) -> Contract:
+    """A file that shows nothing of its contract has that of the fit."""
+    if real._replace(lot=SHARE.lot) == SHARE:
+        return fitted._replace(lot=real.lot)
+    return real
