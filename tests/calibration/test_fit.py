@@ -77,7 +77,7 @@ def test_the_papers_hypotheses_hold_on_its_own_model_and_the_empirical_family_le
     mfsim.simulate(orders=300_000, record="events").save(tmp_path)
     fit = mfsim.calibrate(tmp_path, orders=300_000)
     failed = [row["hypothesis"] for row in fit.summary["hypotheses"] if not row["holds"]]
-    assert failed == []
+    assert fit.summary["hypotheses"] and failed == []
     for part in (fit.summary, fit.summary["holdout"]):
         for family in ("mike_farmer", "empirical"):
             for key in ("mean_abs_return", "mean_spread"):

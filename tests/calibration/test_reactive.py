@@ -17,6 +17,7 @@ from mfsim.calibration.reactive.logit import fit_logit
 from mfsim.calibration.reactive.quantiles import slice_means
 from mfsim.calibration.reactive.survey import Settings, survey
 from mfsim.calibration.scorecard.advice import advice
+from mfsim.calibration.scorecard.profile import DISTRIBUTIONS
 from mfsim.components.reactive import features, kinds
 from mfsim.config import stocks
 from mfsim.data.loading.reading import read_flow
@@ -162,7 +163,9 @@ def test_the_scorecard_prefers_the_family_that_made_the_data(refitted):
     assert card["best"] == "reactive" and card["advice"][0].startswith("Use family=reactive")
     own = card["in_sample"]["families"]["reactive"]
     assert own["sessions"] == 9 and own["miss"] < 0.25 and max(d["value"] for d in own["distances"].values()) < 0.2
-    assert all(band["low"] <= band["value"] <= band["high"] for band in own["distances"].values())
+    assert own["distances"].keys() == set(DISTRIBUTIONS)
+    for name, band in own["distances"].items():  # the sessions differ, and even the worst is near the data
+        assert 0 < band["low"] < band["high"] < 0.3, name
     assert card["in_sample"]["families"]["empirical"]["distances"]["size"]["value"] is None, "it has no sizes"
     assert all(card[test]["families"]["reactive"] and card[test]["naive"]["miss"] > 0 for test in ("blocks", "forward"))
     observed = refitted[0].summary["observed"]["mean_spread"]["value"]

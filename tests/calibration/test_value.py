@@ -72,7 +72,7 @@ def test_hindsight_stops_at_the_end_of_what_is_fitted():
     assert one.values[0][1999] == day.orders["mid"][1999] and one.scale > 1
     cut = day.tape._replace(rows=day.tape.rows[day.tape.rows["time"] <= day.orders["time"][2001]])
     views = [traders_view([Stretches.of(each, fitted)], 2) for each in (day, dataclasses.replace(day, tape=cut))]
-    assert views[0] == views[1]
+    assert views[0] == views[1] and np.isfinite([*views[0].measures.values()]).all()
 
 
 def test_a_plugins_value_reaches_components_in_any_model():

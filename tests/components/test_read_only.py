@@ -1,6 +1,5 @@
 """No component can change the `market` record, and type checkers know its fields."""
 
-import contextlib
 import textwrap
 import warnings
 
@@ -63,9 +62,12 @@ def test_a_write_at_one_order_only_is_refused(statement):
 def test_a_write_that_numba_does_not_check_stays_out_of_the_record(statement):
     clean = mfsim.Market(simpy.Environment(), sign=sign_rule("pass"), orders=2001, warmup=0)
     clean.env.run(clean.done)
-    with contextlib.suppress(mfsim.MfsimError):  # a later numba may check it
+    try:
         market = mfsim.Market(simpy.Environment(), sign=sign_rule(statement), orders=2001, warmup=0)
         market.env.run(market.done)
+    except mfsim.MfsimError as error:  # a later numba may check it
+        assert "writes to market" in str(error)
+    else:
         assert market._gateway.venue.state.optional.queues.market == clean._gateway.venue.state.optional.queues.market
 
 

@@ -92,8 +92,16 @@ def test_features_that_differ_when_compiled_are_taken_in_python():
         def share_features(self, features, market):
             features[0] = np.float64(np.uint8(200) + np.uint8(100))  # only Python wraps around
 
+        def choose(self, draw, market):
+            return 1 if draw < market.features[0] / 100 else -1
+
+    class Wrapped(Wrapping):
+        def share_features(self, features, market):
+            features[0] = 44.0
+
     with pytest.warns(mfsim.MfsimWarning, match=r"share_features.*they differ"):
-        mfsim.simulate(sign=Wrapping, **SHORT)
+        run = mfsim.simulate(sign=Wrapping, **SHORT)
+    assert run.trades == mfsim.simulate(sign=Wrapped, **SHORT).trades
 
 
 def test_a_feature_beyond_the_end_stops_the_run():
@@ -115,7 +123,7 @@ def test_a_plugin_reads_the_features_of_its_own_order():
             return 1 if draw < 0.5 else -1
 
     mfsim.simulate(stock="aapl_2012", sign=Watcher, orders=200)
-    np.testing.assert_allclose(*zip(*pairs, strict=True), atol=1e-9)
+    np.testing.assert_allclose(*zip(*pairs, strict=True), atol=1e-9, equal_nan=False)
 
 
 def test_the_next_component_takes_the_features_after_a_shock():

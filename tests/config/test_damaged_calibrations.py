@@ -62,14 +62,20 @@ def saved(folder, fit):
 
 
 def run_briefly(fit, path):
+    """The names of the results that are not finite."""
     part = path.partition(".")[0]
     keys = {"family": part if part in ("empirical", "reactive") else "mike_farmer"}
     keys |= {"value": "none"} if part == "reactive" and "with_value" not in path else {}
     keys |= {"response": "square_root"} if part == "reactive" else {"warmup": 0}
     market = mfsim.Market(env := simpy.Environment(), calibration=fit, orders=200, **keys)
+    trader = market.trader()
     if part == "reactive":
-        market.trader().market_order("buy", 10)
+        trader.market_order("buy", 10)
     env.run(market.done)
+    trades, quotes = market.result().trades, [market.bid, market.ask]
+    results = {"quotes": market.to_price(quotes), "cash": trader.cash, "wealth": trader.wealth}
+    results |= {f"trades.{name}": trades[name].to_numpy() for name in trades.column_names}
+    return [name for name, values in results.items() if not np.isfinite(values).all()]
 
 
 FIELDS = [path for part in ("parameters", "config.book", "empirical", "reactive") for path in fields(part)]
@@ -88,7 +94,7 @@ def test_a_damaged_number_is_refused_or_runs(path, data):
         damaged += [np.delete(array, 0, axis).tolist(), np.repeat(array, 2, axis).tolist(), []]
     for value in damaged:
         with suppress(mfsim.MfsimError):
-            run_briefly(changed(path, value), path)
+            assert run_briefly(changed(path, value), path) == [], value
 
 
 @pytest.mark.parametrize("path", FIELDS)

@@ -64,6 +64,8 @@ def test_every_public_object_has_a_docstring(name):
     thing = getattr(mfsim, name)
     members = [value for key, value in vars(thing).items() if key[0] != "_"] if inspect.isclass(thing) else []
     assert all(inspect.getdoc(one) for one in [thing, *members])
+    # getdoc also takes a base class's text, and the signature that a dataclass or a named tuple is given.
+    assert thing.__doc__ and not thing.__doc__.startswith(f"{name}(")
 
 
 def test_a_session_has_no_warm_up_and_its_own_end():

@@ -302,4 +302,4 @@ def test_arl_as_mbp10_has_the_trades_of_its_orders(real_data):
         fills.append(Counter())
         for *where, size in log(taken, ("time", "side", "price", "size")):
             fills[-1][*where] += size
-    assert fills[0] == fills[1]
+    assert fills[0] and fills[0] == fills[1]

@@ -51,8 +51,11 @@ def clean(tmp_path_factory):
 
 def same(flow, clean):
     fields = ["side", "transaction", "cleared", "orders", "used"]
-    return np.array_equal(flow.steps[fields], clean.steps[fields]) and np.array_equal(
-        flow.orders["cancelled"].sum(), clean.orders["cancelled"].sum()
+    used = clean.steps["used"]
+    return (
+        np.array_equal(flow.steps[fields], clean.steps[fields])
+        and np.allclose(flow.steps["best"][used], clean.steps["best"][used], rtol=0, atol=1e-9)
+        and flow.orders["cancelled"].sum() == clean.orders["cancelled"].sum()
     )
 
 

@@ -35,7 +35,9 @@ def test_a_replayed_run_gives_the_records_that_its_components_saw(tmp_path, exec
     for seen, replayed in zip((before, after), records(playback_of(tape, reach=10), 3000), strict=True):
         assert len(seen) == len(replayed) == 2500
         for name in set(MARKET.names) - {"due", "value", *WITHIN_THE_SESSION}:
-            np.testing.assert_allclose(replayed[name], [one[name] for one in seen], atol=1e-8, err_msg=name)
+            np.testing.assert_allclose(
+                replayed[name], [one[name] for one in seen], atol=1e-8, equal_nan=False, err_msg=name
+            )
     spared = np.array([one["due"] for one in after]) - replayed["due"]  # by the floor, which leaves no trace
     assert spared.min() == 0 and np.mean(spared > 0) < 0.1 < np.mean(replayed["due"] > 0)
 

@@ -171,7 +171,8 @@ def test_the_flow_does_not_fall_through_a_wide_gap():
     fit = {"parameters": {"tick": 1e-5}, "reactive": tables | {"session": tables["session"] | {"opening": opening}}}
     runs = (mfsim.simulate(calibration=fit, family="reactive", orders=150, seed=seed) for seed in range(40))
     # A fall through either gap would move the mid by 7%.
-    assert max(np.abs(run.trades["mid"].to_numpy() - np.log(585)).max(initial=0) for run in runs) < 0.03
+    mids = np.concatenate([run.trades["mid"].to_numpy() for run in runs])
+    assert len(mids) > 40 and np.abs(mids - np.log(585)).max() < 0.03
 
 
 def test_a_price_in_currency_is_at_least_one_tick():

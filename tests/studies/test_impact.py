@@ -54,7 +54,7 @@ def test_with_no_trader_the_response_changes_nothing():
 @pytest.mark.parametrize("words", [["sizes=3"], ["sizes=[0.2]"], ["response=square_root"], ["participation=0"]])
 def test_bad_requests(cli, words):
     done = cli("impact", *words)
-    assert done.code == 2 and words[0].partition("=")[0][:4] in done.err and not list(Path().iterdir())
+    assert done.code == 2 and words[0].partition("=")[0] in done.err and not list(Path().iterdir())
 
 
 def test_a_few_replicates_give_the_law_no_error(cli):

@@ -24,4 +24,6 @@ def test_a_huge_passive_buyer_cannot_sell_into_its_own_impact():
     scale, at_the_best = measure(stock="aapl_2012"), Rest(behind=0, every=5, patience=400)
     rule = Rule(scale.volume // 3, way_in=at_the_best, hold=400, way_out=at_the_best, trips=4)
     starts = [simulated_starts("aapl_2012", response, range(5)) for response in ("square_root", {"Y": 0})]
-    assert not judge([rule], *starts, scale)[0].flagged
+    (finding,) = judge([rule], *starts, scale)
+    assert finding.gain.error > 0, "a rule that never trades is never flagged"
+    assert not finding.flagged

@@ -9,7 +9,11 @@ import simpy
 from pyarrow import csv
 
 import mfsim
+from mfsim.calibration.observed.day import days_of
+from mfsim.calibration.observed.traders_view import Stretches, traders_view
+from mfsim.data.loading.reading import read_flow
 from mfsim.data.loading.real_days import ReplayKeys
+from mfsim.data.options import Options
 
 HEADER = "time,event,order_id,side,price,size"
 OPENING = [f"10:00:00,add,{i + 1},{side},{price},100" for i, (side, price) in enumerate(
@@ -161,6 +165,7 @@ def test_aapl_has_its_true_quotes(real_data):
 
 @pytest.mark.parametrize(("file", "rate"), [(AAPL, 0.41), (MSFT, 0.47)])
 def test_small_orders_fill_as_the_probes_of_the_traders_view_do(real_data, file, rate):
+    """The orders start half as often as the probes, so the two rates agree only to within 0.01."""
     real = ReplayKeys(replay=real_data / file).day()
     wait, filled = real.totals.wait, []
     for phase in np.arange(5) / 5:
@@ -172,7 +177,9 @@ def test_small_orders_fill_as_the_probes_of_the_traders_view_do(real_data, file,
             market.env.run(market.env.now + wait)
             filled += [order.filled for order in orders]
             trader.cancel_all()
-    print(np.mean(filled))
+    (day,) = days_of(read_flow([real_data / file], Options())[0])
+    probes = traders_view([Stretches.of(day, np.ones(len(day.orders), bool))], wait).measures["fill_rate"]
+    assert np.mean(filled) == pytest.approx(probes, abs=0.01)
     assert np.mean(filled) == pytest.approx(rate, abs=0.03)
 
 
