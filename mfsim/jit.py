@@ -19,14 +19,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Compiled code never allocates, so it can do without reference counts, which would cost as much as the step itself.
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 HELPER_OPTIONS = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-_SHARED = (
-    "codes.py",
-    "gym/tasks.py",
-    "engine/parts.py",
-    "engine/view/record.py",
-    "engine/compiler/*.py",
-    "*/*/venue.py",
-)
 
 
 def also_compiled(function: F) -> F:
@@ -50,8 +42,8 @@ def kernel(function: F, **options: Any) -> F:
     """
     if numba.config.DISABLE_JIT:
         return cast(F, _refuse)
-    # numba notices edits to the kernel's own file only, and not to the helpers that it inlines.
-    function.__qualname__ += f"_{source_digest(b'@inline')}"
+    # numba notices edits to the kernel's own file only, and not to the helpers and constants that it takes in.
+    function.__qualname__ += f"_{_source_digest()}"
     compiled = numba.njit(no_cfunc_wrapper=True, **OPTIONS, **options)(function)
     with suppress(RuntimeError, AttributeError):  # no folder is writable
         compiled.enable_caching()
@@ -98,10 +90,15 @@ def renamed(function: Any, variant: object, namespace: dict[str, Any] | None = N
     return copy
 
 
+def checks_bounds() -> bool:
+    """Whether compiled code checks each index, as NUMBA_BOUNDSCHECK=1 asks. That is for tests and debugging."""
+    return bool(numba.config.BOUNDSCHECK)
+
+
 @cache
-def source_digest(mark: bytes, folder: str = "") -> str:
-    """Of the package's files that hold this text, and of those that all compiled code depends on."""
-    package = Path(__file__).parent
-    sources = (path.read_bytes() for path in sorted((package / folder).rglob("*.py")))
-    shared = (path.read_bytes() for pattern in _SHARED for path in sorted(package.glob(pattern)))
-    return f"{zlib.crc32(b''.join([*shared, *(source for source in sources if mark in source)])):08x}"
+def _source_digest() -> str:
+    """A checksum of every source file, since compiled code may hold a constant or a helper from any of them."""
+    checksum = int(checks_bounds())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        checksum = zlib.crc32(path.read_bytes(), checksum)
+    return f"{checksum:08x}"

@@ -70,6 +70,7 @@ def in_simpy(task, env, info, market_keys, own, monkeypatch):
         ("Execution", {"side": "sell", "quantity": 60_000, "taker_fee": 1e-4, "maker_fee": -2e-5}),
         ("Execution", {"latency": 2.5, "quantity": 3000}),
         ("Execution", {"latency": 60.0, "side": "sell"}),
+        ("Execution", {"quantity": 9000, "taker_fee_per_unit": 0.003, "maker_fee_per_unit": -0.002}),
         ("MarketMaking", {}),
         ("MarketMaking", {"quantity": 20_000, "limit": 1, "maker_fee": -2e-5}),
         ("MarketMaking", {"latency": 0.3, "limit": 50}),
@@ -78,6 +79,8 @@ def in_simpy(task, env, info, market_keys, own, monkeypatch):
 )
 def test_an_episode_is_the_one_that_a_trader_has_in_simpy(task, own, real, day, monkeypatch):
     keys = {"replay": day} if real else {"stock": "aapl_2012"}
+    if "maker_fee" in own:
+        keys |= {"response": {"Y": 2, "decay": [3, 900], "weights": [0.6, 0.4]}, "inverse": real, "multiplier": 20}
     env, rng, fills = make(task, render_mode="ansi", **keys, **own), np.random.default_rng(0), 0
     for seed in range(6):
         observation, info = env.reset(seed=seed)
@@ -97,9 +100,10 @@ def test_an_episode_is_the_one_that_a_trader_has_in_simpy(task, own, real, day, 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize("task", TASKS)
-def test_the_vector_is_its_single_environments_side_by_side(task, mode):
-    envs = make(task, 5, autoreset_mode=mode)
-    singles = make(task, 5, vectorization_mode="sync", vector_kwargs={"autoreset_mode": mode})
+@pytest.mark.parametrize("limit", [{}, {"max_episode_steps": 2}, {"max_episode_steps": 12}], ids=str)
+def test_the_vector_is_its_single_environments_side_by_side(task, mode, limit):
+    envs = make(task, 5, autoreset_mode=mode, **limit)
+    singles = make(task, 5, vectorization_mode="sync", vector_kwargs={"autoreset_mode": mode}, **limit)
     assert type(envs).__name__ == "TapeVectorEnv" and envs.metadata["autoreset_mode"] is mode
     assert data_equivalence(envs.reset(seed=7), singles.reset(seed=7), exact=True)
     envs.action_space.seed(0)
@@ -232,9 +236,9 @@ def test_a_bad_call_leaves_every_episode_as_it_was():
     envs.reset(seed=[np.int64(1), np.int64(2)])
     start = same.reset(seed=1)[1]["start"][1]
     for options in ({"tape": [0, 9], "start": start}, {"strat": start}, {"reset_mask": None}):
-        with pytest.raises(mfsim.MfsimError):
+        with pytest.raises(mfsim.MfsimError, match=next(iter(options))):
             envs.reset(options=options)
     for actions in ("ab", {}, [[0], [0, 1]]):
-        with pytest.raises(mfsim.MfsimError):
+        with pytest.raises(mfsim.MfsimError, match="The actions must be numbers"):
             envs.step(actions)
     assert data_equivalence(envs.step(np.ones((2, 2))), same.step(np.ones((2, 2))), exact=True)

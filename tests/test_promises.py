@@ -1,18 +1,23 @@
 """What users' programs and saved files rely on. Add to this file, and take nothing out."""
 
 import inspect
+import json
+import pkgutil
 import shutil
 from pathlib import Path
 
 import gymnasium
+import pyarrow.parquet as pq
 import pytest
 import simpy
+from pyarrow import csv
 
 import mfsim
 import mfsim.testing
 from mfsim import registry
 from mfsim.engine.parts import ARGUMENTS
 from mfsim.parameters import settable
+from tests.test_docs import keys_in
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format1"
 
@@ -25,6 +30,7 @@ LATER_ARGUMENTS = {
 LATER_ARGUMENTS["simulate"] += " family response"
 LATER_ARGUMENTS["simulate"] += " value"
 LATER_ARGUMENTS["trader"] = "latency maker_fee taker_fee"
+LATER_ARGUMENTS["trader"] += " maker_fee_per_unit taker_fee_per_unit"
 LATER_ARGUMENTS["limit_order"] = "time_in_force post_only"
 FORMAT_3 = FORMAT_1.with_name("format3")
 FORMAT_2 = FORMAT_1.with_name("format2")
@@ -78,6 +84,7 @@ def test_the_public_names():
         (market, "volume duration currency_tick to_clock(time)"),
         (trader, "cancel_all() quotes"),
         (mfsim.backtest("twap", days=1, stock="azn", orders=100), "days fills figures() save(folder,report)"),
+        (market, "lot to_lots(quantity)"),
     ]
     for thing, _ in promised:
         assert names(thing) == {name for other, text in promised if other is thing for name in text.split()}
@@ -169,3 +176,35 @@ def test_the_v1_environments():
     assert {"nbytes", "disjoint_episodes", "scales"} <= set(dir(envs.pool))
     keys = {"renew_every": 10, "split": "test", "autoreset_mode": "SameStep"}
     assert gymnasium.make_vec("mfsim.gym:mfsim/Execution-v1", 1, orders=6000, tapes=1, steps=5, **keys).quantity > 0
+
+
+def test_a_backtest_of_format_3_opens_whole(cli):
+    shutil.copytree(FORMAT_3 / "backtest", "backtest")
+    assert cli("report", "backtest").code == 0
+    page = Path("backtest/report.html").read_text("utf-8")
+    assert "1 real day" in page and "2 simulated days" in page and "Markouts by horizon" in page
+    assert "before mfsim counted lots" in page
+
+
+def test_without_impact_a_backtest_gives_what_format_3_saved():
+    keys = {"stock": "aapl_2012", "orders": 2500, "response": {"Y": 0}, "maker_fee": -2e-5, "workers": 1}
+    result = mfsim.backtest("market_maker", 2, replay=FORMAT_3 / "run", **keys)
+    saved = pq.read_table(FORMAT_3 / "backtest/fills.parquet"), csv.read_csv(FORMAT_3 / "backtest/backtest.csv")
+    for now, then in zip((result.fills, result.days), saved, strict=True):
+        assert len(then) > 2
+        for name in then.column_names:
+            assert now[name].to_pylist() == pytest.approx(then[name].to_pylist(), rel=1e-9, abs=1e-9), name
+
+
+def test_all_that_format_3_made_public_is_still_there():
+    released = json.loads((FORMAT_3 / "names.json").read_text("utf-8"))
+    for name, arguments in released["python"].items():
+        found = pkgutil.resolve_name(name)
+        if arguments is not None:
+            now = [one.name for one in inspect.signature(found).parameters.values() if one.kind != one.VAR_KEYWORD]
+            assert now[: len(arguments)] == arguments, name
+    for verb, keys in released["keys"].items():
+        assert set(keys) <= keys_in(verb), verb
+    for group, options in released["options"].items():
+        for name, fields in options.items():
+            assert set(fields) <= set(settable(registry.find(group, name).cls)), (group, name)

@@ -20,6 +20,7 @@ PARAMETERS = ("hurst", "prefactor", "alpha", "sigma", "penetration", "A", "B", "
 SMALL, LARGE = 1e-12, 1e12  # the engine takes no size above LARGE
 FARTHEST = 2**61  # in ticks. The replay puts stub orders no farther, and beyond it the engine would cross the book
 INSTANT = 2.0**-30  # the engine rounds each wait to a multiple of this
+WIDEST = 100  # in log price: the usual distance of an order from the quotes. Far beyond it, prices overflow
 MOST_OVERRUN = 1000  # the orders that the clock may fit into a session, over `session.orders`
 
 
@@ -162,9 +163,10 @@ def check_calibration(fit: Mapping[str, Any], name: str) -> None:
     try:
         _check(fit, CALIBRATION, "")
         build(Stock, {key: fit["parameters"].get(key) for key in PARAMETERS}, "parameters.")
+        _require((fit["parameters"].get("sigma") or 0) <= WIDEST, "parameters.sigma", f"be at most {WIDEST}")
         book_limits(fit)
         if fit.get("empirical"):
-            _check_placement(fit["empirical"]["placement"])
+            _check_placement(fit["empirical"]["placement"], fit["empirical"]["tick"])
         if tables := fit.get("reactive"):
             _check_opening(tables["session"])
             _check_breaks(tables["session"].get("clock"))
@@ -232,10 +234,12 @@ def _in_words(rule: Numbers) -> str:
     return f"{lengths} {kind}s, each {limits}" if lengths else f"a {kind} {limits}"
 
 
-def _check_placement(bins: list[Mapping[str, Any]]) -> None:
+def _check_placement(bins: list[Mapping[str, Any]], tick: float) -> None:
     for index, part in enumerate(bins):
         path, counts = f"empirical.placement.{index}", part["counts"]
         _require(len(counts[0]) == len(part["q"]), f"{path}.q", "be as long as a row of counts")
+        usual = abs(np.median(part["q"])) * tick if len(part["q"]) else 0
+        _require(usual <= WIDEST, f"{path}.q", f"have a median within {WIDEST} in log price")
         most = empirical.QUANTILES
         _require(max(map(sum, counts)) <= most, f"{path}.counts", f"add up to at most {most} in each row")
         rises = not index or part["from_spread"] > bins[index - 1]["from_spread"]

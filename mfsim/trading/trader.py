@@ -83,6 +83,8 @@ class Trader:
 
         No trader's quote moves that mid. Under `response=square_root` traders' impact is left out of it too.
         """
+        if not self.position:  # the paper's prices can be infinite
+            return self.cash
         return self.cash + self.position * worth(self._units, self._inverse, self._mid())
 
     @property

@@ -121,3 +121,45 @@ def test_a_changed_setting_in_a_module_is_seen():
     reader.probability.__globals__["settings"] = settings
     for settings.RATE in (0.02, 0.1):
         assert trades(reader) == trades(rule(str(settings.RATE)))
+
+
+def test_an_edit_to_any_source_file_renews_the_compiled_code(python, tmp_path):
+    shutil.copytree(Path(mfsim.__file__).parent, tmp_path / "mfsim", ignore=shutil.ignore_patterns("__pycache__"))
+    code = (
+        "import numpy as np; from mfsim.data.replay.tape import ROW, still_resting; rows = np.zeros(2, ROW);"
+        "rows['event'] = 0, 3; rows['size'] = 100, 70; print(still_resting(rows)['size'])"
+    )
+    assert python("-c", code).stdout == "[70.]\n"
+    events = tmp_path / "mfsim/data/events.py"
+    events.write_text(events.read_text("utf-8").replace("RESIZE = 3 ", "RESIZE = 33 "), "utf-8")
+    assert python("-c", code).stdout == "[30.]\n"
+
+
+OUT_OF_BOUNDS = """
+import numpy as np
+from mfsim import jit
+from mfsim.engine.compiler.arrays import Arrays
+from mfsim.engine.compiler.calls import address_of, call_kernel
+
+class Table(Arrays):
+    cells: np.ndarray
+
+def read(table, row, column):
+    return table.cells[row, column]
+
+def call(address, table, row, column):
+    return call_kernel(address, (table, row, column))
+
+table = Table(cells=np.arange(6).reshape(2, 3))
+address = address_of(jit.compiled_kernel(read, table, 0, 0))
+for index in ((1, 2), (0, 3), (2, 0), (1, -1)):
+    try:
+        print(jit.entry_point(call, 0, table, 0, 0)(address, table, *index))
+    except IndexError:
+        print("refused")
+"""
+
+
+def test_bounds_are_checked_on_request_and_the_error_passes_through_a_calling_kernel(python, tmp_path):
+    (tmp_path / "reading.py").write_text(OUT_OF_BOUNDS)
+    assert python("reading.py", NUMBA_BOUNDSCHECK="1").stdout.split() == ["5", "refused", "refused", "refused"]

@@ -105,6 +105,10 @@ def depth(market):
 def check_quotes(market):
     bids, asks = depth(market)
     assert market.bid < market.ask and market.spread == market.ask - market.bid
+    # Where the tape shows nothing, its last quote stands, and may be better than the traders' orders.
+    shown = market._gateway.venue.scalars.untaken if isinstance(market._gateway.venue, venue.Exchange) else (1, 1)
+    assert not shown[0] or bids[0].price == market.bid
+    assert not shown[1] or asks[0].price == market.ask
     assert all(price <= market.bid for price, _ in bids[:1]) and all(price >= market.ask for price, _ in asks[:1])
     assert all(bid <= market.bid and market.ask <= ask for bid, ask in (trader.quotes for trader in market.traders))
 
@@ -561,6 +565,7 @@ def test_fok_fills_exactly_when_ioc_fills_whole(any_market):
             return any_market.copy(simpy.Environment()).trader().limit_order("buy", price, size, time_in_force).filled
 
         most = filled(10**8, "ioc")
+        assert most > 0
         for size in (most, most + 1, most + 2, 10**8):
             assert filled(size, "fok") == size * (filled(size, "ioc") == size)
 

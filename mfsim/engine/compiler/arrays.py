@@ -20,6 +20,7 @@ from numba.core.typing import Context, Signature
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
 from numba.extending import NativeValue, intrinsic, lower_builtin, lower_getattr_generic, models, register_model, unbox
 
+from mfsim import jit
 from mfsim.engine.view.record import Ints
 
 _WORD = ir.IntType(64)
@@ -43,8 +44,9 @@ _structure = cache(np.ctypeslib.as_ctypes_type)
 class Arrays:
     """A subclass lists its members as annotations. Each is an array, another `Arrays` or None.
 
-    In compiled code a member has `len` and takes whole indices from 0, with no check of its bounds. An array of no
-    dimensions is its one record. Python may replace a member between two calls, with one of the same type.
+    In compiled code a member has `len` and takes whole indices from 0, whose bounds are checked only under
+    NUMBA_BOUNDSCHECK=1. An array of no dimensions is its one record. Python may replace a member between two calls,
+    with one of the same type.
     """
 
     address: int
@@ -222,7 +224,13 @@ def _set_item(
 
 
 def _pointer(context: BaseContext, builder: ir.IRBuilder, view: _ViewType, row: ir.Value, index: ir.Value) -> ir.Value:
-    offset, *inner = [index] if view.ndim == 1 else cgutils.unpack_tuple(builder, index)
+    indices = [index] if view.ndim == 1 else cgutils.unpack_tuple(builder, index)
+    if jit.checks_bounds():
+        for axis, position in enumerate(indices):
+            outside = builder.icmp_unsigned(">=", position, _word(builder, row, 1 + axis))  # or below 0
+            with builder.if_then(outside, likely=False):
+                context.call_conv.return_user_exc(builder, IndexError, (f"An index is outside axis {axis} of {view}.",))
+    offset, *inner = indices
     for axis, position in enumerate(inner, 1):
         offset = builder.add(builder.mul(offset, _word(builder, row, 1 + axis)), position)
     first = builder.inttoptr(_word(builder, row, 0), context.get_data_type(view.element).as_pointer())

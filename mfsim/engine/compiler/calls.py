@@ -77,14 +77,18 @@ def _call(
 def call_kernel(_: Context, address: types.Type, arguments: types.Type) -> tuple[Signature, Callable[..., ir.Value]]:
     """Call a kernel that returns a whole number, from another. By address, it need not be compiled again.
 
-    The arguments must have the kernel's own types, except that an `Arrays` may be given as its address.
+    The arguments must have the kernel's own types, except that an `Arrays` may be given as its address. An
+    exception of the callee passes on to the caller.
     """
 
     def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]) -> ir.Value:
         kinds = tuple(arguments)
         function = builder.inttoptr(values[0], context.call_conv.get_function_type(types.int64, kinds).as_pointer())
         unpacked = [builder.extract_value(values[1], i) for i in range(len(kinds))]
-        return context.call_conv.call_function(builder, function, types.int64, kinds, unpacked)[1]
+        status, result = context.call_conv.call_function(builder, function, types.int64, kinds, unpacked)
+        with builder.if_then(status.is_error, likely=False):
+            context.call_conv.return_status_propagate(builder, status)
+        return result
 
     return types.int64(types.int64, arguments), generate
 

@@ -85,7 +85,7 @@ def _built_in_helper(function: Any) -> Any:
 
 
 def _built_in_copy(function: types.FunctionType) -> types.FunctionType:
-    return jit.renamed(function, jit.source_digest(b"", "components"), _namespace(function))
+    return jit.renamed(function, "", _namespace(function))
 
 
 def _namespace(function: types.FunctionType) -> dict[str, Any]:
