@@ -47,7 +47,9 @@ def test_twap_trades_evenly_and_passive_rests():
     env = gymnasium.make(NAMES[0], quantity=400, render_mode="ansi").unwrapped
     observation = env.reset(seed=0)[0]
     assert [env.step(twap(observation))[4]["left"] for _ in range(3)] == [390, 380, 370]
+    taken = len(env.trader.fills)
     env.step(passive(observation))
+    assert all(fill.passive for fill in env.trader.fills[taken:])
     assert env.trader.position > 30 or "yours" in env.render()
     assert {len(line.split()[1]) for line in env.render().splitlines()[:-1]} == {len("585.00")}
 
@@ -62,7 +64,8 @@ def test_market_making_pays_wealth_less_the_penalty_and_keeps_its_limit():
         totals.append(sum(step[1] for step in steps))
     assert steps[-1][3] and np.abs(inventories).max() == 2 and all(fill.passive for fill in env.trader.fills)
     assert totals[0] - totals[1] == pytest.approx(0.5 * np.sum(inventories**2))
-    assert np.sign(totals[0]) == np.sign(steps[-1][4]["wealth"]) != 0
+    spread = env.unwrapped._scales.spread * env.unwrapped.market.currency_tick
+    assert totals[0] == pytest.approx(steps[-1][4]["wealth"] / (50 * spread)) != 0
 
 
 def test_the_papers_model_works_too():

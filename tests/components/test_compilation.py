@@ -1,8 +1,10 @@
 """A compiled method gives Python's answer, and is compiled once."""
 
+import shutil
 import types
 from dataclasses import dataclass
 from math import exp
+from pathlib import Path
 
 import numpy as np
 import pytest

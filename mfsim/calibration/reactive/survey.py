@@ -18,7 +18,7 @@ from mfsim.engine.cancellation.thinning import zone_of
 from mfsim.engine.compiler import native
 from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.view.record import PARTIAL, MarketRecord
-from mfsim.jit import kernel, renamed, source_digest
+from mfsim.jit import kernel
 
 YOUNG = 12  # orders
 FAR_SHARE = 0.25  # of the octaves of older orders that are tried at a step
@@ -74,7 +74,8 @@ def survey(
     return found._replace(exposures=found.exposures[: used[1]])
 
 
-def _play(
+@kernel
+def _survey(
     playback: Playback,
     chosen: np.ndarray,
     values: np.ndarray,
@@ -165,6 +166,3 @@ def _expose(
         row.size = _size_class(order.size, settings.size_cuts)
         row.place = _place_in_queue(int(link.before == NO_SLOT), int(link.after == NO_SLOT))
         used[1] += 1
-
-
-_survey = kernel(renamed(_play, source_digest(b"", "components")))  # its cache must notice a change to the features
