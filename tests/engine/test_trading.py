@@ -20,7 +20,7 @@ def small(orders=(), **keys):
 
 
 def test_prices_in_currency():
-    market = mfsim.Market(simpy.Environment(), stock="es_2023")
+    market = mfsim.Market(simpy.Environment(), stock="es_2023", response={"Y": 0})
     assert (market.to_price(19201), market.to_ticks(4800.3), type(market.to_ticks(1))) == (4800.25, 19201, int)
     assert market.to_ticks(market.to_price(np.arange(1, 999))).tolist() == list(range(1, 999))
     trader, ask = market.trader(), market.to_price(market.ask)

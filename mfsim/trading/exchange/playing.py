@@ -80,8 +80,9 @@ def _play_plain_rows(state: ExchangeState, tape: Rows, until: float, pause: int)
         row, coming = tape.rows[scalars.row], tape.rows[min(scalars.row + AHEAD, last)]
         if max(row.time, scalars.time) >= until or row.event == FILL or row.flags & QUIET or row.slot == NO_SLOT:
             break
-        prefetch(state.orders[coming.slot])
-        prefetch(state.queues.links[coming.slot])
+        coming_slot = max(coming.slot, 0)  # a hidden fill has no slot
+        prefetch(state.orders[coming_slot])
+        prefetch(state.queues.links[coming_slot])
         _begin_row(scalars, row)
         _change_book(state, row)
         scalars.row, scalars.in_group = scalars.row + 1, 2
