@@ -47,7 +47,7 @@ def stand_in(folder):
     return f"{folder}/day"
 
 
-if __name__ == "__main__":  # the days run in several processes, and outside Linux each imports this file
+if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("files", nargs="*", help="a real day")
     parser.add_argument("--calibration", help="the folder of a fit to that day")

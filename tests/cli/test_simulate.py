@@ -85,6 +85,7 @@ def test_a_users_own_stock_file(cli):
         ("execution=lvl", "Did you mean level"),
         ("experiment=tail", "Did you mean tails"),
         ("oders=5", "Did you mean orders"),
+        ("--cfg job oders=5", "Unknown key 'oders'"),
         ("alpha=1.5", "stock.alpha"),
         ("stock.alfa=1", "Did you mean stock.alpha"),
         ("+stock.foo=1", "Unknown key 'stock.foo'"),

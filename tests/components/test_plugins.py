@@ -179,3 +179,18 @@ def test_the_contract_check_sees_a_run_that_depends_on_the_batch_size(monkeypatc
     monkeypatch.setattr(Flow, "advance", leaky)
     with pytest.raises(AssertionError, match="depends on the batch size"):
         check_component("cancel", Rule())
+
+
+@dataclass
+class Behind:
+    """It has no draws, and its width is in ticks."""
+
+    width: float = 5
+
+    def place(self, draw, spread, tick, trend):
+        return spread if draw < 0.3 else -self.width * tick * draw
+
+
+@pytest.mark.filterwarnings("error::mfsim.MfsimWarning")
+def test_a_placement_may_have_place_alone_and_fields_of_its_own():
+    assert mfsim.simulate(placement=Behind(), orders=5000).trades.num_rows == pytest.approx(1500, rel=0.15)
