@@ -193,7 +193,8 @@ def test_without_impact_a_backtest_gives_what_format_3_saved():
     for now, then in zip((result.fills, result.days), saved, strict=True):
         assert len(then) > 2
         for name in then.column_names:
-            assert now[name].to_pylist() == pytest.approx(then[name].to_pylist(), rel=1e-9, abs=1e-9), name
+            was = then[name].to_pylist()
+            assert now[name].to_pylist() == (was if isinstance(was[0], str) else pytest.approx(was, 1e-9, 1e-9)), name
 
 
 def test_all_that_format_3_made_public_is_still_there():

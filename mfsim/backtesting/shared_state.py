@@ -24,9 +24,10 @@ def is_users(module_name: object) -> bool:
     name = str(module_name)
     if name == "__main__" or name not in sys.modules:  # a worker gets the user's code without its module
         return True
-    file = getattr(sys.modules[name], "__file__", None)
-    if not isinstance(file, str):
-        return False
+    module = sys.modules[name]
+    file = getattr(module, "__file__", None)
+    if not isinstance(file, str):  # a module that the program has made has no spec, and no worker could import it
+        return type(module) is types.ModuleType and module.__spec__ is None and "." not in name
     installed = {"site-packages", "dist-packages"} & set(Path(file).parts)
     is_pythons = file.startswith(_PYTHONS_FOLDER)
     return file.endswith(".py") and not (installed or is_pythons or name.partition(".")[0] == "mfsim")

@@ -233,9 +233,10 @@ def test_levels_are_fitted_and_traded_in_with_no_key(tmp_path, without_scorecard
         "orders are inferred" in (tmp_path / "fit" / name).read_text("utf-8")
         for name in ("calibration.json", "report.html")
     )
-    with pytest.warns(mfsim.MfsimWarning) as given:
-        assert mfsim.backtest("market_maker", replay=paths).days["volume"][0].as_py() > 0
-    assert all(any(text in str(one.message) for one in given) for text in ("inferred", "lots of 0.0001"))
+    with pytest.warns(mfsim.MfsimWarning, match="inferred"):
+        result = mfsim.backtest("market_maker", replay=paths)
+    assert result.days["volume"][0].as_py() > 0 and result.days["lot"].to_pylist() == [0.0001]
+    assert "One size is" in str(result)
 
 
 def test_gold_is_rebuilt_exactly(real_data):
