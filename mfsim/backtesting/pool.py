@@ -27,6 +27,7 @@ from mfsim.interrupts import Stop
 POLL = 0.05  # seconds between two looks for an interrupt
 JOBS_A_WORKER = 2  # one that runs, and one that waits
 DIED = "A worker process died, perhaps for lack of memory. The finished days are kept. Try again with workers=1."
+NO_JOB = Job(sys.maxsize, 0)  # nobody knows which job a dead worker had, and any other may have finished
 
 
 class CannotSend(Exception):
@@ -89,7 +90,7 @@ def _drive(
         except loky.BrokenProcessPool:
             time.sleep(2 * POLL)  # a scheduler signals the workers too, and may reach them first
             if not stop.is_set():
-                keep(max([*running.values(), job]), Played(None, DIED, []))
+                keep(NO_JOB, Played(None, DIED, []))
             return
 
 

@@ -123,6 +123,19 @@ def test_a_worker_that_dies_costs_only_the_days_under_way(cli):
     assert done.code == 1 and "A worker process died" in done.err and 4 <= len(rows_in("a")) < 100
 
 
+@posix
+def test_a_death_is_reported_when_the_last_day_has_finished():
+    def first_dies(market, trader):
+        if market.result().summary["config"]["seed"] == 0:
+            time.sleep(4)
+            os.kill(os.getpid(), signal.SIGKILL)
+        yield market.done
+
+    with pytest.raises(mfsim.MfsimError, match="A worker process died") as raised:
+        mfsim.backtest(first_dies, 2, orders=500, workers=2)
+    assert raised.value.backtest.days["day"].to_pylist() == ["1"]
+
+
 def test_a_script_needs_no_guard_and_may_have_used_openmp(python, tmp_path):
     (tmp_path / "script.py").write_text(
         """
