@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from mfsim.api.run import Run, load, simulate
     from mfsim.backtesting.results import Backtest, backtest
     from mfsim.components.noise import fgn
-    from mfsim.components.reactive.odds import ReactiveFeatures
     from mfsim.engine.view.record import MarketRecord, OrderKind
     from mfsim.errors import MfsimError, MfsimWarning
+    from mfsim.families.reactive.components.odds import ReactiveFeatures
     from mfsim.hooks import hookimpl
     from mfsim.parameters import parameter
     from mfsim.trading.order import Fill, Order
@@ -53,7 +53,7 @@ _HOMES = {
     "api.run": ("Run", "load", "simulate"),
     "backtesting.results": ("Backtest", "backtest"),
     "components.noise": ("fgn",),
-    "components.reactive.odds": ("ReactiveFeatures",),
+    "families.reactive.components.odds": ("ReactiveFeatures",),
     "engine.view.record": ("MarketRecord", "OrderKind"),
     "trading.order": ("Fill", "Order"),
     "trading.trader": ("Trader",),

@@ -38,7 +38,7 @@ def _share_the_compiling():
         mfsim.simulate(stock="aapl_2012", orders=1)
     elif worker == "gw1":
         from mfsim.calibration.observed import day, sessions
-        from mfsim.calibration.reactive import survey
+        from mfsim.families.reactive.fitting import survey
 
         days = day.days_of(sessions.as_order_flow(mfsim.simulate(orders=500, record="events")._result))
         survey.survey(days, [np.ones(500, bool)], survey.Settings(np.ones(4), np.ones(3), 9.0, 3))
@@ -47,7 +47,7 @@ def _share_the_compiling():
 @pytest.fixture(scope="session", autouse=True)
 def _shorter_trials():
     """The empirical family's trial runs are longer than most of the tests' data."""
-    from mfsim.calibration.empirical import balance
+    from mfsim.families.empirical import balance
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(balance, "ORDERS", 120_000)

@@ -15,10 +15,10 @@ import yaml
 
 from mfsim.cli import arguments
 from mfsim.cli import help as help_texts
-from mfsim.components.reactive import features
 from mfsim.config import stocks
 from mfsim.config.dotted import leaves
 from mfsim.config.keys import Stock
+from mfsim.families.reactive.components import features
 from mfsim.parameters import settable
 from tools import reference
 

@@ -10,15 +10,15 @@ import yaml
 
 from mfsim.calibration.observed.day import days_of
 from mfsim.calibration.observed.sessions import as_fit
-from mfsim.calibration.reactive.quantiles import slice_means
-from mfsim.calibration.reactive.response import with_totals
 from mfsim.calibration.scorecard.card import Card
 from mfsim.calibration.study import Request, calibrated, read
 from mfsim.codes import price_of
-from mfsim.components.reactive.cancellation import OPENING_AGE
 from mfsim.config import stocks
 from mfsim.config.resolution import resolve
 from mfsim.engine.kernel.buffers import resting_slots
+from mfsim.families.reactive.components.cancellation import OPENING_AGE
+from mfsim.families.reactive.fitting.quantiles import slice_means
+from mfsim.families.reactive.fitting.response import with_totals
 from mfsim.files import plain, write_json, write_text
 from mfsim.run.impact_scales import run_orders, started
 from mfsim.version import FORMAT

@@ -5,15 +5,15 @@ import threading
 from dataclasses import dataclass
 from typing import Any
 
-from mfsim.calibration.empirical.balance import balanced
-from mfsim.calibration.empirical.tables import fit_tables
-from mfsim.calibration.mike_farmer.cancellation import fit_cancellation
-from mfsim.calibration.mike_farmer.estimate import Estimate
-from mfsim.calibration.mike_farmer.placement import fit_penetration, fit_placement
-from mfsim.calibration.mike_farmer.signs import fit_signs
+from mfsim.calibration.estimators.estimate import Estimate
+from mfsim.calibration.estimators.signs import fit_signs
 from mfsim.calibration.observed.sample import Sample
 from mfsim.config.resolution import resolve
 from mfsim.errors import MfsimError
+from mfsim.families.empirical.balance import balanced
+from mfsim.families.empirical.tables import fit_tables
+from mfsim.families.mike_farmer.cancellation import fit_cancellation
+from mfsim.families.mike_farmer.placement import fit_penetration, fit_placement
 from mfsim.files import plain
 from mfsim.run import simulation
 from mfsim.run.run_data import RunData

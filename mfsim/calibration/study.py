@@ -12,12 +12,8 @@ import numpy as np
 from numpy.lib.recfunctions import repack_fields
 
 from mfsim.calibration.fit import STATIONARY, Fit
-from mfsim.calibration.mike_farmer.cancellation_checks import check_cancellation
-from mfsim.calibration.mike_farmer.hypotheses import hypotheses
-from mfsim.calibration.mike_farmer.placement_checks import check_placement
 from mfsim.calibration.observed.day import days_of, order_times
 from mfsim.calibration.observed.sample import Sample
-from mfsim.calibration.reactive.response import with_totals
 from mfsim.calibration.scorecard.advice import advice
 from mfsim.calibration.scorecard.card import Card, even_blocks
 from mfsim.config.dotted import nested
@@ -29,6 +25,10 @@ from mfsim.data.loading.soundness import FEWEST_TRANSACTIONS
 from mfsim.data.options import Options
 from mfsim.data.replay.order_flow import OrderFlow
 from mfsim.errors import MfsimWarning
+from mfsim.families.mike_farmer.cancellation_checks import check_cancellation
+from mfsim.families.mike_farmer.hypotheses import hypotheses
+from mfsim.families.mike_farmer.placement_checks import check_placement
+from mfsim.families.reactive.fitting.response import with_totals
 from mfsim.files import plain
 from mfsim.interrupts import deferred_interrupt
 from mfsim.parameters import build

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfsim.components.reactive.clock import ReactiveArrival
+from mfsim.families.reactive.components.clock import ReactiveArrival
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 

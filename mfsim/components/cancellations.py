@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from mfsim.components.empirical import EmpiricalCancellation
-from mfsim.components.reactive.cancellation import ReactiveCancellation
+from mfsim.families.empirical.components import EmpiricalCancellation
+from mfsim.families.reactive.components.cancellation import ReactiveCancellation
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mfsim.components.empirical import EmpiricalPlacement
-from mfsim.components.reactive.orders import ReactivePlacement
 from mfsim.errors import MfsimError
+from mfsim.families.empirical.components import EmpiricalPlacement
+from mfsim.families.reactive.components.orders import ReactivePlacement
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mfsim.components.reactive.orders import ReactiveSign
 from mfsim.errors import MfsimError
+from mfsim.families.reactive.components.orders import ReactiveSign
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 

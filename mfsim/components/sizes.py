@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfsim.components.reactive.orders import ReactiveSize
+from mfsim.families.reactive.components.orders import ReactiveSize
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 

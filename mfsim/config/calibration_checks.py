@@ -11,9 +11,9 @@ import numpy as np
 
 from mfsim.codes import BUY, SELL
 from mfsim.components import empirical
-from mfsim.components.reactive import cancellation, clock, features, kinds, orders
 from mfsim.config.keys import BookLimits, Stock
 from mfsim.errors import MfsimError
+from mfsim.families.reactive.components import cancellation, clock, features, kinds, orders
 from mfsim.parameters import build, settable
 
 PARAMETERS = ("hurst", "prefactor", "alpha", "sigma", "penetration", "A", "B", "tick")

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mfsim.components.reactive.cancellation import OPENING_AGE
 from mfsim.components.values import NoValue
 from mfsim.config.stocks import StockSource
 from mfsim.engine.model import OPENING, Lattice
 from mfsim.errors import MfsimError
+from mfsim.families.reactive.components.cancellation import OPENING_AGE
 from mfsim.trading.exchange.rules import Totals
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import mfsim
-from mfsim.calibration.empirical import balance
 from mfsim.calibration.fit import Fit
 from mfsim.calibration.observed.sample import Sample
 from mfsim.data.loading.reading import read_flow
 from mfsim.data.options import Options
+from mfsim.families.empirical import balance
 from tests.data.files import csv_text, event_rows
 
 

@@ -11,20 +11,20 @@ import pytest
 import mfsim
 from mfsim.calibration.observed.day import days_of
 from mfsim.calibration.observed.sessions import as_fit, as_order_flow, simulated
-from mfsim.calibration.reactive.fit import fit_reactive, obstacle
-from mfsim.calibration.reactive.hazard import fit_hazard
-from mfsim.calibration.reactive.logit import fit_logit
-from mfsim.calibration.reactive.quantiles import slice_means
-from mfsim.calibration.reactive.survey import Settings, survey
 from mfsim.calibration.scorecard.advice import advice
 from mfsim.calibration.scorecard.profile import DISTRIBUTIONS
-from mfsim.components.reactive import features, kinds
 from mfsim.config import stocks
 from mfsim.data.loading.reading import read_flow
 from mfsim.data.options import Options
 from mfsim.data.replay.playback import playback_of, records
 from mfsim.data.writing.export import export
 from mfsim.engine.view.record import MarketRecord
+from mfsim.families.reactive.components import features, kinds
+from mfsim.families.reactive.fitting.fit import fit_reactive, obstacle
+from mfsim.families.reactive.fitting.hazard import fit_hazard
+from mfsim.families.reactive.fitting.logit import fit_logit
+from mfsim.families.reactive.fitting.quantiles import slice_means
+from mfsim.families.reactive.fitting.survey import Settings, survey
 from mfsim.testing import check_component
 from tests.data.files import csv_text
 from tests.data.market import event_rows, made_up

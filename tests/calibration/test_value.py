@@ -11,9 +11,9 @@ import mfsim
 from mfsim.calibration.observed.day import days_of
 from mfsim.calibration.observed.sessions import as_order_flow
 from mfsim.calibration.observed.traders_view import Stretches, traders_view, wait_of
-from mfsim.calibration.reactive.value import hindsight_of
 from mfsim.data.loading.reading import read_flow
 from mfsim.data.options import Options
+from mfsim.families.reactive.fitting.value import hindsight_of
 from mfsim.testing import check_component
 from tests.data.files import flow_of
 

@@ -8,12 +8,12 @@ import pytest
 import simpy
 
 import mfsim
-from mfsim.components.reactive import features as known
-from mfsim.components.reactive import kinds
 from mfsim.config.resolution import resolve
 from mfsim.engine.compiler.methods import sharing_rows
 from mfsim.engine.parts import PLACE_FEATURES, SIGN_FEATURES, SIZE_FEATURES
 from mfsim.engine.view.record import LEVELS, MARKET
+from mfsim.families.reactive.components import features as known
+from mfsim.families.reactive.components import kinds
 from mfsim.run.simulation import new_flow
 from mfsim.testing import check_component
 

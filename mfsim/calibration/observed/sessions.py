@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mfsim.components.reactive.features import OF_THE_VALUE
 from mfsim.config.resolution import resolve
 from mfsim.data.formats import generic
 from mfsim.data.options import Options
 from mfsim.data.replay.order_flow import OrderFlow, replayed
+from mfsim.families.reactive.components.features import OF_THE_VALUE
 from mfsim.run import simulation
 from mfsim.run.run_data import RunData
 

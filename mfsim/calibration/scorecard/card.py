@@ -9,11 +9,11 @@ import numpy as np
 
 from mfsim.calibration.observed.day import Day
 from mfsim.calibration.observed.traders_view import Stretches, View, traders_view, wait_of
-from mfsim.calibration.reactive.fit import fit_reactive, obstacle, session_of
 from mfsim.calibration.scorecard.profile import profile
 from mfsim.calibration.scorecard.trials import MOST_ORDERS, Session, Trial, everything, signature_of
 from mfsim.calibration.scorecard.views import compared_views
 from mfsim.config.keys import FAMILIES
+from mfsim.families.reactive.fitting.fit import fit_reactive, obstacle, session_of
 from mfsim.statistics.curves import Curve, stored
 
 BLOCKS = 20

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mfsim.calibration.observed.traders_view import GAINS, HORIZONS, MEASURES, View
-from mfsim.calibration.reactive.balance import FITTED
 from mfsim.calibration.scorecard.trials import band_of
+from mfsim.families.reactive.fitting.balance import FITTED
 
 MOVES = ("move", "long_move")
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import stdtr
 
-from mfsim.calibration.mike_farmer.estimate import Estimate, error_from, undetermined
+from mfsim.calibration.estimators.estimate import Estimate, error_from, undetermined
 from mfsim.calibration.observed.sample import Sample
 from mfsim.engine.kernel.step import DEEPEST
 

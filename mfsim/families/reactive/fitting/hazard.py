@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mfsim.calibration.reactive.design import Design, penalties
-from mfsim.components.reactive.cancellation import AGES, DISTANCES, DRIFTS, LARGEST_SCORE, PLACES, SIZES, ZONES
-from mfsim.components.reactive.features import COUNT, EVENS
+from mfsim.families.reactive.components.cancellation import AGES, DISTANCES, DRIFTS, LARGEST_SCORE, PLACES, SIZES, ZONES
+from mfsim.families.reactive.components.features import COUNT, EVENS
+from mfsim.families.reactive.fitting.design import Design, penalties
 
 RIDGE = 30.0
 ROUNDS = 3

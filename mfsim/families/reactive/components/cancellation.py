@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfsim.components.reactive.features import COUNT, octave
-from mfsim.components.reactive.tables import FittedComponent, score
 from mfsim.engine.view.record import Factors, MarketRecord
+from mfsim.families.reactive.components.features import COUNT, octave
+from mfsim.families.reactive.components.tables import FittedComponent, score
 from mfsim.parameters import parameter
 
 DISTANCES, AGES = 14, 17  # octaves

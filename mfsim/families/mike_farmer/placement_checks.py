@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, kolmogorov, stdtr
 
-from mfsim.calibration.mike_farmer.placement import intervals
 from mfsim.calibration.observed.sample import Sample
+from mfsim.families.mike_farmer.placement import intervals
 from mfsim.run.measures import placement_density, transaction_share
 from mfsim.statistics.curves import by_log_lag, stored
 from mfsim.statistics.memory import autocorrelation

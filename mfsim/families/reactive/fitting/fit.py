@@ -7,17 +7,17 @@ import numpy as np
 from mfsim.calibration.observed.day import Day
 from mfsim.calibration.observed.sessions import joined_tables
 from mfsim.calibration.observed.traders_view import Stretches, traders_view, wait_of
-from mfsim.calibration.reactive import quantiles, value
-from mfsim.calibration.reactive.balance import ValueTargets, balanced
-from mfsim.calibration.reactive.hazard import fit_hazard
-from mfsim.calibration.reactive.logit import fit_logit
-from mfsim.calibration.reactive.survey import Settings, survey
 from mfsim.codes import price_of
-from mfsim.components.reactive import features, kinds
-from mfsim.components.reactive.cancellation import OPENING_AGE
 from mfsim.data.options import DAY, SECOND
 from mfsim.data.replay.playback import book_at
 from mfsim.engine.view.record import PARTIAL
+from mfsim.families.reactive.components import features, kinds
+from mfsim.families.reactive.components.cancellation import OPENING_AGE
+from mfsim.families.reactive.fitting import quantiles, value
+from mfsim.families.reactive.fitting.balance import ValueTargets, balanced
+from mfsim.families.reactive.fitting.hazard import fit_hazard
+from mfsim.families.reactive.fitting.logit import fit_logit
+from mfsim.families.reactive.fitting.survey import Settings, survey
 
 MOST_ORDERS = 200_000  # more are sampled
 FEWEST = {"orders": 4000, "transactions": 200, "cancellations": 200, "moves of the price": 40}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfsim.components.reactive.features import COUNT, EVENS
+from mfsim.families.reactive.components.features import COUNT, EVENS
 
 
 class Design:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mfsim.calibration.mike_farmer.cancellation import probability
 from mfsim.calibration.observed.sample import Exposures, Sample
+from mfsim.families.mike_farmer.cancellation import probability
 from mfsim.statistics import curves as shapes
 from mfsim.statistics.bins import COARSE, bin_edges, histogram
 from mfsim.statistics.distribution import Distribution

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfsim.calibration.mike_farmer.estimate import Estimate, error_from, undetermined
+from mfsim.calibration.estimators.estimate import Estimate, error_from, undetermined
 from mfsim.calibration.observed.sample import Exposures, Sample
 
 FEWEST = 50

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from mfsim.calibration.observed.day import Day
-from mfsim.components.reactive.features import EVENS, OF_THE_VALUE
 from mfsim.engine.view.record import PARTIAL
+from mfsim.families.reactive.components.features import EVENS, OF_THE_VALUE
 
 TRANSACTIONS = 5  # over which the mids to come are averaged
 SPANS = 4  # the value's step is measured over this many such spans

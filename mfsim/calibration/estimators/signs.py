@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from mfsim.calibration.mike_farmer.estimate import Estimate, error_from, undetermined
+from mfsim.calibration.estimators.estimate import Estimate, error_from, undetermined
 from mfsim.components.noise import autocovariance
 from mfsim.statistics.memory import autocorrelation, dfa_slope, dfa_windows, hurst
 from mfsim.statistics.series import Series

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from mfsim.calibration.reactive.design import Design, penalties
-from mfsim.components.reactive import kinds
-from mfsim.components.reactive.features import EVENS
+from mfsim.families.reactive.components import kinds
+from mfsim.families.reactive.components.features import EVENS
+from mfsim.families.reactive.fitting.design import Design, penalties
 
 RIDGE = 3.0
 STEPS = 100

@@ -17,15 +17,15 @@ from scipy.linalg import hadamard
 
 from mfsim.calibration.observed.sessions import as_fit
 from mfsim.calibration.observed.traders_view import Stretches, View, traders_view
-from mfsim.calibration.reactive.survey import Survey
-from mfsim.components.reactive import clock, kinds
-from mfsim.components.reactive.features import NAMES
 from mfsim.config.resolution import resolve
 from mfsim.engine.book.state import ENDED, RAN
 from mfsim.engine.cancellation.zones import FAR
 from mfsim.engine.flow import Flow
 from mfsim.engine.model import Model
 from mfsim.engine.view.record import MARKET
+from mfsim.families.reactive.components import clock, kinds
+from mfsim.families.reactive.components.features import NAMES
+from mfsim.families.reactive.fitting.survey import Survey
 from mfsim.run.records import Records
 from mfsim.run.simulation import new_flow
 from mfsim.threads import in_parallel

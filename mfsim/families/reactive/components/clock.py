@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfsim.components.reactive.tables import FittedComponent, pick
 from mfsim.engine.view.record import MarketRecord
+from mfsim.families.reactive.components.tables import FittedComponent, pick
 
 TIMES = 200  # parts of the session
 GAP_QUANTILES = 24

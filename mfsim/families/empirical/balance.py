@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from mfsim.calibration.mike_farmer.placement import fit_penetration
 from mfsim.calibration.observed.sample import Sample
 from mfsim.calibration.observed.sessions import as_order_flow, simulated
+from mfsim.families.mike_farmer.placement import fit_penetration
 
 ORDERS = 500_000
 TRIALS = 4

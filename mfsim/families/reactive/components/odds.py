@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from mfsim.components.reactive.features import NAMES
-from mfsim.components.reactive.kinds import COUNT, possible
-from mfsim.components.reactive.tables import FittedComponent, score
 from mfsim.engine.view.record import Floats, MarketRecord
+from mfsim.families.reactive.components.features import NAMES
+from mfsim.families.reactive.components.kinds import COUNT, possible
+from mfsim.families.reactive.components.tables import FittedComponent, score
 
 _ODDS = len(NAMES)  # where they start in `market.features`. Each side has a running total over the kinds
 

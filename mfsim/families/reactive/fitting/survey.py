@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsim.calibration.observed.day import Day
-from mfsim.components.reactive import cancellation, features, kinds
-from mfsim.components.reactive.cancellation import OPENING_AGE
 from mfsim.data.replay.playback import Playback, is_cancellation, next_order, playback_of, take_order
 from mfsim.data.replay.tape import OPENS
 from mfsim.engine.book.queues import NO_SLOT, nth_slot
@@ -18,6 +16,8 @@ from mfsim.engine.cancellation.thinning import zone_of
 from mfsim.engine.compiler import native
 from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.view.record import PARTIAL, MarketRecord
+from mfsim.families.reactive.components import cancellation, features, kinds
+from mfsim.families.reactive.components.cancellation import OPENING_AGE
 from mfsim.jit import kernel
 
 YOUNG = 12  # orders

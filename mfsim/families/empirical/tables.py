@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from mfsim.calibration.mike_farmer.cancellation import above_floor
 from mfsim.calibration.observed.sample import Exposures, Sample
 from mfsim.codes import trend_bin
-from mfsim.components.empirical import OCTAVES, QUANTILES, SPREAD_BINS, TREND_BINS
 from mfsim.engine.book.state import LONGEST_QUEUE, QUEUE_BITS
+from mfsim.families.empirical.components import OCTAVES, QUANTILES, SPREAD_BINS, TREND_BINS
+from mfsim.families.mike_farmer.cancellation import above_floor
 from mfsim.statistics.bins import bin_edges
 
 FEWEST_IN_BIN = 30

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from mfsim.calibration.observed.day import Day
-from mfsim.components.reactive import clock, kinds
-from mfsim.components.reactive.features import time_features
-from mfsim.components.reactive.orders import QUANTILES, SIZE_QUANTILES, VOLUME_OCTAVES
 from mfsim.engine.view.record import PARTIAL
+from mfsim.families.reactive.components import clock, kinds
+from mfsim.families.reactive.components.features import time_features
+from mfsim.families.reactive.components.orders import QUANTILES, SIZE_QUANTILES, VOLUME_OCTAVES
 
 FEWEST = 20  # values for a table of their own
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mfsim.components.reactive.features import COUNT, EVENS, OF_THE_VALUE, features
 from mfsim.engine.view.record import MarketRecord
+from mfsim.families.reactive.components.features import COUNT, EVENS, OF_THE_VALUE, features
 
 # In median spreads. The flow does not take away a best price with a wider gap behind it. In a book that is almost
 # empty, as at some openings, the next order may be a stub that nobody meant to trade at.

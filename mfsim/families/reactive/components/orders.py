@@ -6,8 +6,9 @@ Each component draws its own part given those before it, so any of them can be s
 import math
 from dataclasses import dataclass
 
-from mfsim.components.reactive.features import octave
-from mfsim.components.reactive.kinds import (
+from mfsim.engine.view.record import MarketRecord
+from mfsim.families.reactive.components.features import octave
+from mfsim.families.reactive.components.kinds import (
     AT_BEST,
     CLEARS_MORE,
     COUNT,
@@ -25,9 +26,8 @@ from mfsim.components.reactive.kinds import (
     remainder,
     shown,
 )
-from mfsim.components.reactive.odds import ReactiveFeatures, draw_kind, odds
-from mfsim.components.reactive.tables import next_draw, pick
-from mfsim.engine.view.record import MarketRecord
+from mfsim.families.reactive.components.odds import ReactiveFeatures, draw_kind, odds
+from mfsim.families.reactive.components.tables import next_draw, pick
 
 QUANTILES = 32
 SIZE_QUANTILES = 128

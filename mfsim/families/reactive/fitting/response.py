@@ -3,9 +3,9 @@
 from typing import Any
 
 from mfsim.calibration.observed.sessions import as_fit
-from mfsim.calibration.reactive.balance import FIRST_SEED, MOST_ORDERS
 from mfsim.config.resolution import resolve
 from mfsim.errors import MfsimError
+from mfsim.families.reactive.fitting.balance import FIRST_SEED, MOST_ORDERS
 from mfsim.run.impact_scales import impact_scales
 
 

@@ -1,7 +1,7 @@
 """The kinds of order that the reactive flow chooses among. q counts ticks from the same best toward the other."""
 
-from mfsim.components.reactive.features import octave
 from mfsim.engine.view.record import MarketRecord
+from mfsim.families.reactive.components.features import octave
 
 OCTAVES = 10  # of distance behind the best. The last has no end
 NAMES = (

@@ -1,0 +1,1 @@
+"""The built-in families of models. Each is a plugin, in a folder of its own."""

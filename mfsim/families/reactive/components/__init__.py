@@ -1,0 +1,1 @@
+"""The components of the reactive family, which read its tables."""
