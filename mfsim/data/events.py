@@ -16,7 +16,8 @@ IGNORE = 5
 LOST = 6  # rows are missing here
 
 # The optional column `extended` says which side of the regular hours a row lies on.
-BEFORE_OPEN, AFTER_CLOSE = 1, 2
+BEFORE_OPEN = 1
+AFTER_CLOSE = 2
 
 
 @dataclass

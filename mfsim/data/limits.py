@@ -13,7 +13,8 @@ BYTES_AN_EVENT = 250  # at the peak of a calibration
 WORKING_ROOM = 2**27  # for compiled code and the blocks being read, whatever the count of events
 MOST_COLUMNS = 1000  # a LOBSTER book of 200 levels has 800
 # Real order files unpack to 3 to 20 times their size. A small file is let be, whatever it does.
-MOST_EXPANSION, SMALL_FILE = 100, 2**26
+MOST_EXPANSION = 100
+SMALL_FILE = 2**26
 
 
 def most_events() -> int:

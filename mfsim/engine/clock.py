@@ -68,7 +68,9 @@ class Arrivals:
     ) -> None:
         if origin is None:
             origin = math.ceil(env.now / INSTANT) * INSTANT if flow.timed else math.ceil(env.now)
-        self.env, self.flow, self.origin = env, flow, origin
+        self.env = env
+        self.flow = flow
+        self.origin = origin
         self.listener = listener or Listener()
         self.done = env.event()
         self.cut_short: BaseException | None = None
@@ -153,8 +155,10 @@ class _Clock:
             self._ring_for_several()
             return
         (market,) = self._markets
-        flow, origin = market.flow, market.origin
-        scalars, until = flow.scalars, next_event_time(self._env) - origin
+        flow = market.flow
+        origin = market.origin
+        scalars = flow.scalars
+        until = next_event_time(self._env) - origin
         start = scalars.next_time
         try:
             status = flow.advance(until if until > start else _just_after(start), BATCH)

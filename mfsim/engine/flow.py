@@ -44,16 +44,20 @@ class Flow:
         self.state = buffers.new_state(model.opening, -warmup)
         self.scalars: layout.Scalars = view_of(self.state.scalars)
         self._view_book()
-        self.model, self._checked = model, checked
+        self.model = model
+        self._checked = checked
         self.sink: Sink | None = None
-        self._flushed_trades, self._flushed_signs = 0, -warmup
+        self._flushed_trades = 0
+        self._flushed_signs = -warmup
         self._volume = self._summed_trades = 0  # the second counts the rows of the buffer that are in the first
         self._feeds: dict[str, Feed] = {}
         self._methods: dict[int, Method] = {}
         scalars = self.scalars
         scalars.step = scalars.first_step = scalars.drawn_from = scalars.drawn_to = -warmup
         scalars.time = scalars.order_time = scalars.next_time = 0 if model.timed else -warmup
-        scalars.last_step, scalars.duration, scalars.next_id = 0, math.inf, len(model.opening)
+        scalars.last_step = 0
+        scalars.duration = math.inf
+        scalars.next_id = len(model.opening)
         self._last_step = ENDLESS if orders is None else orders
         self.snapshots = Snapshots(model.usual_orders and min(model.usual_orders, orders or ENDLESS))
         self._seed_streams(seed)
@@ -77,7 +81,8 @@ class Flow:
 
     def set_totals(self, transactions: int, volume: int) -> None:
         """After an exchange has kept the trade table for a while. The flow must have been flushed."""
-        self._flushed_trades, self._volume = transactions, volume
+        self._flushed_trades = transactions
+        self._volume = volume
 
     @property
     def timed(self) -> bool:
@@ -132,11 +137,13 @@ class Flow:
         scalars.execution_seed = group_seed(seed, "execution").generate_state(1, np.uint64)[0]
         scalars.delay_seed = group_seed(seed, "delay").generate_state(1, np.uint64)[0]
         state, clock = group_seed(seed, "cancel").generate_state(2, np.uint64)
-        scalars.cancel_state, scalars.hazard_left = state, np.random.default_rng(clock).standard_exponential()
+        scalars.cancel_state = state
+        scalars.hazard_left = np.random.default_rng(clock).standard_exponential()
 
     def _take_on(self, model: Model, new: dict[str, Component]) -> None:
         """Whatever can fail comes first, so that a refused shock leaves the flow as it was."""
-        state, scalars = self.state, self.scalars
+        state = self.state
+        scalars = self.scalars
         optional = state.optional or (None if model.is_plain() else buffers.new_optional(state, model.reach))
         shared = (
             (optional.queues.market, optional.factors.reshape(-1)) if optional else (np.zeros((), MARKET), np.ones(6))
@@ -145,7 +152,8 @@ class Flow:
         bounds = new["cancel"].age_bounds() if "cancel" in new else None
 
         self._flush_signs()
-        self.model, state.optional = model, optional
+        self.model = model
+        state.optional = optional
         replaced = new.keys() | (self._feeds.keys() - model.components.keys())
         for row in (row for group in replaced for row in METHODS[group].values()):
             state.methods[row] = 0
@@ -156,13 +164,15 @@ class Flow:
         self._feeds = {group: feed for group, feed in self._feeds.items() if group not in replaced}
         self._feed(new)
         if bounds is not None:
-            state.memo["tag"], scalars.by_age = 0, len(bounds) > 1
+            state.memo["tag"] = 0
+            scalars.by_age = len(bounds) > 1
             if optional and "pressure" in new["cancel"].methods():
                 optional.zone_bounds = np.require(np.broadcast_to(bounds.T, (3, RECENT)), requirements="C")
                 if not scalars.indexed:
                     buffers.start_age_index(state, optional)
             else:
-                state.age_bounds, scalars.indexed = with_hazards(bounds.max(axis=1)), 0
+                state.age_bounds = with_hazards(bounds.max(axis=1))
+                scalars.indexed = 0
         if optional and not scalars.market and model.reads_market():
             entry_points.start_record(state.book, optional.queues, buffers.resting_slots(state), scalars.time)
             self._point_to_record(optional)
@@ -173,18 +183,25 @@ class Flow:
         self.scalars.drawn_from = self.scalars.drawn_to = self.scalars.step
 
     def _point_to_record(self, optional: layout.OptionalState) -> None:
-        self.scalars.market, self.scalars.factors = optional.queues.market.ctypes.data, optional.factors.ctypes.data
+        self.scalars.market = optional.queues.market.ctypes.data
+        self.scalars.factors = optional.factors.ctypes.data
 
     def _set_rules(self) -> None:
-        model, scalars = self.model, self.scalars
+        model = self.model
+        scalars = self.scalars
         self.state.execution = np.ascontiguousarray(model.execution.beyond, float)
         scalars.trend_bins, scalars.queue_bins, scalars.outcomes = model.execution.beyond.shape
-        scalars.most_units, scalars.by_size = model.execution.most_units, model.execution.by_size
-        scalars.tick, scalars.in_currency = model.lattice.tick, model.lattice.currency_tick is not None
+        scalars.most_units = model.execution.most_units
+        scalars.by_size = model.execution.by_size
+        scalars.tick = model.lattice.tick
+        scalars.in_currency = model.lattice.currency_tick is not None
         scalars.price_times, scalars.price_over = model.lattice.fraction()
-        scalars.min_orders, scalars.max_orders = model.min_orders, model.max_orders
-        scalars.trend_weight, scalars.sized = 1 / model.trend_span, "size" in model.components
-        scalars.timed, scalars.value_step = model.timed, model.value_step * ("value" in model.components)
+        scalars.min_orders = model.min_orders
+        scalars.max_orders = model.max_orders
+        scalars.trend_weight = 1 / model.trend_span
+        scalars.sized = "size" in model.components
+        scalars.timed = model.timed
+        scalars.value_step = model.value_step * ("value" in model.components)
         self._run = jit.entry_point(run_steps, self.state, 0.0, 0)
         self._submit: Any = None  # compiled when a trader first needs them
         self._retract: Any = None
@@ -197,11 +214,13 @@ class Flow:
         """Forget the warm-up and start to record. The log opens with the orders that are already resting."""
         scalars = self.scalars
         self._forget()
-        self.sink, scalars.recording = sink, recording
+        self.sink = sink
+        scalars.recording = recording
         if snapshots and scalars.step == 0:
             self.snapshots.start()
         if scalars.step == 0 and not scalars.runaway:
-            scalars.last_step, scalars.duration = self._last_step, self.model.duration
+            scalars.last_step = self._last_step
+            scalars.duration = self.model.duration
         else:
             scalars.last_step = scalars.step
         if self.state.optional and self.model.timed:
@@ -213,10 +232,16 @@ class Flow:
     def resting_rows(self) -> np.ndarray:
         """An EVENT that adds each resting order, oldest first, as a log opens."""
         slots = buffers.resting_slots(self.state)
-        orders, rows = self.state.book.orders[slots], np.zeros(len(slots), layout.EVENT)
-        rows["time"], rows["slot"] = -1 if self.timed else orders["placed"], slots
-        rows["order_id"], rows["side"], rows["size"] = orders["id"], orders["heap"], orders["size"]
-        rows["event"], rows["aggressor_id"], rows["price"] = ADD, NO_ID, price_of(orders["heap"], orders["key"])
+        orders = self.state.book.orders[slots]
+        rows = np.zeros(len(slots), layout.EVENT)
+        rows["time"] = -1 if self.timed else orders["placed"]
+        rows["slot"] = slots
+        rows["order_id"] = orders["id"]
+        rows["side"] = orders["heap"]
+        rows["size"] = orders["size"]
+        rows["event"] = ADD
+        rows["aggressor_id"] = NO_ID
+        rows["price"] = price_of(orders["heap"], orders["key"])
         return rows
 
     def advance(self, until: float, most: int) -> int:
@@ -258,7 +283,8 @@ class Flow:
 
     def best_key(self, side: int) -> int:
         keys = self.top_keys
-        ours, theirs = keys[side], keys[TRADERS + side]
+        ours = keys[side]
+        theirs = keys[TRADERS + side]
         return ours if ours < theirs else theirs
 
     def would_fill(self, time: float, side: int, key: int, size: int) -> int:
@@ -319,7 +345,8 @@ class Flow:
 
     def _draw(self) -> None:
         self._flush_signs()
-        state, scalars = self.state, self.scalars
+        state = self.state
+        scalars = self.scalars
         draws = {group: feed.draws_from(scalars.step) for group, feed in self._feeds.items()}
         count = min(map(len, draws.values()))
         state.placements = draws["placement"]
@@ -327,10 +354,12 @@ class Flow:
             found = (draws.get(group, state.placements) for group in ("value", "size", "arrival"))
             state.optional.value_steps, state.optional.sizes, state.optional.waits = found
         if state.optional and draws["sign"].dtype == float:  # the step writes down the signs that are chosen
-            state.optional.sign_draws, state.signs = draws["sign"], np.empty(count, np.int8)
+            state.optional.sign_draws = draws["sign"]
+            state.signs = np.empty(count, np.int8)
         else:
             state.signs = draws["sign"]
-        scalars.drawn_from, scalars.drawn_to = scalars.step, scalars.step + count
+        scalars.drawn_from = scalars.step
+        scalars.drawn_to = scalars.step + count
 
     def _make_room(self) -> None:
         scalars = self.scalars
@@ -347,16 +376,19 @@ class Flow:
         ].data  # of each heap. It is quicker to read than an array
 
     def _flush_signs(self) -> None:
-        step, first = self.scalars.step, self.scalars.drawn_from
+        step = self.scalars.step
+        first = self.scalars.drawn_from
         if self.sink and step > self._flushed_signs:
             self.sink.signs(self.state.signs[self._flushed_signs - first : step - first])
         self._flushed_signs = step
 
     def _flush_trades(self) -> None:
-        rows, columns = self.scalars.trades, self.state.trades.members()
+        rows = self.scalars.trades
+        columns = self.state.trades.members()
         if self.sink and rows:
             full = rows == len(columns["step"])
-            self._flushed_trades, self._volume = self._flushed_trades + rows, self.volume
+            self._flushed_trades = self._flushed_trades + rows
+            self._volume = self.volume
             self.sink.trades(columns if full else {name: column[:rows].copy() for name, column in columns.items()})
             if full:
                 self.state.trades = empty_trades(min(4 * rows, buffers.ROWS))

@@ -63,7 +63,8 @@ class Component:
 
     def arguments(self, name: str) -> dict[str, type]:
         """Those before `market`."""
-        wanted, given = (ARGUMENTS | WITH_MARKET)[name], self._parameters(name)
+        wanted = (ARGUMENTS | WITH_MARKET)[name]
+        given = self._parameters(name)
         # Arguments go by position, so the contract's own names in another order would be a silent mistake.
         order = [*wanted, "market"]
         if any(one in order and one != other for one, other in zip(given, [*order, *given], strict=False)):

@@ -8,7 +8,8 @@ import numpy as np
 from mfsim.engine.compiler.helpers import inline
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
-_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND = np.uint64(0x94D049BB133111EB)
 _TAIL = 7.69711747013104972  # where the base of a ziggurat of 256 layers ends
 
 
@@ -23,7 +24,8 @@ class Streams(Protocol):
 
 def _ziggurat() -> np.ndarray:
     """The widths of layers of equal area under e^−x, from the base up (Marsaglia and Tsang, 2000)."""
-    area, widths = (_TAIL + 1) * math.exp(-_TAIL), [_TAIL + 1, _TAIL]
+    area = (_TAIL + 1) * math.exp(-_TAIL)
+    widths = [_TAIL + 1, _TAIL]
     while len(widths) < 256:
         widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
     return np.array([*widths, 0.0])
@@ -85,6 +87,7 @@ def cancel_exponential(scalars: Streams) -> float:
         if layer == 0:
             passed += _TAIL  # the tail of an exponential is another exponential
         else:
-            low, high = math.exp(-_WIDTHS[layer]), math.exp(-_WIDTHS[layer + 1])
+            low = math.exp(-_WIDTHS[layer])
+            high = math.exp(-_WIDTHS[layer + 1])
             if low + cancel_uniform(scalars) * (high - low) < math.exp(-x):
                 return passed + x

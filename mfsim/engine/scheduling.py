@@ -16,7 +16,9 @@ time_of = attrgetter("_now")  # as `env.now`, at a third of the cost
 def after_all_at(env: simpy.Environment, time: float, action: Callable[[simpy.Event], None]) -> simpy.Event:
     """A timeout that comes after the other events of its time. SimPy's own timeouts have one priority only."""
     event = simpy.Event(env)
-    event._ok, event._value, event.callbacks = True, None, [action]
+    event._ok = True
+    event._value = None
+    event.callbacks = [action]
     schedule_last(env, event, time)
     return event
 

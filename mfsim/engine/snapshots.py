@@ -35,7 +35,8 @@ class Snapshots:
     def __deepcopy__(self, _: object) -> "Snapshots":
         """The snapshots never change, so a copy shares them."""
         other = copy.copy(self)
-        other.times, other.depths = list(self.times), list(self.depths)
+        other.times = list(self.times)
+        other.depths = list(self.depths)
         return other
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:

@@ -25,7 +25,8 @@ class MarketEnv(gymnasium.Env):
     metadata = {"render_modes": rendering.MODES, "render_fps": 10}  # noqa: RUF012
 
     def __init__(self, steps: int, messages: int, render_mode: str | None, keys: dict[str, Any]) -> None:
-        self.render_mode, self._steps = rendering.checked_mode(render_mode), whole("steps", steps, 1)
+        self.render_mode = rendering.checked_mode(render_mode)
+        self._steps = whole("steps", steps, 1)
         self._account = Account.taken_from(keys)
         self._starts, self._scales = starts_of(keys, whole("messages", messages, 1), self._steps)
         self._steps_left = 0
@@ -35,15 +36,19 @@ class MarketEnv(gymnasium.Env):
         moment = self._starts[self.np_random.integers(len(self._starts))]
         self.market = moment.copy(simpy.Environment(), int(self.np_random.integers(2**62)))
         self.trader = self.market.trader(*self._account)
-        self._steps_left, self._quotes = self._steps, dict[str, Order]()
+        self._steps_left = self._steps
+        self._quotes = dict[str, Order]()
         self._mid = self._first_mid = self.market.mid
-        self._move, self._wealth = 0.0, 0.0
+        self._move = 0.0
+        self._wealth = 0.0
         return self._observe(), {}
 
     def render(self) -> Any:
         if not self.render_mode:
             return None
-        market, trader, own = self.market, self.trader, Counter[int]()
+        market = self.market
+        trader = self.trader
+        own = Counter[int]()
         for order in trader.orders:
             own[order.price or 0] += order.remaining * (order.id is not None)
         depth = np.array(market.depth_arrays(rendering.LEVELS))
@@ -79,7 +84,8 @@ class MarketEnv(gymnasium.Env):
 
     def _view(self, own: list[float], sign: int) -> np.ndarray:
         """The time left, the environment's `own` numbers, then the market as one side sees it."""
-        usual, (prices, sizes) = self._scales, self.market.depth_arrays(tasks.DEPTH)
+        usual = self._scales
+        (prices, sizes) = self.market.depth_arrays(tasks.DEPTH)
         bids, asks = sizes.tolist()
         values = [
             self._steps_left / self._steps,

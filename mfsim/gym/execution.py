@@ -37,7 +37,8 @@ class Execution(MarketEnv):
         render_mode: str | None = None,
         **keys: Any,
     ) -> None:
-        self._side, self._sign = side, sign_of(side_index(side))
+        self._side = side
+        self._sign = sign_of(side_index(side))
         super().__init__(steps, messages, render_mode, keys)
         self.quantity = tasks.execution_quantity(quantity, self._scales, steps)
         self.action_space = Box(0, 1, (2,), np.float32)
@@ -50,7 +51,9 @@ class Execution(MarketEnv):
 
     def step(self, action: ArrayLike) -> Step:
         """The info has the `shortfall` so far, and the size that is `left`."""
-        sizes, market, trader = self._checked(action, 0), self.market, self.trader
+        sizes = self._checked(action, 0)
+        market = self.market
+        trader = self.trader
         quote = self._quotes.get(self._side)
         # With latency, an order that is being withdrawn can still be filled, so its size is not free.
         free = self._left() - sum(order.remaining for order in trader.orders if trader.latency or order is not quote)
@@ -77,7 +80,8 @@ class Execution(MarketEnv):
             market.to_price(charged),
             first_price,
         )
-        reward, self._wealth = wealth - self._wealth, wealth
+        reward = wealth - self._wealth
+        self._wealth = wealth
         return self._observe(), reward, over, False, {"shortfall": -wealth, "left": self._left()}
 
     def _left(self) -> int:

@@ -46,7 +46,9 @@ class MarketMaking(MarketEnv):
 
     def step(self, action: ArrayLike) -> Step:
         """The info has the trader's `wealth`, in currency, and its `position`."""
-        behind, market, trader = self._checked(action, -1), self.market, self.trader
+        behind = self._checked(action, -1)
+        market = self.market
+        trader = self.trader
         bid, ask = tasks.quote_prices(behind, *trader.quotes, self._scales.spread)
         if (old := self._quotes.get("sell")) and old.price is not None and old.price <= bid:
             old.cancel()  # or the new bid would trade with it
@@ -57,7 +59,8 @@ class MarketMaking(MarketEnv):
         first_price = market.to_price(self._first_mid)
         spread_higher = market.to_price(self._first_mid + self._scales.spread)
         spread = tasks.spread_value(trader._units, trader._inverse, first_price, spread_higher)
-        gain, self._wealth = (wealth - self._wealth) / (spread * self.quantity), wealth
+        gain = (wealth - self._wealth) / (spread * self.quantity)
+        self._wealth = wealth
         reward = gain - self._penalty * (trader.position / self.quantity) ** 2
         return self._observe(), reward, False, not self._steps_left, {"wealth": wealth, "position": trader.position}
 

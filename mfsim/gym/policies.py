@@ -41,17 +41,21 @@ def evaluate(env: gymnasium.Env | VectorEnv, policy: Policy, seeds: Iterable[int
 
 
 def _total(env: gymnasium.Env, policy: Policy, seed: int) -> float:
-    observation, total, over = env.reset(seed=seed)[0], 0.0, False
+    observation = env.reset(seed=seed)[0]
+    total = 0.0
+    over = False
     while not over:
         observation, reward, terminated, truncated, _ = env.step(policy(observation))
-        total, over = total + float(reward), terminated or truncated
+        total = total + float(reward)
+        over = terminated or truncated
     return total
 
 
 def _totals(envs: VectorEnv, policy: Policy, seeds: list[int]) -> np.ndarray:
     padded = seeds + seeds[:1] * (envs.num_envs - len(seeds))
     observations = envs.reset(seed=padded)[0]  # type: ignore[arg-type]
-    totals, running = np.zeros(envs.num_envs), np.ones(envs.num_envs, bool)
+    totals = np.zeros(envs.num_envs)
+    running = np.ones(envs.num_envs, bool)
     while running.any():
         observations, rewards, terminated, truncated, _ = envs.step(policy(observations))
         totals += rewards * running

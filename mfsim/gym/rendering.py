@@ -53,7 +53,8 @@ def _as_text(frame: Frame) -> str:
 
 def _as_picture(frame: Frame) -> np.ndarray:
     """A bar for each level, with the trader's part in black."""
-    ladder, picture = _ladder(frame), np.full((2 * LEVELS * ROW, WIDTH, 3), 255, np.uint8)
+    ladder = _ladder(frame)
+    picture = np.full((2 * LEVELS * ROW, WIDTH, 3), 255, np.uint8)
     largest = max((size for _, _, size, _ in ladder), default=1)
     for row, (side, _, size, own) in enumerate(ladder, LEVELS - sum(side == "sell" for side, *_ in ladder)):
         for amount, colour in ((size, side), (own, "own")):

@@ -14,7 +14,8 @@ from mfsim.errors import MfsimError
 from mfsim.gym.tasks import MARGIN, OUTLASTS, Scales, stride_of, usual_move, with_default_stock
 from mfsim.trading.contract import ContractKeys
 
-COUNT, SESSIONS = 32, 8
+COUNT = 32
+SESSIONS = 8
 MOST_ORDERS = 2_000_000  # in all the sessions, unless one alone has more
 TRIAL = 20_000  # orders, for a market that has no session
 
@@ -43,7 +44,8 @@ def _measured(keys: dict[str, Any], messages: int, steps: int) -> Starts:
     trial = Market(env := simpy.Environment(), **limited)
     env.run(trial.done)
     run = trial.result()
-    flow, sizes = run.summary["flow"], run.trades["size"].to_numpy()
+    flow = run.summary["flow"]
+    sizes = run.trades["size"].to_numpy()
     duration = env.now
     interval = messages * duration / max(flow["orders"] + flow["cancellations"], 1)
     if not sizes.any() or steps * interval > 0.9 * duration:
@@ -52,11 +54,15 @@ def _measured(keys: dict[str, Any], messages: int, steps: int) -> Starts:
     sessions = min(max(MOST_ORDERS // flow["orders"], 1), SESSIONS)
     starts = np.linspace(MARGIN * duration, (1 - MARGIN) * duration - steps * interval, COUNT).tolist()
     stride = stride_of(interval, duration)
-    times, markets, moves, spreads = np.arange(interval, (1 - MARGIN) * duration, stride).tolist(), [], [], []
+    times = np.arange(interval, (1 - MARGIN) * duration, stride).tolist()
+    markets = []
+    moves = []
+    spreads = []
     first_seed = run.summary["config"]["seed"] * SESSIONS
     for session in range(sessions):
         market = Market(env := simpy.Environment(), **keys | {"seed": first_seed + session})
-        own, mids = starts[session::sessions], []
+        own = starts[session::sessions]
+        mids = []
         for time in times:
             env.run(time)
             mids.append(market.mid)
@@ -65,5 +71,6 @@ def _measured(keys: dict[str, Any], messages: int, steps: int) -> Starts:
                 markets.append(market.copy(simpy.Environment()))
                 own.pop(0)
         moves += np.diff(mids).tolist()
-    move, volume = usual_move(moves, interval, stride), sizes.sum() * interval / duration
+    move = usual_move(moves, interval, stride)
+    volume = sizes.sum() * interval / duration
     return markets, Scales(interval, float(np.mean(spreads)), move, volume, sizes[sizes > 0].mean())

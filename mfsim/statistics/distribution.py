@@ -29,7 +29,8 @@ class Distribution:
         counts, means, squares = np.zeros((3, BLOCKS))
         histograms = np.zeros((BLOCKS, bin_count(FINE)), np.int64)
         for block, piece in series.by_block():
-            gap, share = piece.mean() - means[block], len(piece) / (counts[block] + len(piece))
+            gap = piece.mean() - means[block]
+            share = len(piece) / (counts[block] + len(piece))
             squares[block] += len(piece) * piece.var() + gap**2 * counts[block] * share
             means[block] += gap * share
             counts[block] += len(piece)
@@ -56,7 +57,9 @@ class Distribution:
         first = int(np.searchsorted(-above, -wanted, side="right")) - 1
         if wanted < FEWEST_IN_TAIL or first < 1 or above[first] == counts[first]:
             return math.nan, math.nan
-        low, high, weights = _EDGES[first:-1] - 0.5, _EDGES[first + 1 :] - 0.5, counts[first:].astype(float)
+        low = _EDGES[first:-1] - 0.5
+        high = _EDGES[first + 1 :] - 0.5
+        weights = counts[first:].astype(float)
         weights[0] = wanted - (above[first] - counts[first])
         low[0] = high[0] - (high[0] - low[0]) * weights[0] / counts[first]
         mean_logs = np.log(high / low[0]) + np.log1p((high - low) / low) * low / (high - low) - 1

@@ -51,7 +51,9 @@ def _gaussian_error(windows: np.ndarray, length: int, hurst: float) -> float:
     [0.77 (0.3 + H)]² √(m/n) m / length. The constants are from simulations of that noise, of 1,000 to 10^6 values.
     """
     x = np.log(windows) - np.log(windows).mean()
-    weights, short, long = x / (x @ x) / 2, np.minimum.outer(windows, windows), np.maximum.outer(windows, windows)
+    weights = x / (x @ x) / 2
+    short = np.minimum.outer(windows, windows)
+    long = np.maximum.outer(windows, windows)
     return 0.77 * (0.3 + max(hurst, 0)) * math.sqrt(weights @ (short * np.sqrt(short / long)) @ weights / length)
 
 
@@ -67,7 +69,11 @@ def _fluctuations(profile: np.ndarray, windows: np.ndarray, running: np.ndarray,
     """Add each finished window's mean squared residual to `totals`. `running` carries the unfinished ones."""
     for w in range(len(windows)):
         n = windows[w]
-        done, level, s, st, ss = int(running[w, 0]), running[w, 1], running[w, 2], running[w, 3], running[w, 4]
+        done = int(running[w, 0])
+        level = running[w, 1]
+        s = running[w, 2]
+        st = running[w, 3]
+        ss = running[w, 4]
         start = 0
         while start < len(profile):
             part = profile[start : start + n - done]
@@ -83,8 +89,16 @@ def _fluctuations(profile: np.ndarray, windows: np.ndarray, running: np.ndarray,
                 residual = ss - s * s / n - st * st * 12 / (n * (float(n) * n - 1))
                 totals[w, 0] += residual / n if residual > 1e-13 * ss else 0.0
                 totals[w, 1] += 1
-                done, level, s, st, ss = 0, -profile[start - 1], 0.0, 0.0, 0.0
-        running[w, 0], running[w, 1], running[w, 2], running[w, 3], running[w, 4] = done, level + profile[-1], s, st, ss
+                done = 0
+                level = -profile[start - 1]
+                s = 0.0
+                st = 0.0
+                ss = 0.0
+        running[w, 0] = done
+        running[w, 1] = level + profile[-1]
+        running[w, 2] = s
+        running[w, 3] = st
+        running[w, 4] = ss
 
 
 def autocorrelation(series: Series, lags: int) -> np.ndarray:
@@ -94,7 +108,8 @@ def autocorrelation(series: Series, lags: int) -> np.ndarray:
         return np.empty(0)
     mean = sum(chunk.sum() for chunk in series.chunks()) / series.length
     width = 1 << max(lags.bit_length(), 10)
-    power, previous = np.zeros(width + 1, complex), np.zeros((1, width + 1), complex)
+    power = np.zeros(width + 1, complex)
+    previous = np.zeros((1, width + 1), complex)
     shift = np.resize([1.0, -1.0], width + 1)
     varies = False
     for chunk in series.chunks(64 * width):

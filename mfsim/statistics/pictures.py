@@ -6,7 +6,9 @@ import numpy as np
 
 from mfsim.statistics.curves import Curve
 
-COLUMNS, ROWS, TRADES = 240, 110, 300
+COLUMNS = 240
+ROWS = 110
+TRADES = 300
 
 
 def heat_map(times: np.ndarray, depths: np.ndarray, trades: np.ndarray, tick: float) -> dict[str, Any] | None:
@@ -18,9 +20,12 @@ def heat_map(times: np.ndarray, depths: np.ndarray, trades: np.ndarray, tick: fl
     if len(times) < 2 or times[-1] <= times[0]:
         return None
     shown = depths[np.searchsorted(times, np.linspace(times[0], times[-1], COLUMNS, endpoint=False), "right") - 1]
-    prices, volumes = shown[:, 0], shown[:, 1]
-    bids, asks = prices[:, 0, 0], prices[:, 1, 0]
-    low, high = int(np.quantile(bids, 0.005)), int(np.quantile(asks, 0.995))
+    prices = shown[:, 0]
+    volumes = shown[:, 1]
+    bids = prices[:, 0, 0]
+    asks = prices[:, 1, 0]
+    low = int(np.quantile(bids, 0.005))
+    high = int(np.quantile(asks, 0.995))
     margin = max((high - low) // 4, 5)
     height = -(-(high - low + 2 * margin + 1) // ROWS)  # of a row, in ticks
     count = (high - low + 2 * margin) // height + 1
@@ -48,7 +53,8 @@ def signature(times: np.ndarray, mids: np.ndarray) -> Curve:
     if not span > 0:
         return np.empty(0), np.empty(0)
     # Intervals are powers of 2, so that the curves of several sessions can be pooled.
-    first, last = int(np.ceil(np.log2(span / min(len(times), 2**15)))), int(np.log2(span / 8) // 1)
+    first = int(np.ceil(np.log2(span / min(len(times), 2**15))))
+    last = int(np.log2(span / 8) // 1)
     sampled = mids[np.searchsorted(times, np.arange(times[0], times[-1], 2.0**first), "right") - 1]
     lags = 2 ** np.arange(last - first + 1)
     moves = np.array([np.sqrt(np.mean((sampled[lag:] - sampled[:-lag]) ** 2)) for lag in lags])

@@ -20,15 +20,18 @@ class Series:
 
     def chunks(self, size: int = CHUNK) -> Iterator[np.ndarray]:
         """Fresh chunks of one size, so that sums round alike whatever the source."""
-        chunk, filled = np.empty(min(size, self.length)), 0
+        chunk = np.empty(min(size, self.length))
+        filled = 0
         for piece in self.read():
             while len(piece):
                 count = min(len(piece), len(chunk) - filled)
                 chunk[filled : filled + count] = piece[:count]
-                piece, filled = piece[count:], filled + count
+                piece = piece[count:]
+                filled = filled + count
                 if filled == len(chunk):
                     yield chunk
-                    chunk, filled = np.empty(len(chunk)), 0
+                    chunk = np.empty(len(chunk))
+                    filled = 0
         if filled:
             yield chunk[:filled]
 

@@ -25,10 +25,12 @@ def agrees(ours: Mapping[str, Any] | None, paper: Mapping[str, Any] | None) -> b
 
 def thinner_tails(long_memory: Replicates, iid: Replicates) -> dict[str, str]:
     changes = [_change(long_memory, iid, key) for key in ("tail_abs_return", "tail_spread")]
-    claim, test = "IID signs give thinner tails of |r| and the spread", "Both exponents rise by two standard errors."
+    claim = "IID signs give thinner tails of |r| and the spread"
+    test = "Both exponents rise by two standard errors."
     if not (changes[0] and changes[1]):
         return _verdict(claim, test, None, TOO_LITTLE)
-    (r0, r1, r_error), (s0, s1, s_error) = changes[0], changes[1]
+    (r0, r1, r_error) = changes[0]
+    (s0, s1, s_error) = changes[1]
     evidence = f"The exponent of |r| goes from {r0:.2f} to {r1:.2f}, and the spread's from {s0:.2f} to {s1:.2f}."
     gaps = ((r1 - r0, r_error), (s1 - s0, s_error))
     holds = all(gap > 2 * error for gap, error in gaps) or (False if any(gap < -2 * e for gap, e in gaps) else None)
@@ -49,7 +51,8 @@ def return_memory(replicates: Replicates) -> dict[str, str]:
 
 
 def volatility_memory(stats: Mapping[str, Any]) -> dict[str, str]:
-    claim, test = "The Hurst exponent of AZN's volatility is 0.64", "0.64 is within two standard deviations of ours."
+    claim = "The Hurst exponent of AZN's volatility is 0.64"
+    test = "0.64 is within two standard deviations of ours."
     cell = stats.get("hurst_abs_return")
     if not cell or not cell["error"]:
         return _verdict(claim, test, None, TOO_LITTLE)

@@ -117,28 +117,32 @@ def real_market(keys: ReplayKeys) -> Subject:
     def starts(last: float) -> list[Exchange]:
         return _starts(keys.exchange(day), day.tape.orders, last, STARTS, copy.deepcopy)
 
-    config, tick = keys.resolved(day), day.tape.lattice.tick
+    config = keys.resolved(day)
+    tick = day.tape.lattice.tick
     return Subject(day.tape.orders, tick, True, 0, config, lambda _: scales, starts, lambda one, _: copy.deepcopy(one))
 
 
 def measure(market: Subject, plan: Plan, stop: threading.Event, progress: Callable[[int], None]) -> dict[str, Any]:
     """The contents of impact.json."""
-    orders, seed, scale = market.orders, market.seed, market.scales(plan.workers)
-    starts, unit = (
-        market.starts(0.95 - SPAN * plan.sizes[-1] / plan.participation),
-        max(scale.volume / scale.transactions, 1),
-    )
+    orders = market.orders
+    seed = market.seed
+    scale = market.scales(plan.workers)
+    starts = market.starts(0.95 - SPAN * plan.sizes[-1] / plan.participation)
+    unit = max(scale.volume / scale.transactions, 1)
     if not starts:
         raise MfsimError("This market ends before a metaorder can start. Run it alone to see why.")
-    counts, done = plan.counts(market), count(1)
+    counts = plan.counts(market)
+    done = count(1)
     # The sizes take turns, so that an interrupted study has some of each.
     jobs = sorted((n / total, index, n) for index, total in enumerate(counts) for n in range(total))
 
     def run(job: tuple[float, int, int]) -> np.ndarray | None:
         if stop.is_set():
             return None
-        size, own_seed = max(round(plan.sizes[job[1]] * scale.volume), 1), (seed + 1) << 40 | job[1] << 32 | job[2]
-        duration, start = size / scale.volume / plan.participation * orders, starts[job[2] * 17 % len(starts)]
+        size = max(round(plan.sizes[job[1]] * scale.volume), 1)
+        own_seed = (seed + 1) << 40 | job[1] << 32 | job[2]
+        duration = size / scale.volume / plan.participation * orders
+        start = starts[job[2] * 17 % len(starts)]
         buy, sell = (_metaorder(market.branch(start, own_seed), side, size, duration, unit) for side in (BUY, SELL))
         progress(next(done))
         return (buy + sell) / 2
@@ -182,7 +186,11 @@ def _metaorder(venue: Venue, side: int, size: int, duration: float, unit: float)
     # A size of 0 is a look at the price, and comes before a child order of the same time.
     agenda = [(i / children, child) for i, child in enumerate(sizes)]
     agenda += [(i / POINTS, 0) for i in range(SPAN * POINTS + 1)]
-    first, mid, filled, paid, path = venue.step, venue.background_mid(), 0, 0.0, []
+    first = venue.step
+    mid = venue.background_mid()
+    filled = 0
+    paid = 0.0
+    path = []
     for when, child in sorted(agenda):
         run_orders(venue, first + math.ceil(when * duration) - venue.step)
         if child:
@@ -199,8 +207,10 @@ def _metaorder(venue: Venue, side: int, size: int, duration: float, unit: float)
 
 
 def _row(runs: np.ndarray, scale: ImpactScales, tick: float) -> dict[str, Any]:
-    size, paths = runs[:, 0].mean(), runs[:, 1:] * tick
-    (cost, *mean), (cost_error, *error) = paths.mean(axis=0), paths.std(axis=0, ddof=1) / math.sqrt(len(paths))
+    size = runs[:, 0].mean()
+    paths = runs[:, 1:] * tick
+    (cost, *mean) = paths.mean(axis=0)
+    (cost_error, *error) = paths.std(axis=0, ddof=1) / math.sqrt(len(paths))
     return {
         "size": size,
         "share_of_volume": size / scale.volume,

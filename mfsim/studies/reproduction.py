@@ -26,7 +26,8 @@ REAL_HURST = {
     "hurst_abs_return": {"azn": 0.78, "blt": 0.74, "lloy": 0.78},
     "hurst_spread": {"azn": 0.81, "blt": 0.86, "lloy": 0.79},
 }
-IID, HIGHER_FLOOR = "azn sign=iid", "azn, a higher floor"
+IID = "azn sign=iid"
+HIGHER_FLOOR = "azn, a higher floor"
 CURVES = ("abs_return", "spread", "acf_return")
 
 

@@ -72,7 +72,8 @@ class Sweep:
         return [key for key in self.varied() if key != "seed"]
 
     def points(self) -> list[Point]:
-        axes, points = self.axes(), dict[str, Point]()
+        axes = self.axes()
+        points = dict[str, Point]()
         for job in self.jobs:
             setting = {key: job.overrides.get(key) for key in axes}
             points.setdefault(repr(setting), Point(setting, [])).jobs.append(job)
@@ -80,7 +81,8 @@ class Sweep:
 
     def rows(self) -> list[dict[str, Any]]:
         """Of sweep.csv."""
-        keys, rows = self.keys(), []
+        keys = self.keys()
+        rows = []
         for job in self.jobs:
             row = {"job": job.number} | {key: job.overrides.get(key) for key in keys}
             row |= {"status": job.summary["status"], "reason": job.summary.get("reason")}

@@ -46,7 +46,8 @@ class Gateway(Listener):
         self._next_exchange_id = FIRST_ID  # a later exchange must not repeat the ids of an earlier one
 
     def open(self, env: simpy.Environment, origin: float) -> None:
-        self.env, self.origin = env, origin
+        self.env = env
+        self.origin = origin
         self._transactions = Notifications(env, self.instant)
         self._next_order: simpy.Event | None = None
         self.venue.scalars.wake_on_order = self.venue.scalars.wake_on_transaction = False
@@ -67,13 +68,15 @@ class Gateway(Listener):
     def change_venue(self, change: Callable[[], Venue]) -> None:
         """Resting orders move to the venue that `change` gives, and go to the back of their queues there."""
         self._catch_up()
-        orders, old = list(self.resting.values()), self.venue.scalars
+        orders = list(self.resting.values())
+        old = self.venue.scalars
         awaited = old.wake_on_order, old.wake_on_transaction
         for order in orders:
             self.venue.retract(self.now(), order._slot, order.remaining)
         if isinstance(self.venue, Exchange):
             self._next_exchange_id = old.next_id
-        self.venue, self.resting = change(), {}
+        self.venue = change()
+        self.resting = {}
         if isinstance(self.venue, Exchange):
             self.venue.scalars.next_id = self._next_exchange_id
         self.venue.scalars.wake_on_order, self.venue.scalars.wake_on_transaction = awaited
@@ -119,23 +122,29 @@ class Gateway(Listener):
         self.env.timeout(delay).callbacks.append(deliver)
 
     def place(self, order: Order) -> None:
-        venue, price, sells, order_warnings = self.venue, order.price, order.side == "sell", self.order_warnings
+        venue = self.venue
+        price = order.price
+        sells = order.side == "sell"
+        order_warnings = self.order_warnings
         scalars = venue.scalars
         if scalars.fills:
             self._catch_up()
         if order.remaining > order_warnings.usual_size:
             order_warnings.check_size(order, venue.background_volume())
-        key, may_rest = -NO_KEY if price is None else price if sells else -price, price is not None
+        key = -NO_KEY if price is None else price if sells else -price
+        may_rest = price is not None
         if price is not None and price < order_warnings.lowest_price:
             order_warnings.check_price(order, price_of(sells, venue.top_keys[sells]))
-        time, self.used = time_of(self.env) - self.origin, True
+        time = time_of(self.env) - self.origin
+        self.used = True
         if order._condition:
             may_rest = order._condition == POST_ONLY
             if self._fails_condition(order, time, key):
                 order._close()
                 return
         order.id = order_id = scalars.next_id
-        self.resting[order_id], seen = order, scalars.trades
+        self.resting[order_id] = order
+        seen = scalars.trades
         order._slot = venue.submit(time, sells, key, order.remaining, may_rest)
         traded = scalars.fills
         if traded:
@@ -177,9 +186,11 @@ class Gateway(Listener):
             self.withdraw(order)
         if not order.remaining or (price, size) == (order.price, order.remaining):
             return
-        keeps_place, less = price == order.price and size < order.remaining, order.remaining - size
+        keeps_place = price == order.price and size < order.remaining
+        less = order.remaining - size
         self.venue.retract(self.now(), order._slot, less if keeps_place else order.remaining)
-        order.price, order.remaining = price, size
+        order.price = price
+        order.remaining = size
         order.cancelled += max(less, 0)
         order.size += max(-less, 0)
         if not keeps_place:
@@ -189,13 +200,16 @@ class Gateway(Listener):
     def next_order(self) -> simpy.Event:
         if self._next_order is None:
             scalars = self.venue.scalars
-            self._next_order, self._orders_seen, scalars.wake_on_order = simpy.Event(self.env), scalars.step, True
+            self._next_order = simpy.Event(self.env)
+            self._orders_seen = scalars.step
+            scalars.wake_on_order = True
         return self._next_order
 
     def next_transaction(self) -> simpy.Event:
         event = self._transactions.next()
         if self._transactions.awaited and not self.venue.scalars.wake_on_transaction:
-            self.venue.scalars.wake_on_transaction, self._transactions_seen = True, self.venue.transactions
+            self.venue.scalars.wake_on_transaction = True
+            self._transactions_seen = self.venue.transactions
         return event
 
     def is_watching(self) -> bool:
@@ -206,12 +220,14 @@ class Gateway(Listener):
 
         If it is the only one, the event of `next_order` is returned, for the clock to trigger.
         """
-        scalars, event = self.venue.scalars, self._next_order
+        scalars = self.venue.scalars
+        event = self._next_order
         if has_more := scalars.fills or scalars.wake_on_transaction:
             self._catch_up()
         if event is None or scalars.step == self._orders_seen:  # on an exchange, a cancellation can bring a fill too
             return None
-        self._next_order, scalars.wake_on_order = None, False
+        self._next_order = None
+        scalars.wake_on_order = False
         if has_more:
             event.succeed()
         return None if has_more else event
@@ -243,6 +259,7 @@ class Gateway(Listener):
             for row in range(first_row, self.venue.scalars.trades):
                 *first, time, price = (column.item(row) for column in self.venue.state.trades.members().values())
                 transaction = Transaction(*first)
-                transaction.time, transaction.price = time, price
+                transaction.time = time
+                transaction.price = price
                 self._transactions.post(transaction)
             self.venue.scalars.wake_on_transaction = False

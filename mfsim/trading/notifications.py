@@ -14,7 +14,8 @@ class Notifications:
 
     def __init__(self, env: simpy.Environment, instant: Callable[[], object]) -> None:
         self.awaited: simpy.Event | None = None
-        self._env, self._instant = env, instant
+        self._env = env
+        self._instant = instant
         self._waiting: set[Any] = set()  # the processes behind `awaited`
         self._when: object = None
         self._items: list[tuple[Any, tuple[Any, ...]]] = []  # of that instant, each with who is not to be told
@@ -39,10 +40,13 @@ class Notifications:
 
     def post(self, item: Any) -> None:
         if self._when != (instant := self._instant()):
-            self._when, self._items, self._told = instant, [], {}
+            self._when = instant
+            self._items = []
+            self._told = {}
         cause = self._env.active_process
         awake = cause in self._told and self._told[cause][1].processed
         self._items.append((item, (cause,) if awake else ()))
         if self.awaited:
             self._told |= dict.fromkeys(self._waiting, (len(self._items) - 1, self.awaited.succeed(item)))
-            self.awaited, self._waiting = None, set()
+            self.awaited = None
+            self._waiting = set()

@@ -60,8 +60,11 @@ class Order:
 
     def __init__(self, trader: Owner, side: str, price: int | None, size: int, condition: str | None = None) -> None:
         self.id: Any = None
-        self.side, self.price, self.size = side, price, size
-        self.remaining, self.cancelled = size, 0
+        self.side = side
+        self.price = price
+        self.size = size
+        self.remaining = size
+        self.cancelled = 0
         self.fills: list[Fill] = []
         self._trader = trader
         self._slot = -1  # how the venue finds it, while it rests

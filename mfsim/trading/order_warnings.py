@@ -16,7 +16,9 @@ class OrderWarnings:
     """An order needs a check only if its size is above `usual_size`, its price below `lowest_price`, or it trades."""
 
     def __init__(self, lattice: Lattice, ask: int, in_session: bool, by_size: bool) -> None:
-        self._lattice, self._by_size, self._warned_of_price = lattice, by_size, False
+        self._lattice = lattice
+        self._by_size = by_size
+        self._warned_of_price = False
         self._times = TIMES_A_REAL_BOOK if in_session else TIMES_THE_BOOK
         self._at_next_order: str | None = None
         self.usual_size: float = 4 * self._times
@@ -28,7 +30,8 @@ class OrderWarnings:
     def check_size(self, order: Order, volume: int) -> None:
         """`volume` is that of the background's whole book."""
         self.usual_size = self._times * volume / 4  # the book may shrink
-        message, self._at_next_order = self._at_next_order, None
+        message = self._at_next_order
+        self._at_next_order = None
         if message:
             _warn(message)
         if order.remaining > self._times * volume:

@@ -118,7 +118,8 @@ class Trader:
 
     def cancel_all(self) -> int:
         """Cancel each of `orders`, and return the size that is taken off the book. With latency that is 0."""
-        cancel, size = self._cancel, 0
+        cancel = self._cancel
+        size = 0
         for order in list(self._orders):
             size += cancel(order)
         return size

@@ -27,7 +27,8 @@ from mfsim.errors import MfsimError, one_line
 Message = dict[str, Any]
 _KNOWN = re.compile(r'"e" ?: ?"(depthUpdate|trade|aggTrade|bookTicker)"|"lastUpdateId" ?:|@bookTicker"')
 _PARTIAL = re.compile(rb"@depth\d")  # the stream of the top levels alone, which cannot be joined to the updates
-_TRADES_AND_SNAPSHOTS, _UPDATES = re.compile(rb'rade"|"lastUpdateId"'), re.compile(rb'"depthUpdate"')
+_TRADES_AND_SNAPSHOTS = re.compile(rb'rade"|"lastUpdateId"')
+_UPDATES = re.compile(rb'"depthUpdate"')
 
 
 class Binance:
@@ -38,7 +39,8 @@ class Binance:
 
     def read(self, paths: Sequence[Path], options: Options) -> Iterator[Events]:
         found = [source for path in paths for source in sources(path) if _is_stream(source)] or sources(paths[0])
-        events, intake = Events(str(found[0]), {}, zone=UTC), Intake(options)
+        events = Events(str(found[0]), {}, zone=UTC)
+        intake = Intake(options)
         try:
             trades, snapshots = _trades_and_snapshots(found, intake, events)
             levels = _Sequence(snapshots, events).rows(_updates(found, intake))
@@ -123,14 +125,18 @@ class _Sequence:
     """Joins the updates to a snapshot and to one another, by their first and last ids, U and u."""
 
     def __init__(self, snapshots: list[Message], events: Events) -> None:
-        self._snapshots, self._events = snapshots, events
+        self._snapshots = snapshots
+        self._events = events
         self._last: int | None = None
         self._sound = False  # no update is missing since a snapshot
 
     def rows(self, updates: Iterator[Message]) -> Iterator[np.ndarray]:
-        waiting, before, seen = _Waiting(), 0, 0
+        waiting = _Waiting()
+        before = 0
+        seen = 0
         for update in updates:
-            time, seen = int(update["T" if "T" in update else "E"]), seen + 1
+            time = int(update["T" if "T" in update else "E"])
+            seen = seen + 1
             if self._last is not None and update["u"] <= self._last:
                 self._events.counts["repeated_rows"] += 1
                 continue
@@ -146,12 +152,14 @@ class _Sequence:
                 # Spot's snapshots have no time. They hold just before the update that joins them.
                 before = max(min(snapshot.get("T", time), time - 1), before)
                 yield _snapshot_rows(snapshot, before)
-                follows, self._sound = joins, joins
+                follows = joins
+                self._sound = joins
             if not follows:
                 self._sound = False
                 yield from (waiting.rows(), self._hole(before))
             waiting.add(time, update)
-            self._last, before = update["u"], time
+            self._last = update["u"]
+            before = time
             if len(waiting.levels) > MOST_ROWS:
                 yield waiting.rows()
         if self._last is None:
@@ -203,8 +211,11 @@ class _Waiting:
         self._counts += (len(update["b"]), len(update["a"]))
 
     def rows(self) -> np.ndarray:
-        counts, sides = np.array(self._counts, int), np.arange(len(self._counts)) % 2
+        counts = np.array(self._counts, int)
+        sides = np.arange(len(self._counts)) % 2
         time = np.repeat(_nanoseconds(np.array(self._times)), counts)
         rows = rows_of(LEVEL, time, np.repeat(sides, counts), *_pairs(self.levels).T)
-        self.levels, self._times, self._counts = [], [], []
+        self.levels = []
+        self._times = []
+        self._counts = []
         return rows

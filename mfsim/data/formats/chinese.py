@@ -44,7 +44,8 @@ class Chinese:
             raise MfsimError(
                 f"{path} is not a Shanghai or Shenzhen table. docs/reference/data-formats.md lists their columns."
             )
-        intake, wanted = Intake(options), _with_companions(given)
+        intake = Intake(options)
+        wanted = _with_companions(given)
         parts = [_read(found, options, intake) for found in wanted]
         intake.narrowed(parts)
         # Tables with no date are of one day if they are a pair, or merged tables if they follow one another.
@@ -79,7 +80,8 @@ def _with_companions(given: list[Found]) -> list[Found]:
 
 def _companion(given: Found) -> Found:
     """The most alike name that has the right columns."""
-    source, kind = given.table.source, _OTHER[given.layout.table]
+    source = given.table.source
+    kind = _OTHER[given.layout.table]
     for other in sorted(source.siblings(), key=lambda one: -_alike(source, one)):
         try:
             if (found := _found(other)) and found.layout.table == kind:
@@ -97,7 +99,8 @@ def _read(found: Found, options: Options, intake: Intake) -> Events:
     if columns:
         settle_times(part, options.time_unit, digits=True)
         columns["time"] += columns.pop("offset", 0) * np.int64(10**9)
-        dates, part.zone = columns.pop("date", None), ZoneInfo("Asia/Shanghai")
+        dates = columns.pop("date", None)
+        part.zone = ZoneInfo("Asia/Shanghai")
         if dates is not None or not is_dated(columns["time"][0]):
             midnight = date_in(f"{source.path.resolve().parent.name}/{source.path.name}/{source.member}") or 0
             columns["time"] = columns["time"] % DAY + (midnight if dates is None else dates)
@@ -113,7 +116,8 @@ def _convert(batch: Batch, layout: VendorLayout, intake: Intake, part: Events) -
         kind = batch.codes("trade_type", layouts.TRADE_TYPES) if typed else np.full(len(batch), TRADE, np.int8)
     used = kind != STATUS
     part.counts["status_rows"] += int(np.sum(~used))
-    batch, kind = batch.where(used), kind[used]
+    batch = batch.where(used)
+    kind = kind[used]
     if not len(batch):
         return {}
     # An order has its id under its own side, as in the merged feed. A trade has both, and its aggressor as its side.
@@ -147,7 +151,8 @@ def _convert(batch: Batch, layout: VendorLayout, intake: Intake, part: Events) -
 def _days(part: Events, found: Found, all_found: list[Found]) -> Iterator[tuple[object, Events]]:
     if not len(part):
         return
-    dates, source = part.columns["time"] // DAY, found.table.source
+    dates = part.columns["time"] // DAY
+    source = found.table.source
     if not is_dated(part.columns["time"][0]):
         orders = [one.table.source for one in all_found if one.layout.table == "order"]
         yield max(orders, key=lambda one: _alike(source, one)) if found.layout.table == "trade" else source, part

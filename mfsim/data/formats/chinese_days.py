@@ -50,7 +50,8 @@ def one_day(tables: dict[str, Events]) -> Events:
 
 def _lists_aggressors_first(rows: Columns, in_trades: np.ndarray) -> bool:
     """Shenzhen's way. In Shanghai an aggressor is in no order row, or else in one after its trades."""
-    trades, orders = rows["kind"] == TRADE, rows["kind"] < WITHDRAWAL
+    trades = rows["kind"] == TRADE
+    orders = rows["kind"] < WITHDRAWAL
     if np.any(in_trades & (rows["kind"] == WITHDRAWAL)):
         return True
     if not (trades.any() and orders.any()):
@@ -63,7 +64,8 @@ def _lists_aggressors_first(rows: Columns, in_trades: np.ndarray) -> bool:
 
 def _by_ids(rows: Columns, in_trades: np.ndarray, listed_first: bool) -> np.ndarray:
     """The order of the rows, with no shared sequence. Ids rise with arrival, so a trade goes with its larger id."""
-    place, time = rows["order_id"].copy(), rows["time"]
+    place = rows["order_id"].copy()
+    time = rows["time"]
     withdrawals = rows["kind"] == WITHDRAWAL
     if listed_first and np.all(rows["sequence"][in_trades] > place[in_trades]):  # Shenzhen numbers both in one series
         return np.argsort(np.where(in_trades, rows["sequence"], place), kind="stable")
@@ -100,7 +102,9 @@ def _stop_with_the_shorter(day: Events, names: dict[str, str]) -> None:
 
 
 def _events(rows: Columns, listed_first: bool) -> Columns:
-    kind, side, trades = rows["kind"], rows["side"], rows["kind"] == TRADE
+    kind = rows["kind"]
+    side = rows["side"]
+    trades = rows["kind"] == TRADE
     later = (rows["sell_id"] > rows["buy_id"]).astype(np.int8)
     auction = trades & (rows["quiet"] | ((side == NEITHER) & (not listed_first)))
     aggressor = np.where((side == 0) | (side == 1), side, later)
@@ -109,7 +113,8 @@ def _events(rows: Columns, listed_first: bool) -> Columns:
     source = np.repeat(np.arange(len(kind)), copies)
     second = np.diff(source, prepend=-1) == 0
     own = np.where(trades[source], np.where(second, aggressor[source], 1 - aggressor[source]), side[source])
-    buy_id, sell_id = rows["buy_id"][source], rows["sell_id"][source]
+    buy_id = rows["buy_id"][source]
+    sell_id = rows["sell_id"][source]
     return {
         "time": rows["time"][source],
         "event": np.where(trades, FILL, np.where(kind == WITHDRAWAL, CANCEL, ADD)).astype(np.int8)[source],
@@ -125,7 +130,8 @@ def _events(rows: Columns, listed_first: bool) -> Columns:
 
 def _prices(rows: Columns) -> np.ndarray:
     """A market order has no price of its own. Its remainder rests at its last trade's, unless it is withdrawn."""
-    kind, price = rows["kind"], rows["price"].copy()
+    kind = rows["kind"]
+    price = rows["price"].copy()
     price[(kind == MARKET) | (kind == OWN_BEST)] = np.nan
     others = np.append(np.flatnonzero(kind != TRADE), len(kind))
     for row in np.flatnonzero(kind == MARKET):

@@ -21,7 +21,9 @@ def security_code(symbol: str | None) -> str:
 
 
 def to_yuan_and_shares(day: Events) -> None:
-    price, size, code = day.columns["price"], day.columns["size"], security_code(day.symbol)
+    price = day.columns["price"]
+    size = day.columns["size"]
+    code = security_code(day.symbol)
     orders = (day.columns["kind"] == LIMIT) & (price > 0)
     # Bonds, funds and Shanghai's B shares move by 0.001. A bond's lot is 10.
     ticks_a_yuan = 1000 if code.startswith(("1", "5", "9")) else 100

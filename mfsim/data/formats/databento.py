@@ -47,7 +47,8 @@ class Databento:
         return any(is_dbn(one) or _table(one) or find_table(one, _ANY_SCHEMA, {}) for one in sources(path))
 
     def read(self, paths: Sequence[Path], options: Options) -> Iterator[Events]:
-        reading, parts = _Reading(options), []
+        reading = _Reading(options)
+        parts = []
         for path in paths:
             members = sources(path)
             for source in [one for one in members if is_dbn(one) or _table(one)] or members[:1]:
@@ -64,7 +65,8 @@ def _table(source: Source) -> InputTable | None:
 
 class _Reading:
     def __init__(self, options: Options) -> None:
-        self._options, self._intake = options, Intake(options)
+        self._options = options
+        self._intake = Intake(options)
         self._by_id = False  # some rows have only an instrument id for a name
         self._days: set[int] = set()  # of all such rows, roughly: the first and the last of each batch
 
@@ -92,7 +94,8 @@ class _Reading:
         batch, chosen = self._intake.select(self._named(batch.where(flags & (BY_PRICE | TOP_OF_BOOK) == 0)))
         if not len(batch):
             return {}
-        flags, kind = flags_of(batch), batch.columns["price"].type
+        flags = flags_of(batch)
+        kind = batch.columns["price"].type
         has_point = not pa.types.is_integer(kind)
         if batch.is_text("price"):
             has_point = pc.any(pc.match_substring_regex(batch.text("price"), "[.,]")).as_py()
@@ -113,7 +116,8 @@ class _Reading:
         named = named_by_id(batch)
         if named is None:
             return batch
-        self._by_id, live = True, batch.where(flags_of(batch) & SNAPSHOT == 0)
+        self._by_id = True
+        live = batch.where(flags_of(batch) & SNAPSHOT == 0)
         if len(live):
             ends = Events(batch.name, {key: column[[0, -1]] for key, column in times(live, "ts_event").items()})
             settle_times(ends)

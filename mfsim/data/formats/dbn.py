@@ -14,7 +14,10 @@ from mfsim.data.text.fields import Batch
 from mfsim.data.text.sources import Source
 from mfsim.errors import MfsimError, missing_extra, one_line
 
-MAYBE_BAD_BOOK, BY_PRICE, SNAPSHOT, TOP_OF_BOOK = 4, 16, 32, 64
+MAYBE_BAD_BOOK = 4
+BY_PRICE = 16
+SNAPSHOT = 32
+TOP_OF_BOOK = 64
 PRICE_UNIT = 1e9  # of the prices in a file written without pretty_px
 _MIXED = b"\xff\xff"  # in place of a schema, in a recording of the live feed
 _SCHEMAS = {160: "mbo", 10: "mbp-10", 1: "mbp-1"}  # by kind of record, the fullest first
@@ -42,7 +45,8 @@ def is_dbn(source: Source) -> bool:
 def schema_of(source: Source) -> str | None:
     """The fullest kind of book record among the file's first ones."""
     head = source.head
-    start, kinds = 8 + int.from_bytes(head[4:8], "little"), set()
+    start = 8 + int.from_bytes(head[4:8], "little")
+    kinds = set()
     while start + 1 < len(head) and head[start]:  # a record opens with its length in words of 4 bytes, and its kind
         kinds.add(head[start + 1])
         start += 4 * head[start]

@@ -27,7 +27,8 @@ from mfsim.trading.contract import Contract
 REQUIRED = ("time", "event", "order_id", "side", "price", "size")
 OPTIONAL = {"aggressor_id": ["aggressor_id"], "symbol": ["symbol", "ticker"], "venue": ["venue", "exchange", "mic"]}
 # What `inspect` writes beyond the usual: a column, and two events.
-CONTINUOUS, CLEANED = "in_flow", {"resize": RESIZE, "break": LOST}
+CONTINUOUS = "in_flow"
+CLEANED = {"resize": RESIZE, "break": LOST}
 _UNNAMED = ("", "Unnamed: 0", "__index_level_0__")  # what pandas calls an index
 
 
@@ -38,7 +39,8 @@ class EventFile:
         return any(_table(source, Options()) for source in sources(path))
 
     def read(self, paths: Sequence[Path], options: Options) -> Iterator[Events]:
-        intake, parts = Intake(options), []
+        intake = Intake(options)
+        parts = []
         for path in paths:
             members = sources(path)
             found = [table for one in members if (table := _table(one, options))]
@@ -50,7 +52,8 @@ class EventFile:
 
 def from_tables(named: Iterable[tuple[str, pa.Table]], options: Options) -> Iterator[Events]:
     """From tables in memory, each with its name. Their reader has listed the fills, so nothing is matched."""
-    intake, parts = Intake(options), []
+    intake = Intake(options)
+    parts = []
     for name, table in named:
         columns = delimited.match_names(table.schema.names, *_names(options))
         if not columns:

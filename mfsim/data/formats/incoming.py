@@ -25,7 +25,8 @@ _OUT = np.dtype([("size", "f8"), ("source", "i4"), ("about", "i4"), ("event", "i
 
 def carried_out(events: Events, log_prices: bool, may_match: bool) -> Events:
     rows = events.columns
-    event, price = rows["event"], rows["price"]
+    event = rows["event"]
+    price = rows["price"]
     settled = events.simulated or rows["quiet"].any() or np.any((event == FILL) | (event == RESIZE))
     matches = may_match and not settled
     if not matches and MODIFY not in event:
@@ -42,7 +43,8 @@ def carried_out(events: Events, log_prices: bool, may_match: bool) -> Events:
     state = new_day, known, np.zeros(len(known), _ORDER), heaps.empty_book(len(known) + 1)
     out = out[: _carry_out(event, rows["side"], rank, rows["size"], order, *state, out, matches)]
 
-    source, about = out["source"], out["about"]
+    source = out["source"]
+    about = out["about"]
     made = (out["event"] == FILL) & (event[source] != FILL)
     events.counts["price_changes"] += int(np.sum((event[source] == MODIFY) & (about < source) & np.isinf(out["size"])))
     own = {name: out[name].copy() for name in ("event", "side", "size")}
@@ -64,7 +66,11 @@ def carried_out(events: Events, log_prices: bool, may_match: bool) -> Events:
 @inline
 def _write(out: np.ndarray, count: int, source: int, about: int, event: int, side: int, size: float) -> int:
     new = out[count]
-    new["source"], new["about"], new["event"], new["side"], new["size"] = source, about, event, side, size
+    new["source"] = source
+    new["about"] = about
+    new["event"] = event
+    new["side"] = side
+    new["size"] = size
     return count + 1
 
 
@@ -97,27 +103,37 @@ def _carry_out(
             for index in range(len(orders)):
                 if orders[index].size > 0 and known[index].last_row < row:
                     _reduce(book, orders, index, np.inf)
-        index, kind, own, left = order[row], event[row], side[row], size[row]
-        rests, about = index >= 0 and orders[index].size > 0, row
+        index = order[row]
+        kind = event[row]
+        own = side[row]
+        left = size[row]
+        rests = index >= 0 and orders[index].size > 0
+        about = row
         if kind == MODIFY and rests:
-            old, own = orders[index], orders[index].side
-            about, left = old.row, old.size if np.isinf(left) else left
+            old = orders[index]
+            own = orders[index].side
+            about = old.row
+            left = old.size if np.isinf(left) else left
             if left > 0 and rank[row] not in (0, rank[about]):
                 count = _write(out, count, row, about, CANCEL, own, np.inf)
                 _reduce(book, orders, index, np.inf)
-                kind, about = ADD, row
+                kind = ADD
+                about = row
             elif left > old.size:  # it goes to the back of its queue
                 _reduce(book, orders, index, np.inf)
                 kind = RESIZE
             elif left == old.size:
                 kind = RESIZE
             else:
-                kind, left = CANCEL, old.size - left
+                kind = CANCEL
+                left = old.size - left
         elif kind == MODIFY:  # it came too late, or its order is from before the file
-            kind, left = CANCEL, np.inf
+            kind = CANCEL
+            left = np.inf
 
         if kind == ADD or (kind == RESIZE and rests and orders[index].size == 0):
-            key, whole = key_of(own, rank[about]) if rank[about] else _ANY_PRICE, left
+            key = key_of(own, rank[about]) if rank[about] else _ANY_PRICE
+            whole = left
             while matches and kind == ADD and left > 0 and book.counts[1 - own]:
                 if key + heaps.best_key(book, 1 - own) > 0:
                     break

@@ -19,14 +19,16 @@ class NeedsChoice(MfsimError):
 
     def __init__(self, message: str, key: str, names: list[str]) -> None:
         super().__init__(message)
-        self.key, self.names = key, names
+        self.key = key
+        self.names = names
 
 
 class Choice:
     """One symbol or venue. Rows of every name that might be it are kept, until all names have been seen."""
 
     def __init__(self, key: str, wanted: str | None) -> None:
-        self._key, self._wanted = key, _canonical(wanted or "")
+        self._key = key
+        self._wanted = _canonical(wanted or "")
         self._codes: dict[str, int] = {}
         self._candidates: list[str] = []
 
@@ -44,7 +46,8 @@ class Choice:
 
     def _closeness(self, name: str) -> int:
         """2 for the very name, and 1 for a likely spelling of it, such as 600000.SH for 600000."""
-        stem, wanted_stem = name.partition(".")[0], self._wanted.partition(".")[0]
+        stem = name.partition(".")[0]
+        wanted_stem = self._wanted.partition(".")[0]
         # A spreadsheet drops the zeros of 000001.
         same_number = stem.isdecimal() and wanted_stem.isdecimal() and int(stem) == int(wanted_stem)
         either_is_bare = name == stem or self._wanted == wanted_stem
@@ -87,8 +90,10 @@ class Intake:
     """One reading of a set of files."""
 
     def __init__(self, options: Options) -> None:
-        self.symbols, self.venues = Choice("symbol", options.symbol), Choice("venue", options.venue)
-        self._rows, self._most = 0, limits.most_events()
+        self.symbols = Choice("symbol", options.symbol)
+        self.venues = Choice("venue", options.venue)
+        self._rows = 0
+        self._most = limits.most_events()
 
     def select(self, batch: Batch) -> tuple[Batch, dict[str, np.ndarray]]:
         """The rows that may be wanted, and their columns of codes. Only the wanted symbol's venues are counted."""
@@ -97,7 +102,8 @@ class Intake:
             if key in batch.columns and len(batch):
                 codes[key] = batch.mapped(key, choice.code, np.int16)
                 wanted = (codes[key] != REJECTED) & (not self.symbols.is_ambiguous())
-                batch, codes = batch.where(wanted), {name: column[wanted] for name, column in codes.items()}
+                batch = batch.where(wanted)
+                codes = {name: column[wanted] for name, column in codes.items()}
         return batch, codes
 
     def collect(self, pieces: Iterable[Mapping[str, np.ndarray]], name: object) -> dict[str, np.ndarray]:

@@ -46,7 +46,8 @@ class Itch:
         return any(map(_is_itch, sources(path)))
 
     def read(self, paths: Sequence[Path], options: Options) -> Iterator[Events]:
-        intake, parts = Intake(options), []
+        intake = Intake(options)
+        parts = []
         for path in paths:
             found = list(filter(_is_itch, sources(path)))
             if not found:
@@ -70,28 +71,36 @@ def _market(source: Source) -> int:
 
 def _is_itch(source: Source) -> bool:
     """Some writers leave the lengths at 0."""
-    head, start, seen = source.head, 0, 0
+    head = source.head
+    start = 0
+    seen = 0
     while seen < 20 and start + 3 <= len(head):
         length = LENGTHS[head[start + 2]]
         if not length or int.from_bytes(head[start : start + 2]) not in (0, length):
             break
-        start, seen = start + 2 + int(length), seen + 1
+        start = start + 2 + int(length)
+        seen = seen + 1
     return seen >= 5 or (seen > 0 and start == len(head))
 
 
 def _messages(source: Source, intake: Intake, counts: Counter[str]) -> Iterator[dict[str, np.ndarray]]:
     """Those of the wanted stock, and the system's. Every message has its stock's number, the locate code."""
-    names, status = np.zeros(2**16, np.uint64), np.zeros(2**16, np.int8)
-    codes, found = np.full(2**16, -2, np.int16), np.empty(BLOCK // 8 + 64, _MESSAGE)
+    names = np.zeros(2**16, np.uint64)
+    status = np.zeros(2**16, np.int8)
+    codes = np.full(2**16, -2, np.int16)
+    found = np.empty(BLOCK // 8 + 64, _MESSAGE)
     rest, done, at = b"", 0, np.zeros(3, np.int64)  # the byte, the messages found, and the messages passed
     for block in source.blocks(BLOCK):
-        data, at[:2] = np.frombuffer(bytearray(rest + block), np.uint8), 0
+        data = np.frombuffer(bytearray(rest + block), np.uint8)
+        at[:2] = 0
         while (locate := _scan(data, at, names, status, found)) >= 0:
             codes[locate] = intake.symbols.code(int(names[locate]).to_bytes(8).decode("latin-1"))
             status[locate] = _OTHER if codes[locate] == REJECTED or intake.symbols.is_ambiguous() else _WANTED
         if locate == -2:
             raise MfsimError(f"{source} is damaged at byte {done + at[0]:,}: no ITCH 5.0 message starts there.")
-        rest, done, kept = data[at[0] :].tobytes(), done + at[0], found[: at[1]]
+        rest = data[at[0] :].tobytes()
+        done = done + at[0]
+        kept = found[: at[1]]
         yield {name: kept[name].copy() for name in _FIELDS} | {"symbol": codes[kept["locate"]]}
         if intake.symbols.is_ambiguous() or (at[2] > _PATIENCE and _WANTED not in status):
             return  # the directory is at the start, and the rest may take minutes
@@ -111,7 +120,8 @@ def _scan(data: np.ndarray, at: np.ndarray, names: np.ndarray, status: np.ndarra
     """Returns −1 at the end of the data, −2 at damage, or the locate code of a stock that it has not met before."""
     while at[0] + 3 <= len(data):
         start = at[0] + 2
-        kind, stated = data[start], _number(data, at[0], 2)
+        kind = data[start]
+        stated = _number(data, at[0], 2)
         length = stated or LENGTHS[kind]  # a later version of the protocol may add kinds, or fields at the end
         if length == 0 or length < LENGTHS[kind] or (length > 255 and not LENGTHS[kind]):
             return -1 if at[0] + 8 > len(data) else -2
@@ -133,25 +143,37 @@ def _scan(data: np.ndarray, at: np.ndarray, names: np.ndarray, status: np.ndarra
 def _decode(data: np.ndarray, start: int, locate: int, found: np.ndarray, at: np.ndarray) -> None:
     kind = data[start]
     message: Any = found[at[1]]
-    message.type, message.locate, message.time = kind, locate, _number(data, start + 5, 6)
-    message.id, message.size, message.price, message.code = NO_ID, 0, 0, 0
+    message.type = kind
+    message.locate = locate
+    message.time = _number(data, start + 5, 6)
+    message.id = NO_ID
+    message.size = 0
+    message.price = 0
+    message.code = 0
     if kind in (_A, _F, _E, _C, _X, _D, _U):
         message.id = _number(data, start + 11, 8)
     if kind in (_A, _F):
-        message.code, message.size = data[start + 19], _number(data, start + 20, 4)
+        message.code = data[start + 19]
+        message.size = _number(data, start + 20, 4)
         message.price = _number(data, start + 32, 4)
     elif kind in (_E, _C, _X):
-        message.size, message.code = _number(data, start + 19, 4), data[start + 31] if kind == _C else 0
+        message.size = _number(data, start + 19, 4)
+        message.code = data[start + 31] if kind == _C else 0
     elif kind == _U:  # two rows: the old order's end, and the new order
         at[1] += 1
         new: Any = found[at[1]]
-        new.type, new.locate, new.time, new.code = _A, locate, message.time, 0
-        new.id, new.size = _number(data, start + 19, 8), _number(data, start + 27, 4)
+        new.type = _A
+        new.locate = locate
+        new.time = message.time
+        new.code = 0
+        new.id = _number(data, start + 19, 8)
+        new.size = _number(data, start + 27, 4)
         new.price = _number(data, start + 31, 4)
     elif kind in (_S, _H):
         message.code = data[start + (11 if kind == _S else 19)]
     elif kind == _OPERATIONAL:
-        message.code, message.price = data[start + 20], data[start + 19]
+        message.code = data[start + 20]
+        message.price = data[start + 19]
     elif kind == _Q:
         message.size = min(_number(data, start + 11, 8), 1)
     elif kind not in (_D, _P, _B):
@@ -160,8 +182,11 @@ def _decode(data: np.ndarray, start: int, locate: int, found: np.ndarray, at: np
 
 
 def _to_events(part: Events) -> Events:
-    columns, counts = part.columns, part.counts
-    kind, code, time = columns["type"], columns["code"], columns["time"]
+    columns = part.columns
+    counts = part.counts
+    kind = columns["type"]
+    code = columns["code"]
+    time = columns["time"]
     event = np.full(len(kind), IGNORE, np.int8)
     for meaning, kinds in ((ADD, (_A, _F)), (CANCEL, (_X, _D, _U)), (FILL, (_E, _C))):
         event[np.isin(kind, kinds)] = meaning

@@ -46,7 +46,8 @@ class LevelTables:
         return any(level_table(source, Options()) for source in sources(path))
 
     def read(self, paths: Sequence[Path], options: Options) -> Iterator[Events]:
-        levels, trades = list[Table](), list[Table]()
+        levels = list[Table]()
+        trades = list[Table]()
         for path in paths:
             count = len(levels) + len(trades)
             for source in sources(path):
@@ -105,7 +106,8 @@ class Reading:
         """With `pieces`, the tables follow one another as the parts of one."""
         events = Events(levels[0].name, {})
         if pieces:
-            levels, trades = [_as_one(levels)], [_as_one(trades)]
+            levels = [_as_one(levels)]
+            trades = [_as_one(trades)]
         traded = self.trades(trades, events)
         streams = [(table.name, self._levels(table, events)) for table in levels]
         events.columns = self.intake.collect(rebuilt(events, chained(events, streams), traded), events.name)
@@ -125,7 +127,8 @@ class Reading:
     def trades(self, found: list[Table], events: Events) -> np.ndarray:
         parts = []
         for table in found:
-            clock, part = batches.TableClock(events, self.options), Events(table.name, {})
+            clock = batches.TableClock(events, self.options)
+            part = Events(table.name, {})
             selected = (self.intake.select(self.trades_among(batch)) for batch in table.batches(events.counts))
             pieces = (self._with_codes(batch, codes, clock) for batch, codes in selected if len(batch))
             part.columns = self.intake.collect(pieces, table.name)
@@ -136,7 +139,8 @@ class Reading:
         for key, choice in (("symbol", self.intake.symbols), ("venue", self.intake.venues)):
             if name := choice.decide():
                 self._chosen[key] = choice.code(name)
-        kept, end = [np.empty(0, ROW)], None
+        kept = [np.empty(0, ROW)]
+        end = None
         for rows in sorted((part.columns["rows"] for part in parts), key=lambda rows: rows["time"].min()):
             new = np.ones(len(rows), bool) if end is None else _after(rows, kept[-1], end)
             events.counts["repeated_rows"] += int(np.sum(~new))
@@ -153,7 +157,8 @@ class Reading:
         return codes | {"time": rows["time"], "rows": rows}
 
     def _levels(self, table: Table, events: Events) -> Iterator[np.ndarray]:
-        clock, changes = batches.TableClock(events, self.options), batches.Changes()
+        clock = batches.TableClock(events, self.options)
+        changes = batches.Changes()
         for whole in table.batches(events.counts):
             batch, codes = self.intake.select(whole)
             wanted = np.ones(len(batch), bool)
@@ -168,7 +173,8 @@ class Reading:
 
 def _after(rows: np.ndarray, earlier: np.ndarray, end: int) -> np.ndarray:
     """Which trades of a file the file before did not hold. The two may part in the middle of a stamp."""
-    at_end, held = rows[rows["time"] == end], earlier[earlier["time"] == end]
+    at_end = rows[rows["time"] == end]
+    held = earlier[earlier["time"] == end]
     repeats = rows["time"].min() < end or np.array_equal(at_end[: len(held)], held)
     return (rows["time"] > end) | ((rows["time"] == end) & (np.cumsum(rows["time"] == end) > repeats * len(held)))
 

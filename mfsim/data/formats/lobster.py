@@ -55,7 +55,8 @@ class Lobster:
             raise MfsimError(f"{books[0].source} is a LOBSTER book file, which lists no orders. Give the message file.")
         for path in {*paths} - {layout.source.path for layout in messages + books}:
             raise MfsimError(f"{path} is not a LOBSTER message file: time, type, id, size, price, direction.")
-        intake, names = Intake(options), [_from_name(layout.source, r"^(.+?)_\d{4}-\d\d-\d\d") for layout in messages]
+        intake = Intake(options)
+        names = [_from_name(layout.source, r"^(.+?)_\d{4}-\d\d-\d\d") for layout in messages]
         codes = [intake.symbols.code(name) for name in names]
         chosen = intake.symbols.code(intake.symbols.decide() or "")
         parts = []
@@ -133,12 +134,15 @@ def _read(layout: delimited.Layout, book: delimited.Layout | None, options: Opti
     events = Events(str(layout.source), {}, zone=ZoneInfo("America/New_York"))
     columns = events.columns = intake.collect(layout.read(_convert, events.counts), layout.source)
     settle_times(events, options.time_unit)
-    kind, price = columns.pop("type"), columns["price"]
+    kind = columns.pop("type")
+    price = columns["price"]
     events.counts.update(hidden_executions=int(np.sum(kind == HIDDEN)), auction_trades=int(np.sum(kind == CROSS)))
     # A halt has the price −1. It lasts until trading resumes (1), or until the next execution if no row says so.
-    halts, ends = (kind == HALT) & (price < 0), ((kind == HALT) & (price > 0)) | (kind == EXECUTION)
+    halts = (kind == HALT) & (price < 0)
+    ends = ((kind == HALT) & (price > 0)) | (kind == EXECUTION)
     auctions = (kind == CROSS) | in_crosses(columns["time"], kind == EXECUTION, kind == CROSS)
-    columns["quiet"], events.counts["halts"] = (latest(halts) > latest(ends)) | auctions, int(halts.sum())
+    columns["quiet"] = (latest(halts) > latest(ends)) | auctions
+    events.counts["halts"] = int(halts.sum())
     if np.median(columns["time"]) < DAY:
         columns["time"] += date_in(_from_name(layout.source, r"(\d{4}-\d\d-\d\d)")) or 0
     quotes = _quotes(book, events) if book else None
@@ -172,7 +176,8 @@ def _in_dollars(prices: np.ndarray, quotes: np.ndarray | None) -> bool:
 
 
 def _add_quotes(events: Events, quotes: np.ndarray, adds: np.ndarray, name: str) -> None:
-    prices, sides = events.columns["price"][adds], events.columns["side"][adds]
+    prices = events.columns["price"][adds]
+    sides = events.columns["side"][adds]
     if len(prices) and np.median(quotes[:, :2]) > 100 * np.median(prices):
         quotes[:, :2] /= PRICE_UNIT
     quotes[:, :2] = np.where(np.abs(quotes[:, :2]) < EMPTY_PRICE // PRICE_UNIT, quotes[:, :2], [-np.inf, np.inf])

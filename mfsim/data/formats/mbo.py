@@ -19,11 +19,14 @@ _HELD = np.dtype([("price", "f8"), ("size", "f8"), ("side", "i1"), ("filled", "?
 
 
 def to_events(part: Events) -> Events:
-    records, counts = part.columns, part.counts
+    records = part.columns
+    counts = part.counts
     supply_fills(records)
-    action, side = records.pop("action"), records["side"]
+    action = records.pop("action")
+    side = records["side"]
     order, known = identify(records["order_id"], action == _A, action == _M)
-    event, aggressor = np.empty(len(action), np.int8), np.empty(len(action), np.int64)
+    event = np.empty(len(action), np.int8)
+    aggressor = np.empty(len(action), np.int64)
     held = np.zeros(len(known) + 1, _HELD)  # the last stands for every unknown order
     unsided = (action == _F) & (side == NO_SIDE)
     elsewhere = np.zeros(len(action), bool)
@@ -36,7 +39,8 @@ def to_events(part: Events) -> Events:
     counts["auction_trades"] += int(auction.sum())
     counts["price_changes"] += int(np.sum(event == _REPLACE))
     counts["removals_that_were_fills"] += int(np.sum((action == _C) & (event == RESIZE)))
-    snapshot, unsure = records["quiet"], records.pop("unsure")
+    snapshot = records["quiet"]
+    unsure = records.pop("unsure")
     side[side == NO_SIDE] = -1
     records |= {
         "event": event,
@@ -56,8 +60,10 @@ def to_events(part: Events) -> Events:
     copies = (first != IGNORE).astype(np.int8) + ((event != IGNORE) | losses)
     starts = (np.cumsum(copies) - 2)[copies == 2]
     part.columns = {name: np.repeat(records.pop(name), copies) for name in list(records)}
-    part.columns["event"][starts], part.columns["size"][starts] = first[copies == 2], np.inf
-    part.columns["event"][part.columns["event"] == _REPLACE], part.columns["after_hole"][starts + 1] = ADD, False
+    part.columns["event"][starts] = first[copies == 2]
+    part.columns["size"][starts] = np.inf
+    part.columns["event"][part.columns["event"] == _REPLACE] = ADD
+    part.columns["after_hole"][starts + 1] = False
     return part
 
 
@@ -90,27 +96,40 @@ def _interpret(
     elsewhere: np.ndarray,
 ) -> None:
     """Sets each record's event and aggressor, and its size to what that event expects. A fill may lack its side."""
-    trade_id, trade_side = NO_ID, NO_SIDE
+    trade_id = NO_ID
+    trade_side = NO_SIDE
     for row in range(len(action)):
-        own, kind = held[order[row]], IGNORE
+        own = held[order[row]]
+        kind = IGNORE
         if action[row] == _A:
-            own.price, own.size, own.side, kind = price[row], size[row], side[row], ADD
+            own.price = price[row]
+            own.size = size[row]
+            own.side = side[row]
+            kind = ADD
         elif action[row] == _R:
             kind = CLEAR
         elif action[row] == _T:
-            trade_id, trade_side = order_id[row] or NO_ID, side[row]
+            trade_id = order_id[row] or NO_ID
+            trade_side = side[row]
         elif action[row] == _F:
-            own.filled, kind = True, FILL
+            own.filled = True
+            kind = FILL
             if side[row] == NO_SIDE and order[row] >= 0:
-                side[row], elsewhere[row] = own.side, own.price != price[row]
+                side[row] = own.side
+                elsewhere[row] = own.price != price[row]
             elif side[row] == trade_side != NO_SIDE:  # a resting order, moved to a price at which it trades
-                own.aggressor, size[row], kind = True, 0.0, RESIZE
+                own.aggressor = True
+                size[row] = 0.0
+                kind = RESIZE
         elif action[row] == _C:
-            own.size, kind = max(own.size - size[row], 0.0), CANCEL
+            own.size = max(own.size - size[row], 0.0)
+            kind = CANCEL
             if own.filled:
-                size[row], kind = 0.0 if own.aggressor else own.size, RESIZE
+                size[row] = 0.0 if own.aggressor else own.size
+                kind = RESIZE
         elif action[row] == _M:
-            new_size, moved = size[row], own.size > 0 and price[row] != own.price
+            new_size = size[row]
+            moved = own.size > 0 and price[row] != own.price
             if own.aggressor or (moved and own.filled):
                 kind = ADD if own.aggressor else _REPLACE
             elif own.filled or own.size == 0:
@@ -118,10 +137,14 @@ def _interpret(
             elif moved and new_size > 0:
                 kind = _REPLACE
             elif new_size < own.size:
-                size[row], kind = own.size - new_size, CANCEL
+                size[row] = own.size - new_size
+                kind = CANCEL
             else:
                 kind = RESIZE
-            own.price, own.size, own.side = price[row], new_size, side[row]
+            own.price = price[row]
+            own.size = new_size
+            own.side = side[row]
         if action[row] == _C or action[row] == _M:
             own.filled = own.aggressor = False
-        event[row], aggressor[row] = kind, trade_id if kind == FILL else NO_ID
+        event[row] = kind
+        aggressor[row] = trade_id if kind == FILL else NO_ID

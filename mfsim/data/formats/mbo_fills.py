@@ -23,23 +23,29 @@ def supply_fills(records: Columns) -> None:
     if _T not in action[:end]:
         return
     order, known = identify(records["order_id"][:end], action[:end] == _A, action[:end] == _M)
-    trade, filled, left = np.full(end, -1, np.int32), np.zeros(end), np.zeros((end, 2))
+    trade = np.full(end, -1, np.int32)
+    filled = np.zeros(end)
+    left = np.zeros((end, 2))
     rows = records["time"], action, records["side"], records["price"], records["size"]
     _answer(*rows, order, np.zeros((len(known), 2)), left, trade, filled)
     answers = np.flatnonzero(trade >= 0)
     if not len(answers):
         return
     action[:end][(action[:end] == _T) & (left.min(axis=1) < records["size"][:end])] = _N
-    aggressor, price = records["side"][trade[answers]], records["price"][trade[answers]]
+    aggressor = records["side"][trade[answers]]
+    price = records["price"][trade[answers]]
     copies = np.ones(len(action), np.int8)
     copies[answers] = 3
     for name in records:
         records[name] = np.repeat(records[name], copies)
     t = answers + 2 * np.arange(len(answers))
     for new, kind in ((t, _T), (t + 1, _F)):
-        records["action"][new], records["price"][new], records["size"][new] = kind, price, filled[answers]
+        records["action"][new] = kind
+        records["price"][new] = price
+        records["size"][new] = filled[answers]
     # The T's own id is a trade's, so the aggressor is known only by its stamp and side.
-    records["order_id"][t], records["side"][t] = 0, aggressor
+    records["order_id"][t] = 0
+    records["side"][t] = aggressor
     records["side"][t + 1] = np.where(aggressor == NO_SIDE, NO_SIDE, 1 - aggressor)
     if "after_hole" in records:
         records["after_hole"][t + 1] = records["after_hole"][t + 2] = False
@@ -64,7 +70,8 @@ def _answer(
     """
     first = -1  # the first T of this stamp
     for row in range(len(order)):
-        index, own = order[row], side[row]
+        index = order[row]
+        own = side[row]
         if first >= 0 and time[row] != time[first]:
             first = -1
         if action[row] == _T:
@@ -80,21 +87,26 @@ def _answer(
         if first < 0 or action[row] == _A or own == NO_SIDE or moved:
             continue
         removed = size[row] if action[row] == _C else old_size - size[row]
-        traded, found = 0.0, -1
+        traded = 0.0
+        found = -1
         for t in range(first, row):
             # A trade with no side may be an auction's, which fills orders of better prices too.
             better = side[t] == NO_SIDE and key_of(own, old_price - price[t]) < 0
             if left[t, own] > 0 and side[t] != own and (price[t] == old_price or better):
-                traded, found = traded + left[t, own], t if found < 0 else found
+                traded = traded + left[t, own]
+                found = t if found < 0 else found
                 if left[t, own] == removed:
-                    traded, found = removed, t
+                    traded = removed
+                    found = t
                     break
         if found < 0 or traded < removed:
             continue
         # An M that takes nothing away shows an iceberg's next slice.
         wanted = removed if removed > 0 else left[found, own]
-        trade[row], filled[row] = found, wanted
+        trade[row] = found
+        filled[row] = wanted
         for t in range(found, row):
             if wanted > 0 and side[t] == side[found] and price[t] == price[found]:
                 taken = min(wanted, left[t, own])
-                left[t, own], wanted = left[t, own] - taken, wanted - taken
+                left[t, own] = left[t, own] - taken
+                wanted = wanted - taken

@@ -14,7 +14,8 @@ def in_crosses(time: np.ndarray, fills: np.ndarray, crosses: np.ndarray) -> np.n
     """The fills that make up an auction. They have the time stamp of its total, or come in a burst that ends in it."""
     if not crosses.any():
         return np.zeros(len(time), bool)
-    found, rows = fills & np.isin(time, time[crosses]), np.flatnonzero(fills | crosses)[::-1]
+    found = fills & np.isin(time, time[crosses])
+    rows = np.flatnonzero(fills | crosses)[::-1]
     # Going backward, a cross begins a burst, and a longer gap ends it.
     gaps = np.abs(np.diff(time[rows], prepend=time[rows[0]])) >= _BURST
     found[rows] |= fills[rows] & (latest(crosses[rows]) >= np.maximum(latest(gaps), 0))

@@ -23,18 +23,21 @@ _ROW = np.dtype(
 
 def apply_cage(day: Events, prices: np.ndarray) -> None:
     """For a day in Shenzhen's way. `prices` are those at which its orders would rest."""
-    rows, code = day.columns, security_code(day.symbol)
+    rows = day.columns
+    code = security_code(day.symbol)
     adds = np.flatnonzero(rows["kind"] < WITHDRAWAL)
     if (code and not code.startswith("30")) or not len(adds):
         return
     state = np.zeros(len(day), _ROW)
-    state["key"], state["left"] = key_of(rows["side"] == 1, np.rint(100 * prices)), rows["size"]
+    state["key"] = key_of(rows["side"] == 1, np.rint(100 * prices))
+    state["left"] = rows["size"]
     by_id = adds[np.argsort(rows["order_id"][adds], kind="stable")]
     for side, ids in enumerate((rows["buy_id"], rows["sell_id"])):
         found = by_id[np.minimum(np.searchsorted(rows["order_id"][by_id], ids), len(by_id) - 1)]
         state["orders"][:, side] = np.where((rows["order_id"][found] == ids) & (rows["side"][found] == side), found, -1)
     in_force = bool(code and _FROM <= rows["time"][0] < _UNTIL)
-    sequence, waiting = np.empty(len(day), np.int32), np.empty(len(adds), np.int32)
+    sequence = np.empty(len(day), np.int32)
+    waiting = np.empty(len(adds), np.int32)
     columns = rows["time"], rows["kind"], rows["side"], rows["size"], rows["quiet"]
     count = _reorder(*columns, state, ladders.empty_ladder(len(adds)), waiting, sequence, in_force)
     if waited := int(state["waited"].sum()):
@@ -68,40 +71,54 @@ def _reorder(
     in_force: bool,
 ) -> int:
     """Lists the rows in `sequence`, and returns their count. An order that waited takes the time of its entry."""
-    count, length, bid, ask = 0, 0, np.inf, np.inf
+    count = 0
+    length = 0
+    bid = np.inf
+    ask = np.inf
     for row in range(len(kind)):
-        own, trades = state[row], kind[row] == TRADE
+        own = state[row]
+        trades = kind[row] == TRADE
         # A trade proves that its orders have entered. One that enters without trading shows only in the quotes.
         proved = False
         for order in own.orders:
             proved |= trades and order >= 0 and state[order].waits
         moved = not (trades or quiet[row]) and (bid, ask) != (ladders.best_key(book, 0), ladders.best_key(book, 1))
         if moved:
-            bid, ask = ladders.best_key(book, 0), ladders.best_key(book, 1)
+            bid = ladders.best_key(book, 0)
+            ask = ladders.best_key(book, 1)
         if proved or moved:
             kept = 0
             for order in waiting[:length]:
-                key, same = state[order].key, ladders.best_key(book, side[order])
+                key = state[order].key
+                same = ladders.best_key(book, side[order])
                 opposite = ladders.best_key(book, 1 - side[order])
                 rests = key + opposite > 0 and not _caged(key, same, opposite, in_force)
                 if state[order].left > 0 and (rests or (trades and order == own.orders[side[order]])):
                     source = row if trades else row - 1
-                    time[order], quiet[order] = time[source], quiet[source]
-                    state[order].waits, state[order].entered, sequence[count] = False, count, order
+                    time[order] = time[source]
+                    quiet[order] = quiet[source]
+                    state[order].waits = False
+                    state[order].entered = count
+                    sequence[count] = order
                     ladders.change(book, side[order], key, 1, 0)
                     count += 1
                 elif state[order].left > 0:
-                    waiting[kept], kept = order, kept + 1
+                    waiting[kept] = order
+                    kept = kept + 1
             length = kept
 
         listed = True
         if kind[row] < WITHDRAWAL:
-            same, opposite = ladders.best_key(book, side[row]), ladders.best_key(book, 1 - side[row])
+            same = ladders.best_key(book, side[row])
+            opposite = ladders.best_key(book, 1 - side[row])
             own.key = same if kind[row] == OWN_BEST else own.key
             at_once = row + 1 < len(kind) and kind[row + 1] == TRADE and state[row + 1].orders[side[row]] == row
             if kind[row] == LIMIT and not (quiet[row] or at_once) and _caged(own.key, same, opposite, in_force):
-                own.waits, own.waited, listed = True, True, False
-                waiting[length], length = row, length + 1
+                own.waits = True
+                own.waited = True
+                listed = False
+                waiting[length] = row
+                length = length + 1
             elif np.isfinite(own.key) and own.left > 0:
                 ladders.change(book, side[row], own.key, 1, 0)
         else:
@@ -112,10 +129,12 @@ def _reorder(
                         listed = False
                     elif state[order].left <= 0 and np.isfinite(state[order].key):
                         ladders.change(book, side[order], state[order].key, -1, 0)
-            buy, sell = own.orders[0], own.orders[1]
+            buy = own.orders[0]
+            sell = own.orders[1]
             if trades and min(buy, sell) >= 0 and (state[buy].waited or state[sell].waited):
                 side[row] = state[sell].entered > state[buy].entered  # the aggressor is not the one of the later id
         if listed:
-            own.entered, sequence[count] = count, row
+            own.entered = count
+            sequence[count] = row
             count += 1
     return count

@@ -33,7 +33,8 @@ def stitched(parts: list[Events]) -> Iterator[Events]:
 
 def _live_times(events: Events) -> np.ndarray:
     """A snapshot's stamps say when its orders were placed, so they do not count."""
-    time, quiet = events.columns["time"], events.columns["quiet"]
+    time = events.columns["time"]
+    quiet = events.columns["quiet"]
     return time[~quiet] if quiet.any() and not quiet.all() else time
 
 
@@ -63,7 +64,8 @@ def _cut_where_time_restarts(events: Events) -> list[Events]:
     pieces = []
     for number, (start, end) in enumerate(pairwise([0, *cuts, len(events)])):
         columns = {name: column[start:end] for name, column in events.columns.items()}
-        name, counts = f"{events.name} (part {number + 1})", Counter() if number else events.counts
+        name = f"{events.name} (part {number + 1})"
+        counts = Counter() if number else events.counts
         pieces.append(replace(events, name=name, columns=columns, counts=counts, notes=[*events.notes]))
     return pieces
 
@@ -76,7 +78,8 @@ def _drop_repeats(stretch: list[Events], piece: Events) -> None:
             earlier.notes.append(f"{piece.name} {what} {earlier.name}. The overlap is counted once.")
             piece.keep(np.s_[count:])
     if len(piece) and is_dated(_span(piece)[0]):
-        (start, _), end = _span(piece), _span(stretch[-1])[1]
+        (start, _) = _span(piece)
+        end = _span(stretch[-1])[1]
         if start < end - JITTER:
             raise MfsimError(
                 f"{stretch[-1].name} and {piece.name} overlap from {spelled(start)}, and their rows differ there. "
@@ -97,24 +100,28 @@ def _repeated(earlier: Events, later: Events) -> int:
 
 
 def _continues(earlier: Events, later: Events) -> bool:
-    end, start = _span(earlier)[1], _span(later)[0]
+    end = _span(earlier)[1]
+    start = _span(later)[0]
     if earlier.simulated or later.simulated or start < end - JITTER:
         return False
     if is_dated(start):
         return start // DAY == end // DAY or start - end < LONG_PAUSE
     # With no date, only the orders can tell: does the later file go on with those that the earlier one began?
-    ids, opening = later.columns["order_id"][:2000], earlier.columns["order_id"][-100_000:]
+    ids = later.columns["order_id"][:2000]
+    opening = earlier.columns["order_id"][-100_000:]
     return bool(np.isin(ids[ids > 0], opening).sum() >= 3)
 
 
 def _joined(stretch: list[Events]) -> Events:
-    first, lengths = stretch[0], [len(piece) for piece in stretch]
+    first = stretch[0]
+    lengths = [len(piece) for piece in stretch]
     if len(stretch) == 1:
         return first
     after_hole = np.zeros(sum(lengths), bool)
     for row, (earlier, later) in zip(np.cumsum(lengths), pairwise(stretch), strict=False):
         gaps = np.diff(_live_times(earlier)[-2000:], prepend=_span(earlier)[1])
-        end, start = _span(earlier)[1], _span(later)[0]
+        end = _span(earlier)[1]
+        start = _span(later)[0]
         if SHORTEST_HOLE + 3 * gaps.max() < start - end:
             after_hole[row] = True
             first.warnings.append(

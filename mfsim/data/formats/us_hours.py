@@ -23,7 +23,8 @@ def publisher_of(text: str) -> int:
 
 def extended_hours(time: np.ndarray, publisher: np.ndarray) -> np.ndarray:
     """For times in UTC and publisher ids: BEFORE_OPEN, AFTER_CLOSE, or 0 in the regular hours and at other venues."""
-    extended, stock = np.zeros(len(time), np.int8), np.isin(publisher, _STOCK_VENUES)
+    extended = np.zeros(len(time), np.int8)
+    stock = np.isin(publisher, _STOCK_VENUES)
     if stock.any() and is_dated(time.max()):
         day, clock = np.divmod(converted(time[stock], UTC, ZoneInfo("America/New_York")), DAY)
         early = np.isin(day, [one for one in np.unique(day).tolist() if _closes_early(one)])

@@ -15,10 +15,8 @@ from mfsim.data.text.times import times
 from mfsim.data.text.units import settle_times
 from mfsim.errors import MfsimError
 
-_BUYS, _SELLS = (
-    ("buy", "b", "bid", "bids", "buyer", "1"),
-    ("sell", "s", "a", "ask", "asks", "o", "offer", "seller", "-1"),
-)
+_BUYS = ("buy", "b", "bid", "bids", "buyer", "1")
+_SELLS = ("sell", "s", "a", "ask", "asks", "o", "offer", "seller", "-1")
 _NO_SIDE = ("", "n", "none", "unknown", "nan", "na", "null", "u", "-")
 _UNDEFINED = 9e18  # Databento's price of an empty level
 
@@ -27,7 +25,8 @@ class TableClock:
     """The times of one table in nanoseconds. What they count is judged from its first batch, and holds for all."""
 
     def __init__(self, events: Events, options: Options) -> None:
-        self._events, self._unit = events, options.time_unit
+        self._events = events
+        self._unit = options.time_unit
         self._first: dict[str, np.ndarray] = {}
         self.offset: int | None = None  # of the file's own clock from UTC, in seconds
 
@@ -73,7 +72,9 @@ class Changes:
     """A table of the new volume at a price, in which a run of `is_snapshot` rows replaces the book."""
 
     def __init__(self) -> None:
-        self._in_snapshot, self._received, self._begun = False, np.nan, False
+        self._in_snapshot = False
+        self._received = np.nan
+        self._begun = False
 
     def rows(self, batch: Batch, time: np.ndarray) -> np.ndarray:
         sides = dict.fromkeys(_BUYS, BUY) | dict.fromkeys(_SELLS, SELL)
@@ -88,7 +89,9 @@ class Changes:
             again = not follows[start] and (self._begun or start > 0)
             marks = rows_of([kinds.HOLE, kinds.RESTART], [time[max(start - 1, 0)], time[start]])[: 2 * again]
             added.append(np.concatenate([marks, emptying(time[start])]))
-        self._in_snapshot, self._received, self._begun = snapshot[-1], received[-1], True
+        self._in_snapshot = snapshot[-1]
+        self._received = received[-1]
+        self._begun = True
         if not added:
             return rows
         return np.insert(rows, np.repeat(starts, list(map(len, added))), np.concatenate(added))

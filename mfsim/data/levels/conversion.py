@@ -16,7 +16,8 @@ INFERRED = (
     "The orders are inferred from price levels and trades. Counts of orders and cancellations, orders' sizes and "
     "lifetimes, and places in a queue are artefacts of that. Quotes, volumes and trades are the file's own."
 )
-TRIAL_BATCHES, ENOUGH_VOTES = 12, 300
+TRIAL_BATCHES = 12
+ENOUGH_VOTES = 300
 
 
 def rebuilt(events: Events, levels: Iterable[np.ndarray], trades: np.ndarray) -> Iterator[dict[str, np.ndarray]]:
@@ -26,7 +27,8 @@ def rebuilt(events: Events, levels: Iterable[np.ndarray], trades: np.ndarray) ->
     """
     trades = trades[np.argsort(trades["time"], kind="stable")]
     stamps = _whole_stamps(events, levels)
-    trial, tried = _Rebuild(trades), []
+    trial = _Rebuild(trades)
+    tried = []
     for batch in islice(stamps, TRIAL_BATCHES):
         tried.append(batch)
         list(trial.take(batch))
@@ -36,7 +38,9 @@ def rebuilt(events: Events, levels: Iterable[np.ndarray], trades: np.ndarray) ->
         raise MfsimError(f"{events.name} holds no price levels.")
     if trial.votes[1] > trial.votes[0] and sum(trial.votes) >= 5:
         trades["side"] = np.where(trades["side"] == UNKNOWN, UNKNOWN, 1 - trades["side"])
-    whole, first, last = _Rebuild(trades), tried[0]["time"][0], 0
+    whole = _Rebuild(trades)
+    first = tried[0]["time"][0]
+    last = 0
     for batch in chain(tried, stamps):
         last = batch["time"][-1]
         yield from whole.take(batch)
@@ -56,7 +60,8 @@ def chained(events: Events, files: Iterable[tuple[str, Iterator[np.ndarray]]]) -
     begun = [(first, name, rest) for name, rest in files for first in islice(filter(len, rest), 1)]
     end = None
     for first, name, rest in sorted(begun, key=lambda file: file[0]["time"][0]):
-        start, held_until = first["time"][0], end
+        start = first["time"][0]
+        held_until = end
         if end is not None and start < end:
             events.notes.append(f"{name} begins before another file ends. The overlap is counted once.")
         if end is not None and start - end > SHORTEST_HOLE:
@@ -87,11 +92,14 @@ def _check_overlap(events: Events, first: int, last: int, times: np.ndarray) -> 
 
 def _whole_stamps(events: Events, levels: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
     """Batches in which time never steps back, and which never part the rows of one stamp."""
-    waiting, rows, late = np.empty(0, ROW), 0, 0
+    waiting = np.empty(0, ROW)
+    rows = 0
+    late = 0
     for batch in filter(len, levels):
         batch = np.concatenate([waiting, batch])
         time = np.maximum.accumulate(batch["time"])
-        rows, late = rows + len(batch) - len(waiting), late + int(np.sum(time - batch["time"] > SECOND))
+        rows = rows + len(batch) - len(waiting)
+        late = late + int(np.sum(time - batch["time"] > SECOND))
         if late > max(0.2 * rows, 10):
             raise MfsimError(f"The levels of {events.name} are not in order of time. Sort them, oldest first.")
         events.counts["times_out_of_order"] += int(np.sum(np.diff(batch["time"]) < 0))
@@ -112,7 +120,8 @@ class _Rebuild:
         self.status = np.zeros(1, compiled.STATUS)
         self.status["free"] = compiled.NONE
         self._levels = np.empty((2, 0), compiled.PRICE_LEVEL)
-        self._orders, self._changes = np.empty(0, compiled.ORDER), np.empty(0, compiled.CHANGE)
+        self._orders = np.empty(0, compiled.ORDER)
+        self._changes = np.empty(0, compiled.CHANGE)
 
     @property
     def votes(self) -> tuple[int, int]:
@@ -122,7 +131,8 @@ class _Rebuild:
     def take(self, levels: np.ndarray) -> Iterator[dict[str, np.ndarray]]:
         """These levels, and the trades up to their end."""
         count = np.searchsorted(self._trades["time"], levels["time"][-1], "right")
-        trades, self._trades = self._trades[:count], self._trades[count:]
+        trades = self._trades[:count]
+        self._trades = self._trades[count:]
         return self._run(np.insert(levels, np.searchsorted(levels["time"], trades["time"]), trades))
 
     def finish(self, last: int) -> Iterator[dict[str, np.ndarray]]:
@@ -140,7 +150,8 @@ class _Rebuild:
             self._levels = _at_least(self._levels, levels, status["lengths"].max())
             self._orders = _at_least(self._orders, status["slots"] + room, status["slots"])
             self._changes = _at_least(self._changes, status["changes"] + room, status["changes"])
-            made, status["events"] = np.empty(status["resting"] + room, compiled.EVENT), 0
+            made = np.empty(status["resting"] + room, compiled.EVENT)
+            status["events"] = 0
             done = compiled.rebuild(compiled.Book(self.status, self._levels, self._orders, self._changes, made), rows)
             rows = rows[done:]
             yield {name: made[name][: status["events"]] for name in compiled.EVENT.names or ()}

@@ -52,9 +52,11 @@ class Book(NamedTuple):
 @kernel
 def rebuild(book: Book, rows: np.ndarray) -> int:
     """The rows hold whole stamps, each with its trades first. Returns how many there was room for."""
-    status, start = book.status[0], 0
+    status = book.status[0]
+    start = 0
     while start < len(rows) and _has_room(book, rows, start):
-        status.time, status.stamp = rows[start].time, status.stamp + 1
+        status.time = rows[start].time
+        status.stamp = status.stamp + 1
         middle = start
         while middle < len(rows) and rows[middle].time == status.time and rows[middle].kind == TRADE:
             _find_side(book, rows, middle)
@@ -63,7 +65,9 @@ def rebuild(book: Book, rows: np.ndarray) -> int:
             first = rows[start].side + 0  # as an int64, which the other calls pass
             _transact(book, rows, start, middle, first)
             _transact(book, rows, start, middle, 1 - first)
-        start, has_levels, hole = middle, False, False
+        start = middle
+        has_levels = False
+        hole = False
         while start < len(rows) and rows[start].time == status.time:
             row = rows[start]
             if row.kind == LEVEL:
@@ -72,7 +76,8 @@ def rebuild(book: Book, rows: np.ndarray) -> int:
                 _empty_view(book, row.side, key_of(row.side, row.price))
             elif row.kind == RESTART:
                 status.in_flow = False
-            has_levels, hole = has_levels or row.kind != HOLE, hole or row.kind == HOLE
+            has_levels = has_levels or row.kind != HOLE
+            hole = hole or row.kind == HOLE
             start += 1
         if has_levels and _is_sound(book):
             _follow_feed(book)
@@ -85,7 +90,8 @@ def rebuild(book: Book, rows: np.ndarray) -> int:
 @outlined
 def _has_room(book: Book, rows: np.ndarray, start: int) -> bool:
     """For the stamp that begins here. A row makes at most one level, and a stamp does only so much to each level."""
-    status, end = book.status[0], start
+    status = book.status[0]
+    end = start
     while end < len(rows) and rows[end].time == rows[start].time:
         end += 1
     room = ROOM * (status.lengths[BUY] + status.lengths[SELL] + end - start)
@@ -96,8 +102,11 @@ def _has_room(book: Book, rows: np.ndarray, start: int) -> bool:
 @outlined
 def _level_at(book: Book, side: int, key: float) -> int:
     """Its place, which is made if need be. Places hold only until the next level is made."""
-    levels, length, allowance = book.levels[side], book.status[0].lengths[side], SAME_PRICE * abs(key)
-    low, high = 0, length
+    levels = book.levels[side]
+    length = book.status[0].lengths[side]
+    allowance = SAME_PRICE * abs(key)
+    low = 0
+    high = length
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if levels[middle].key > key + allowance else (low, middle)
@@ -106,8 +115,13 @@ def _level_at(book: Book, side: int, key: float) -> int:
             levels[place] = levels[place - 1]
         book.status[0].lengths[side] += 1
         level = levels[low]
-        level.key, level.stated, level.volume, level.traded = key, 0.0, 0.0, 0.0
-        level.front, level.back, level.stamp = NONE, NONE, 0
+        level.key = key
+        level.stated = 0.0
+        level.volume = 0.0
+        level.traded = 0.0
+        level.front = NONE
+        level.back = NONE
+        level.stamp = 0
     return low
 
 
@@ -123,7 +137,8 @@ def _state(book: Book, side: int, place: int, volume: float) -> None:
     level = book.levels[side, place]
     if level.stated == level.volume != volume:  # if they differed, the level is marked already
         _mark(book, side, place)
-    level.stated, level.stamp = volume, book.status[0].stamp
+    level.stated = volume
+    level.stamp = book.status[0].stamp
 
 
 @outlined
@@ -148,7 +163,8 @@ def _is_sound(book: Book) -> bool:
     """Whether the feed's book is not crossed."""
     status = book.status[0]
     while True:
-        bid, ask = _best(book, BUY), _best(book, SELL)
+        bid = _best(book, BUY)
+        ask = _best(book, SELL)
         if bid == NONE or ask == NONE:
             break
         if book.levels[BUY, bid].key + book.levels[SELL, ask].key > SAME_PRICE * abs(book.levels[SELL, ask].key):
@@ -178,7 +194,8 @@ def _follow_feed(book: Book) -> None:
                 _resize(book, change.side, place, level.stated)
     for side in (BUY, SELL):
         status.lengths[side] = _best(book, side) + 1
-    status.changes, status.in_flow = 0, True
+    status.changes = 0
+    status.in_flow = True
 
 
 @outlined
@@ -187,21 +204,29 @@ def _sort(changes: np.ndarray, length: int) -> None:
     gap = length // 2
     while gap:
         for start in range(gap, length):
-            side, key, place = changes[start].side, changes[start].key, start
+            side = changes[start].side
+            key = changes[start].key
+            place = start
             while place >= gap and (changes[place - gap].side, changes[place - gap].key) > (side, key):
                 changes[place] = changes[place - gap]
                 place -= gap
-            changes[place].side, changes[place].key = side, key
+            changes[place].side = side
+            changes[place].key = key
         gap = 1 if gap == 2 else gap * 5 // 11
 
 
 @outlined
 def _find_side(book: Book, rows: np.ndarray, number: int) -> None:
     """Give a side to a trade that has none: that of the nearer quote, and at the mid that of the trade before."""
-    status, trade, bid, ask = book.status[0], rows[number], _best(book, BUY), _best(book, SELL)
-    nearer, inside = UNKNOWN, True
+    status = book.status[0]
+    trade = rows[number]
+    bid = _best(book, BUY)
+    ask = _best(book, SELL)
+    nearer = UNKNOWN
+    inside = True
     if bid != NONE and ask != NONE:
-        above, below = trade.price + book.levels[BUY, bid].key, book.levels[SELL, ask].key - trade.price
+        above = trade.price + book.levels[BUY, bid].key
+        below = book.levels[SELL, ask].key - trade.price
         allowance = SAME_PRICE * abs(trade.price)
         nearer = SELL if above > below + allowance else BUY if below > above + allowance else UNKNOWN
         inside = min(above, below) > allowance
@@ -216,13 +241,16 @@ def _find_side(book: Book, rows: np.ndarray, number: int) -> None:
 @outlined
 def _transact(book: Book, rows: np.ndarray, start: int, end: int, side: int) -> None:
     """One side's trades of a stamp. The book is first made ready, so that the fills follow one another."""
-    status, levels = book.status[0], book.levels[side]
-    first, last = np.inf, -np.inf
+    status = book.status[0]
+    levels = book.levels[side]
+    first = np.inf
+    last = -np.inf
     for number in range(start, end):
         if rows[number].side == side:
             level = levels[_level_at(book, side, key_of(side, rows[number].price))]
             level.traded = _sum(level.traded, rows[number].size)
-            first, last = min(first, level.key), max(last, level.key)
+            first = min(first, level.key)
+            last = max(last, level.key)
     if first > last:
         return
     place = status.lengths[1 - side] - 1
@@ -264,22 +292,28 @@ def _resize(book: Book, side: int, place: int, volume: float) -> None:
     while (change < 0 or volume == 0) and level.back != NONE:
         slot = level.back if exact == NONE else exact
         size = book.orders[slot].size if volume == 0 else min(-change, book.orders[slot].size)
-        change, exact = _sum(change, size), NONE
+        change = _sum(change, size)
+        exact = NONE
         _take(book, CANCEL, side, place, slot, size)
     level.volume = volume
 
 
 @outlined
 def _add(book: Book, side: int, place: int, size: float) -> None:
-    status, level = book.status[0], book.levels[side, place]
+    status = book.status[0]
+    level = book.levels[side, place]
     slot = status.slots if status.free == NONE else status.free
     order = book.orders[slot]
     if status.free == NONE:
         status.slots += 1
     else:
         status.free = order.behind
-    status.ids, status.resting = status.ids + 1, status.resting + 1
-    order.id, order.size, order.ahead, order.behind = status.ids, size, level.back, NONE
+    status.ids = status.ids + 1
+    status.resting = status.resting + 1
+    order.id = status.ids
+    order.size = size
+    order.ahead = level.back
+    order.behind = NONE
     if level.back == NONE:
         level.front = slot
     else:
@@ -290,7 +324,9 @@ def _add(book: Book, side: int, place: int, size: float) -> None:
 
 @outlined
 def _take(book: Book, event: int, side: int, place: int, slot: int, size: float) -> None:
-    status, level, order = book.status[0], book.levels[side, place], book.orders[slot]
+    status = book.status[0]
+    level = book.levels[side, place]
+    order = book.orders[slot]
     _write(book, event, side, level.key, order.id, size, status.ids if event == FILL else NO_ID)
     order.size, level.volume = _sum(order.size, -size), _sum(level.volume, -size)
     if order.size > 0:
@@ -303,7 +339,9 @@ def _take(book: Book, event: int, side: int, place: int, slot: int, size: float)
         level.back = order.ahead
     else:
         book.orders[order.behind].ahead = order.ahead
-    order.behind, status.free, status.resting = status.free, slot, status.resting - 1
+    order.behind = status.free
+    status.free = slot
+    status.resting = status.resting - 1
 
 
 @outlined
@@ -311,7 +349,10 @@ def _write(book: Book, kind: int, side: int, key: float, order_id: int, size: fl
     status = book.status[0]
     event = book.events[status.events]
     event.time, event.event, event.side, event.price = status.time, kind, side, price_of(side, key)
-    event.order_id, event.size, event.aggressor_id, event.quiet = order_id, size, aggressor, not status.in_flow
+    event.order_id = order_id
+    event.size = size
+    event.aggressor_id = aggressor
+    event.quiet = not status.in_flow
     status.events += 1
 
 

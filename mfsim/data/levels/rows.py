@@ -39,6 +39,7 @@ def from_snapshots(time: np.ndarray, prices: np.ndarray, sizes: np.ndarray) -> n
     shown = (sizes > 0) & np.isfinite(prices) & (prices != 0)
     deepest = price_of(sides, np.where(shown, price_of(sides, prices), np.inf).max(axis=2, keepdims=True))
     kinds = np.array([VIEW] + [LEVEL] * prices.shape[2])
-    prices, sizes = np.concatenate([deepest, prices], axis=2), np.pad(sizes, [(0, 0), (0, 0), (1, 0)])
+    prices = np.concatenate([deepest, prices], axis=2)
+    sizes = np.pad(sizes, [(0, 0), (0, 0), (1, 0)])
     rows = rows_of(kinds, time[:, None, None], sides, prices, sizes)
     return rows[np.pad(shown, [(0, 0), (0, 0), (1, 0)], constant_values=True)]

@@ -125,7 +125,8 @@ def read_days(paths: list[Path], options: Options, fitted_lot: float | None) -> 
     lot = flow.lot()
     contract = flow.contract()
     days: list[RealDay] = []
-    symbol, names = flow.about.symbol or files[0].name, [path.resolve().name for path in paths]
+    symbol = flow.about.symbol or files[0].name
+    names = [path.resolve().name for path in paths]
     del flow  # its tables of orders are large
     release_memory()
     while tapes:

@@ -27,8 +27,11 @@ def refusal(flow: OrderFlow, name: object) -> str | None:
 
 def doubts(flow: OrderFlow, for_trading: bool = False) -> list[str]:
     """Of faults that are too few to refuse the data, and enough to move the fit or a trader's result."""
-    counts, found, subject = flow.counts, [], "The replay" if for_trading else "The fit"
-    stale, passed = counts["stale_orders"], counts["trades_behind_the_best"]
+    counts = flow.counts
+    found = []
+    subject = "The replay" if for_trading else "The fit"
+    stale = counts["stale_orders"]
+    passed = counts["trades_behind_the_best"]
     if flow.evidence["unquoted"] and stale and max(stale, passed) > max(0.003 * _transactions(flow), 4):
         found.append(
             f"{subject} is affected: {stale:,} orders vanish without a row, and until then hold a quote that is not "
@@ -55,8 +58,11 @@ def _transactions(flow: OrderFlow) -> int:
 
 
 def _ids(flow: OrderFlow) -> str | None:
-    counts, evidence = flow.counts, flow.evidence
-    unknown, gone, reused = counts["unknown_ids"], counts["already_gone"], counts["reused_ids"]
+    counts = flow.counts
+    evidence = flow.evidence
+    unknown = counts["unknown_ids"]
+    gone = counts["already_gone"]
+    reused = counts["reused_ids"]
     if unknown + gone + reused <= max(0.25 * (counts["events"] - counts["outside_window"]), 100):
         return None
     if evidence["round_ids"] > 0.9 * evidence["adds"]:
@@ -71,7 +77,8 @@ def _ids(flow: OrderFlow) -> str | None:
 
 
 def _sizes(flow: OrderFlow) -> str | None:
-    filled, whole = flow.evidence["first_fills"], flow.evidence["whole_first_fills"]
+    filled = flow.evidence["first_fills"]
+    whole = flow.evidence["whole_first_fills"]
     if filled >= 100 and whole < 0.005 * filled:
         return (
             f"fills {filled:,} orders, and {whole} of them at one go. So its sizes are what is left and not what was "
@@ -95,7 +102,8 @@ def _length(flow: OrderFlow) -> str | None:
         return None
     advice = "Give more data."
     if flow.counts["outside_window"]:
-        first, last = spelled(flow.hours[0][0]), spelled(flow.hours[-1][1])
+        first = spelled(flow.hours[0][0])
+        last = spelled(flow.hours[-1][1])
         advice = f"On that clock it runs from {first} to {last}. Check data.start, data.end and data.timezone."
     return f"has {transactions} transactions, and a fit needs {FEWEST_TRANSACTIONS}. {advice}"
 
@@ -111,7 +119,8 @@ def _depth(flow: OrderFlow) -> str | None:
 
 
 def _vanishing(flow: OrderFlow) -> str | None:
-    stale, placed = flow.counts["stale_orders"], np.sum(flow.steps["used"] & ~flow.steps["transaction"])
+    stale = flow.counts["stale_orders"]
+    placed = np.sum(flow.steps["used"] & ~flow.steps["transaction"])
     if stale > 0.05 * placed and flow.evidence["unquoted"] and (stale > 0.25 * placed or not flow.evidence["shallow"]):
         return f"has {stale:,} orders that the price passes with no row for their end{_since(flow)}. {_MISSING}"
     return None

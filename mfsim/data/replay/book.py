@@ -15,14 +15,16 @@ def is_resting(book: Replay, index: int) -> bool:
 
 @inline
 def rest(rows: Rows, book: Replay, index: int, side: int, key: float, size: float) -> None:
-    status, order = book.status[0], book.orders[index]
+    status = book.status[0]
+    order = book.orders[index]
     order.side, order.key, order.size, order.full = side, key, size, size
     order.level = ladders.change(book.ladder, side, key, 1, status.levels)
     status.levels += order.level == status.levels
     status.orders[side] += 1
     level = book.levels[order.level]
     level.last_row = max(level.last_row, rows.known[index].last_row)
-    book.places[status.places].order, book.places[status.places].earlier = index, level.newest
+    book.places[status.places].order = index
+    book.places[status.places].earlier = level.newest
     status.places += 1
     level.newest = status.places
     tape.write(book, ADD, index, side, key, size, False)
@@ -37,7 +39,8 @@ def take_out(book: Replay, index: int, last: int, event: int, size: float) -> No
     tape.write(book, event, index, order.side, order.key, size, True)
     ladders.change(book.ladder, order.side, order.key, -1, 0)
     book.status[0].orders[order.side] -= 1
-    order.size, order.last = 0.0, last
+    order.size = 0.0
+    order.last = last
 
 
 @inline
@@ -56,12 +59,14 @@ def only_stale(book: Replay, side: int, key: float, row: int) -> bool:
 @inline
 def drop_levels(book: Replay, side: int, key: float) -> int:
     """Forget the levels at this key or better, and return how many orders they held."""
-    status, dropped = book.status[0], 0
+    status = book.status[0]
+    dropped = 0
     while book.ladder.lengths[side] and ladders.best_key(book.ladder, side) <= key:
         level = book.ladder.rungs[side, book.ladder.lengths[side] - 1].level
         place = book.levels[level].newest
         while place:
-            index, place = book.places[place - 1].order, book.places[place - 1].earlier
+            index = book.places[place - 1].order
+            place = book.places[place - 1].earlier
             if is_resting(book, index) and book.orders[index].level == level:
                 take_out(book, index, status.step, RESIZE, 0.0)
                 dropped += 1
@@ -91,7 +96,9 @@ def update_best(rows: Rows, book: Replay, row: int) -> None:
 @inline
 def _stand_in(book: Replay, side: int, size: float) -> None:
     """Where the true best price holds no known order, the tape gets a ghost of one. Ghosts come after all orders."""
-    key, ghost, index = book.status[0].best[side], book.ghosts[side], len(book.orders) + side
+    key = book.status[0].best[side]
+    ghost = book.ghosts[side]
+    index = len(book.orders) + side
     if ghost[1] and ghost[0] < key:
         tape.write(book, RESIZE, index, side, ghost[0], 0.0, True)
         ghost[1] = 0
@@ -99,7 +106,8 @@ def _stand_in(book: Replay, side: int, size: float) -> None:
         if ghost[1] and ghost[0] != key:
             tape.write(book, RESIZE, index, side, ghost[0], 0.0, True)
         tape.write(book, RESIZE if ghost[1] and ghost[0] == key else ADD, index, side, key, size, False)
-        ghost[0], ghost[1] = key, size
+        ghost[0] = key
+        ghost[1] = size
 
 
 @inline

@@ -47,7 +47,9 @@ def replay(rows: Rows, book: Replay) -> None:
     status = book.status[0]
     waiting, waiting_until, waiting_size = -1, -1, 0.0  # an aggressor that was listed before its fills
     for row in range(len(rows.event)):
-        event, flags, index = rows.event[row], rows.flags[row], rows.order[row]
+        event = rows.event[row]
+        flags = rows.flags[row]
+        index = rows.order[row]
         status.session += (flags & (BREAK | QUIET) > 0) | (event == CLEAR)
         _keep_time(rows, status, row)
         if flags & NEW_DAY:
@@ -72,7 +74,8 @@ def replay(rows: Rows, book: Replay) -> None:
                 update_best(rows, book, row - 1)
             waiting_until, waiting_size = _fills_of(rows, status, row)
             status.aggressor_row = -1 if waiting_until > row else status.aggressor_row
-            waiting, status.listed_until = row, waiting_until
+            waiting = row
+            status.listed_until = waiting_until
             count(status, FIRST, waiting_until > row)
         elif event == RESIZE:
             _resize(rows, book, row)
@@ -84,7 +87,8 @@ def replay(rows: Rows, book: Replay) -> None:
             _add(rows, book, waiting, waiting_size, waiting < row)
         _settle(rows, book, row)
         if len(book.quotes):
-            book.quotes[row, 0], book.quotes[row, 1] = status.best[0], status.best[1]
+            book.quotes[row, 0] = status.best[0]
+            book.quotes[row, 1] = status.best[1]
     for order in book.orders:
         if order.size > 0:
             order.last = status.step
@@ -98,7 +102,8 @@ def _keep_time(rows: Rows, status: Any, row: int) -> None:
     status.outside = rows.flags[row] & OUTSIDE > 0
     if status.in_flow:
         if status.session != status.clock_session:
-            status.stamp, status.clock_session = rows.time[row], status.session
+            status.stamp = rows.time[row]
+            status.clock_session = status.session
         status.clock += max(rows.time[row] - status.stamp, 0)
         status.stamp = max(rows.time[row], status.stamp)
 
@@ -116,7 +121,9 @@ def _key(rows: Rows, row: int) -> float:
 @inline
 def _fills_of(rows: Rows, status: Any, row: int) -> tuple[int, float]:
     """Some feeds add an aggressor and then fill it. Returns its last fill's row, and the size that is left."""
-    last, left, nothing = row, rows.size[row], status.tolerance * rows.size[row]
+    last = row
+    left = rows.size[row]
+    nothing = status.tolerance * rows.size[row]
     crosses = not _key(rows, row) + status.best[1 - rows.side[row]] > 0
     while last + 1 < len(rows.event) and rows.event[last + 1] == FILL and not rows.flags[row] & QUIET:
         fill = last + 1
@@ -130,7 +137,8 @@ def _fills_of(rows: Rows, status: Any, row: int) -> tuple[int, float]:
         implied = crosses and soon and (own or fits)
         if not (named or implied or (own and last > row and rows.time[fill] == rows.time[last])):
             break
-        last, left = fill, left - (0 if own else rows.size[fill])
+        last = fill
+        left = left - (0 if own else rows.size[fill])
     return last, left if left > nothing else 0.0
 
 
@@ -150,7 +158,10 @@ def _removal_follows(rows: Rows, row: int) -> bool:
 
 @inline
 def _add(rows: Rows, book: Replay, row: int, size: float, traded: bool) -> None:
-    status, side, key, index = book.status[0], rows.side[row], _key(rows, row), rows.order[row]
+    status = book.status[0]
+    side = rows.side[row]
+    key = _key(rows, row)
+    index = rows.order[row]
     crosses = key + status.best[1 - side] <= 0
     if np.isnan(key) or side < 0 or index < 0 or (crosses and traded):
         count(status, ABSURD, 1)
@@ -179,7 +190,8 @@ def _add(rows: Rows, book: Replay, row: int, size: float, traded: bool) -> None:
 @inline
 def _open_step(rows: Rows, book: Replay, row: int, side: int, transaction: bool) -> bool:
     status = book.status[0]
-    status.settled, status.aggressor_row = True, -1
+    status.settled = True
+    status.aggressor_row = -1
     if rows.flags[row] & QUIET:
         return False
     if status.best[0] + status.best[1] <= 0:
@@ -189,7 +201,9 @@ def _open_step(rows: Rows, book: Replay, row: int, side: int, transaction: bool)
     status.step += 1
     status.settled = False
     step = book.steps[status.step]
-    step.side, step.transaction, step.session = side, transaction, status.session
+    step.side = side
+    step.transaction = transaction
+    step.session = status.session
     step.spread = _log(status, status.best[0]) + _log(status, status.best[1])
     step.used = np.isfinite(step.spread) and not rows.flags[row] & OUTSIDE
     status.opens = step.used
@@ -206,7 +220,8 @@ def _settle(rows: Rows, book: Replay, row: int) -> None:
         return
     step = book.steps[status.step]
     for side in range(2):
-        step.best[side], step.orders[side] = _log(status, status.best[side]), status.orders[side]
+        step.best[side] = _log(status, status.best[side])
+        step.orders[side] = status.orders[side]
     if step.transaction:
         step.cleared = min(max(status.emptied, 1), 999) if status.best[1 - step.side] > status.met else 0
     status.settled = True
@@ -215,7 +230,9 @@ def _settle(rows: Rows, book: Replay, row: int) -> None:
 @inline
 def _remove(rows: Rows, book: Replay, row: int) -> None:
     """A cancellation or a fill."""
-    status, index, is_fill = book.status[0], rows.order[row], rows.event[row] == FILL
+    status = book.status[0]
+    index = rows.order[row]
+    is_fill = rows.event[row] == FILL
     resting = is_resting(book, index)
     side = book.orders[index].side if resting else rows.side[row]
     if is_fill and side >= 0:
@@ -241,24 +258,31 @@ def _remove(rows: Rows, book: Replay, row: int) -> None:
 @inline
 def _transact(rows: Rows, book: Replay, row: int, side: int) -> None:
     status = book.status[0]
-    first, aggressor = status.aggressor_row, rows.aggressor_id[row]
+    first = status.aggressor_row
+    aggressor = rows.aggressor_id[row]
     same = first >= 0 and aggressor == rows.aggressor_id[first] and side != book.steps[status.step].side
     named = aggressor != NO_ID or row <= status.listed_until
     if same and rows.time[row] - rows.time[first] <= (SOON if named else 0):
         status.settled = False
     elif _open_step(rows, book, row, 1 - side, True):
-        step, length = book.steps[status.step], book.ladder.lengths[side]
-        status.aggressor_row, status.met, status.emptied = row, status.best[side], 0
+        step = book.steps[status.step]
+        length = book.ladder.lengths[side]
+        status.aggressor_row = row
+        status.met = status.best[side]
+        status.emptied = 0
         known = length and ladders.best_key(book.ladder, side) == status.met
         step.queue = book.ladder.rungs[side, length - 1].amount if known else 0
         step.behind = status.orders[side] - step.queue
         count(status, PASSED, is_resting(book, rows.order[row]) and book.orders[rows.order[row]].key > status.met)
-        step.x, step.width = step.spread, status.log_tick or 1 / abs(status.met)
+        step.x = step.spread
+        step.width = status.log_tick or 1 / abs(status.met)
 
 
 @inline
 def _resize(rows: Rows, book: Replay, row: int) -> None:
-    status, index, size = book.status[0], rows.order[row], rows.size[row]
+    status = book.status[0]
+    index = rows.order[row]
+    size = rows.size[row]
     if status.aggressor_row >= 0 and rows.time[row] == rows.time[status.aggressor_row]:
         status.settled = False
     if is_resting(book, index):
@@ -270,5 +294,6 @@ def _resize(rows: Rows, book: Replay, row: int) -> None:
             tape.write(book, RESIZE, index, order.side, order.key, size, False)
     elif size > 0 and index >= 0 and rows.side[row] >= 0 and not np.isnan(rows.price[row]):
         if book.orders[index].key != _key(rows, row):  # else it is an iceberg's next slice
-            book.orders[index].delta, book.orders[index].placed = np.nan, status.step
+            book.orders[index].delta = np.nan
+            book.orders[index].placed = status.step
         rest(rows, book, index, rows.side[row], _key(rows, row), size)

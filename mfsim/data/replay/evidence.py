@@ -15,14 +15,17 @@ def evidence_of(rows: Rows, events: Events) -> Counter[str]:
     """From the first rows of the flow that the user wants."""
     start = int(np.argmax(rows.flags & (QUIET | OUTSIDE) == 0))
     live = start + np.flatnonzero(rows.flags[start : start + MOST_ROWS] & (QUIET | OUTSIDE) == 0)
-    adds, fills = live[rows.event[live] == ADD], live[rows.event[live] == FILL]
+    adds = live[rows.event[live] == ADD]
+    fills = live[rows.event[live] == FILL]
     ids = rows.order_id[adds]
     found = Counter(adds=len(adds), round_ids=int(np.sum(ids % 10 == 0)))
     found["repeated_adds"] = int(np.sum((np.diff(ids) == 0) & (np.diff(rows.time[adds]) == 0)))
-    found["unquoted"], found["shallow"] = len(rows.quotes) == 0, bool(events.levels)
+    found["unquoted"] = len(rows.quotes) == 0
+    found["shallow"] = bool(events.levels)
 
     # Where a buy and a sell are placed one after the other, the buy is nearly always the lower.
-    sides, prices = rows.side[adds], rows.price[adds]
+    sides = rows.side[adds]
+    prices = rows.price[adds]
     above = np.concatenate([np.diff(prices)[(sides[:-1] == SELL) & (sides[1:] == BUY)], [0]])
     found["swapped"] = bool(len(above) > 50 and np.mean(above > 0) > 0.7)
 
@@ -32,5 +35,6 @@ def evidence_of(rows: Rows, events: Events) -> Counter[str]:
     orders, first = np.unique(rows.order[fills], return_index=True)
     shares = rows.size[fills[first]] / np.maximum(added[orders], 1e-300)
     if not events.simulated:
-        found["first_fills"], found["whole_first_fills"] = int(np.sum(shares >= 0)), int(np.sum(shares > 0.9999))
+        found["first_fills"] = int(np.sum(shares >= 0))
+        found["whole_first_fills"] = int(np.sum(shares > 0.9999))
     return found

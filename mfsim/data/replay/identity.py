@@ -13,7 +13,8 @@ def identify(ids: np.ndarray, opens: np.ndarray, may_open: np.ndarray) -> tuple[
     """Each row's order, or −1, and a KNOWN for each order. A row that `may_open` does so if its id is unknown."""
     most = int(opens.sum() + may_open.sum())
     table = np.full(2 << most.bit_length(), -1, np.int32)
-    order, known = np.empty(len(ids), np.int32), np.empty(most, KNOWN)
+    order = np.empty(len(ids), np.int32)
+    known = np.empty(most, KNOWN)
     return order, known[: _number(ids, opens, may_open, table, order, known)]
 
 
@@ -21,7 +22,8 @@ def identify(ids: np.ndarray, opens: np.ndarray, may_open: np.ndarray) -> tuple[
 def _number(
     ids: np.ndarray, opens: np.ndarray, may_open: np.ndarray, table: np.ndarray, order: np.ndarray, known: np.ndarray
 ) -> int:
-    count, mask = 0, len(table) - 1
+    count = 0
+    mask = len(table) - 1
     for row in range(len(ids)):
         slot = ((ids[row] * _MIX) >> 32) & mask
         while table[slot] >= 0 and ids[known[table[slot]].last_row] != ids[row]:

@@ -29,7 +29,8 @@ def best_key(ladder: Ladder, side: int) -> float:
 @inline
 def position_of(ladder: Ladder, side: int, key: float) -> int:
     """The first position whose key is this one or better."""
-    low, high = 0, ladder.lengths[side]
+    low = 0
+    high = ladder.lengths[side]
     while low < high:
         middle = (low + high) >> 1
         if ladder.rungs[side, middle].key > key:
@@ -42,11 +43,15 @@ def position_of(ladder: Ladder, side: int, key: float) -> int:
 @inline
 def change(ladder: Ladder, side: int, key: float, amount: int, new_level: int) -> int:
     """Add to the amount at a price, or take from it, and return its level."""
-    rungs, length, position = ladder.rungs[side], ladder.lengths[side], position_of(ladder, side, key)
+    rungs = ladder.rungs[side]
+    length = ladder.lengths[side]
+    position = position_of(ladder, side, key)
     if position == length or rungs[position].key != key:
         for i in range(length, position, -1):
             rungs[i] = rungs[i - 1]
-        rungs[position].key, rungs[position].amount, rungs[position].level = key, 0, new_level
+        rungs[position].key = key
+        rungs[position].amount = 0
+        rungs[position].level = new_level
         length += 1
     rungs[position].amount += amount
     level = rungs[position].level

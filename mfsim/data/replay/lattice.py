@@ -22,7 +22,8 @@ class DetectedLattice(NamedTuple):
 
 def to_ticks(events: Events, options: Options, adds: np.ndarray) -> DetectedLattice:
     """Find the lattice, and turn the prices into whole ticks. An absurd one becomes NaN."""
-    price, logs = events.columns["price"], bool(events.log_tick or options.log_prices)
+    price = events.columns["price"]
+    logs = bool(events.log_tick or options.log_prices)
     # One value, such as 0 or −1, may stand for a market order's price.
     traded_below = np.sum((events.columns["event"] == FILL) & (price < 0)) > 5
     if not logs and len(np.unique(price[adds & (price < 0)])) > (1 if traded_below else 20):
@@ -72,11 +73,13 @@ def _near_the_quotes(
     events: Events, options: Options, adds: np.ndarray, placed: np.ndarray, grid: DetectedLattice
 ) -> DetectedLattice:
     """Lower prices may have a finer tick, as under $1 in the US. If only far bids lie there, they are rounded down."""
-    lowest, sample = _lowest_trade(events, adds), placed[:: len(placed) // 200_000 + 1]
+    lowest = _lowest_trade(events, adds)
+    sample = placed[:: len(placed) // 200_000 + 1]
     values, counts = np.unique(sample[sample >= lowest], return_counts=True)
     if len(values) < 3 or counts.sum() < 100:  # a few prices may be round by chance
         return grid
-    near, whole = largest_tick(values, counts), largest_tick(*np.unique(sample, return_counts=True))
+    near = largest_tick(values, counts)
+    whole = largest_tick(*np.unique(sample, return_counts=True))
     if not (near and whole and near > whole) or options.tick not in (None, near):
         return grid
     price = events.columns["price"]
@@ -88,7 +91,9 @@ def _near_the_quotes(
 
 def _lowest_trade(events: Events, adds: np.ndarray) -> float:
     """Strays aside. NaN if nothing trades."""
-    price, ids, fills = events.columns["price"], events.columns["order_id"], events.columns["event"] == FILL
+    price = events.columns["price"]
+    ids = events.columns["order_id"]
+    fills = events.columns["event"] == FILL
     traded = price[fills]
     if np.isnan(traded).all():  # a fill is then at the price of its order
         some = np.flatnonzero(adds)[:: int(adds.sum()) // 200_000 + 1]
@@ -118,7 +123,8 @@ def detect(prices: np.ndarray, name: str) -> DetectedLattice:
         logs = np.log(values)
         gaps = np.diff(logs) / _usual_gap(logs)
         single = np.abs(gaps - 1) < 0.3
-        step, origin = np.diff(logs)[single].mean(), logs[counts.argmax()]
+        step = np.diff(logs)[single].mean()
+        origin = logs[counts.argmax()]
         near = gaps < 10
         if np.mean(np.abs(gaps - np.rint(gaps))[near] < 0.1) > 0.95 and single.mean() > 0.25:
             return DetectedLattice(float(step), True, float(origin))

@@ -77,7 +77,8 @@ class OrderFlow:
             part.orders["placed"] += steps
             part.orders["last"] += steps
             part.steps["session"] += sessions
-            steps, sessions = steps + len(part.steps), part.steps["session"].max(initial=sessions) + 1
+            steps = steps + len(part.steps)
+            sessions = part.steps["session"].max(initial=sessions) + 1
         whole, *others = parts
         if not others:
             return whole
@@ -105,8 +106,10 @@ def replayed(
     To tell which orders have left without a row, the replay looks at whether the file names them again. A `causal`
     replay may not. It takes an order for gone when a new one crosses it, or when a new day begins.
     """
-    columns, counts = events.columns, events.counts
-    event, adds = columns["event"], columns["event"] == ADD
+    columns = events.columns
+    counts = events.counts
+    event = columns["event"]
+    adds = columns["event"] == ADD
     counts["events"] = len(event)
     named = columns["aggressor_id"][event == FILL]
     if len(named) > 20 and named[0] != NO_ID and np.all(named == named[0]):
@@ -135,7 +138,8 @@ def replayed(
 
     status: Any = book.status[0]
     counts.update(dict(zip(layout.COUNTS, status["counts"].tolist(), strict=True)))
-    steps, tape = book.steps[: status["step"] + 1], book.tape[: status["taped"]]
+    steps = book.steps[: status["step"] + 1]
+    tape = book.tape[: status["taped"]]
     shift = np.array([-1, 1]) * (grid.origin if grid.logarithmic else np.log(grid.tick))
     steps["best"] += shift
     book.orders["key"] += shift[book.orders["side"]]
@@ -173,7 +177,9 @@ def _empty_book(rows: layout.Rows, events: Events, grid: DetectedLattice, with_q
     )
     book.orders["delta"] = np.nan
     status: Any = book.status[0]
-    status["best"], status["settled"], status["reach"] = np.inf, True, events.levels or 0
+    status["best"] = np.inf
+    status["settled"] = True
+    status["reach"] = events.levels or 0
     status["step"] = status["aggressor_row"] = status["clock_session"] = status["trouble"] = status["listed_until"] = -1
     status["log_tick"] = grid.tick * grid.logarithmic
     # Fractions may have been through single precision, and then the parts of an order miss its size by a little.
@@ -185,7 +191,9 @@ def _by_day(
     rows: np.ndarray, new_days: np.ndarray, orders: int, grid: DetectedLattice, clock: np.ndarray
 ) -> list[Tape]:
     """A day's tape opens with the orders that were resting when it began."""
-    tapes, start, carried = [], 0, rows[:0]
+    tapes = []
+    start = 0
+    carried = rows[:0]
     for end in [*np.searchsorted(rows["source"], new_days), len(rows)]:
         day = np.concatenate([carried, rows[start:end]]) if len(carried) else rows[start:end]
         if (opens := day["flags"] & OPENS > 0).any():
@@ -193,5 +201,6 @@ def _by_day(
             live[: opens.argmax()] = False
             stamps = clock[day["source"][live]]
             tapes.append(Tape(day, orders, grid, int(stamps[0]), sessions.exchange_clock(day["time"][live], stamps)))
-        start, carried = end, still_resting(day) if end < len(rows) else carried
+        start = end
+        carried = still_resting(day) if end < len(rows) else carried
     return tapes

@@ -26,15 +26,23 @@ _CURSOR = np.dtype(
 
 def recorded(tape: Tape, lot: float) -> RecordedTape:
     """Time 0 is that of the first order, as in a session. The tape ends with continuous trading."""
-    first, live = int(np.argmax(tape.rows["flags"] & OPENS)), tape.rows["flags"] & IN_FLOW > 0
-    before, rows = still_resting(tape.rows[:first]), tape.rows[first : len(live) - int(np.argmax(live[::-1]))]
-    cursor, grid = np.zeros(1, _CURSOR), tape.lattice
-    cursor["start"], cursor["lot"], cursor["origin"] = rows["time"][0], lot, round(grid.origin / grid.tick)
+    first = int(np.argmax(tape.rows["flags"] & OPENS))
+    live = tape.rows["flags"] & IN_FLOW > 0
+    before = still_resting(tape.rows[:first])
+    rows = tape.rows[first : len(live) - int(np.argmax(live[::-1]))]
+    cursor = np.zeros(1, _CURSOR)
+    grid = tape.lattice
+    cursor["start"] = rows["time"][0]
+    cursor["lot"] = lot
+    cursor["origin"] = round(grid.origin / grid.tick)
     cursor["aggressor"] = tape.orders
-    orders, free = np.zeros(tape.orders, _ORDER), np.empty(tape.orders, np.int32)
+    orders = np.zeros(tape.orders, _ORDER)
+    free = np.empty(tape.orders, np.int32)
     parts = []
     for part in (before, rows):
-        converted, cursor["rows"], cursor["flags"] = np.empty(len(part) + np.sum(part["event"] >= FILL), EVENT), 0, 0
+        converted = np.empty(len(part) + np.sum(part["event"] >= FILL), EVENT)
+        cursor["rows"] = 0
+        cursor["flags"] = 0
         _convert(np.ascontiguousarray(part), cursor, orders, free, converted)
         parts.append(converted[: cursor["rows"][0]])
     opening, played = parts
@@ -42,21 +50,25 @@ def recorded(tape: Tape, lot: float) -> RecordedTape:
     prices = (opening["price"][opening["side"] == side] for side in range(2))
     mid = (next(prices).max(initial=1) + next(prices).min(initial=FARTHEST_KEY)) / 2
     lattice = Lattice(grid.tick) if grid.logarithmic else Lattice(float(f"{1 / mid:.6g}"), grid.tick)
-    count, duration = int(np.count_nonzero(rows["flags"] & OPENS)), max(float(played["time"][-1]), INSTANT)
+    count = int(np.count_nonzero(rows["flags"] & OPENS))
+    duration = max(float(played["time"][-1]), INSTANT)
     return RecordedTape(opening, played, int(cursor["slots"][0]), count, lattice, duration)
 
 
 @kernel
 def _convert(rows: np.ndarray, cursors: np.ndarray, orders: np.ndarray, free: np.ndarray, out: np.ndarray) -> None:
-    cursor, was_live = cursors[0], True
+    cursor = cursors[0]
+    was_live = True
     for i in range(len(rows)):
-        row, live = rows[i], rows[i].flags & IN_FLOW > 0
+        row = rows[i]
+        live = rows[i].flags & IN_FLOW > 0
         continues = i > 0 and row.flags & (OPENS | CONTINUES) == CONTINUES and row.time == rows[i - 1].time
         # A break's rows and the first row after it are one group, so that nobody sees the book of an auction.
         cursor.flags |= STARTS_GROUP * (was_live and not continues) | NEW_ORDER * (row.flags & OPENS > 0)
         cursor.flags = cursor.flags & ~QUIET | QUIET * (not (live and was_live))
         cursor.aggressor += row.event == FILL and row.flags & (OPENS | CONTINUES) != CONTINUES
-        was_live, lots = live, int(min(max(np.rint(row.size / cursor.lot), 1), LARGEST_SIZE)) * (row.size > 0)
+        was_live = live
+        lots = int(min(max(np.rint(row.size / cursor.lot), 1), LARGEST_SIZE)) * (row.size > 0)
         if row.order < 0:
             if live:
                 _write(out, cursor, row, FILL, NO_SLOT, lots)
@@ -76,7 +88,8 @@ def _convert(rows: np.ndarray, cursors: np.ndarray, orders: np.ndarray, free: np
                 free[cursor.free] = order.slot
                 cursor.free += 1
         if lots:
-            order.size, order.slot = lots, free[cursor.free - 1] if cursor.free else cursor.slots
+            order.size = lots
+            order.slot = free[cursor.free - 1] if cursor.free else cursor.slots
             cursor.slots, cursor.free = cursor.slots + (cursor.free == 0), max(cursor.free - 1, 0)
             _write(out, cursor, row, ADD, order.slot, lots)
 
@@ -87,9 +100,11 @@ def _write(out: np.ndarray, cursor: Any, row: Any, event: int, slot: int, size: 
     cursor.rows += 1
     new.time = math.floor((row.time - cursor.start) / INSTANT + 0.5) * INSTANT
     new.price = price_of(row.side, int(min(max(row.key, -FARTHEST_KEY), FARTHEST_KEY))) + cursor.origin
-    new.order_id, new.aggressor_id = (
-        row.order if slot != NO_SLOT else NO_ID,
-        cursor.aggressor if event == FILL else NO_ID,
-    )
-    new.event, new.side, new.slot, new.size, new.flags = event, row.side, slot, size, cursor.flags
+    new.order_id = row.order if slot != NO_SLOT else NO_ID
+    new.aggressor_id = cursor.aggressor if event == FILL else NO_ID
+    new.event = event
+    new.side = row.side
+    new.slot = slot
+    new.size = size
+    new.flags = cursor.flags
     cursor.flags &= QUIET

@@ -17,7 +17,8 @@ from mfsim.trading.exchange_clock import ExchangeClock
 
 def clock_of(events: Events, options: Options) -> np.ndarray:
     """In data.timezone, or else as the file writes it."""
-    time, offset = events.columns["time"], events.columns.get("offset")
+    time = events.columns["time"]
+    offset = events.columns.get("offset")
     if options.timezone and events.zone and not events.simulated:
         if not is_dated(time[-1]) and str(events.zone) != options.timezone:
             raise MfsimError(
@@ -52,7 +53,8 @@ def flags_of(events: Events, clock: np.ndarray, options: Options) -> np.ndarray:
         return flags
     # A snapshot's stamps say when its orders were placed, so only the flow's own stamps count.
     live = np.flatnonzero(~quiet) if quiet.any() else np.s_[:]
-    time, day = columns["time"][live], clock[live] // DAY
+    time = columns["time"][live]
+    day = clock[live] // DAY
     gaps = np.diff(time, prepend=time[:1])
     new_day = (np.diff(day, prepend=day[:1]) != 0) | (gaps <= -LONG_PAUSE)
     pause = np.abs(gaps) >= LONG_PAUSE
@@ -69,8 +71,10 @@ def flags_of(events: Events, clock: np.ndarray, options: Options) -> np.ndarray:
 
 
 def _inside(clock: np.ndarray, options: Options) -> np.ndarray:
-    (start, end), time_of_day = options.window(), clock % DAY
-    after, before = time_of_day >= start, time_of_day < end
+    (start, end) = options.window()
+    time_of_day = clock % DAY
+    after = time_of_day >= start
+    before = time_of_day < end
     inside = after & before if start < end else after | before
     if (midnight := options.midnight()) is not None:
         # A window across midnight belongs to the date on which it opens.

@@ -11,7 +11,12 @@ from mfsim.data.replay.ladder import Ladder
 from mfsim.engine.compiler.helpers import inline
 
 # Flags of a row. OUTSIDE is of the window that the user chose.
-QUIET, OUTSIDE, BREAK, NEW_DAY, AFTER_HOLE, PEGGED = 1, 2, 4, 8, 16, 32
+QUIET = 1
+OUTSIDE = 2
+BREAK = 4
+NEW_DAY = 8
+AFTER_HOLE = 16
+PEGGED = 32
 
 COUNTS = (
     "unknown_ids",

@@ -16,7 +16,10 @@ from mfsim.jit import kernel
 from mfsim.trading.exchange_clock import ExchangeClock
 
 # Flags. An order's first row OPENS it, and its other rows CONTINUE it. A row IN_FLOW is of continuous trading.
-OPENS, CONTINUES, IN_FLOW, LEAVES = 1, 2, 4, 8
+OPENS = 1
+CONTINUES = 2
+IN_FLOW = 4
+LEAVES = 8
 SAMPLED_ROWS = 100_000  # of each day, to choose the lot
 GHOSTS = 2  # the last orders of a tape. Each stands at a side's true best price, if no known order does
 ROW = np.dtype(
@@ -48,8 +51,13 @@ def write(book: Any, event: int, order: int, side: int, key: float, size: float,
     status = book.status[0]
     row = book.tape[status.taped]
     status.taped += 1
-    row.time, row.key, row.size, row.order, row.source = status.clock / 1e9, key, size, order, status.row
-    row.event, row.side = event, side
+    row.time = status.clock / 1e9
+    row.key = key
+    row.size = size
+    row.order = order
+    row.source = status.row
+    row.event = event
+    row.side = side
     row.flags = OPENS * status.opens | CONTINUES * (not status.settled) | IN_FLOW * status.in_flow | LEAVES * leaves
     status.opens = False
 
@@ -60,10 +68,12 @@ def still_resting(rows: np.ndarray) -> np.ndarray:
     if not len(known):
         return known
     order = known["order"] - known["order"].min()
-    added, sizes = np.full(order.max() + 1, -1), np.zeros(order.max() + 1)
+    added = np.full(order.max() + 1, -1)
+    sizes = np.zeros(order.max() + 1)
     _follow(known, order, added, sizes)
     resting = known[np.sort(added[added >= 0])]
-    resting["size"], resting["flags"] = sizes[resting["order"] - known["order"].min()], 0
+    resting["size"] = sizes[resting["order"] - known["order"].min()]
+    resting["flags"] = 0
     return resting
 
 

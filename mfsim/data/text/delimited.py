@@ -50,7 +50,8 @@ class Layout:
         for block in whole_lines(self.source, self.may_repeat):
             whole = block.endswith(b"\n")
             while line <= self.skipped and block:
-                block, line = block.partition(b"\n")[2], line + 1
+                block = block.partition(b"\n")[2]
+                line = line + 1
             try:
                 if block.strip(b" \t\n\x1a\0") and len(batch := self._batch(block, line)):
                     yield convert(batch)
@@ -184,7 +185,8 @@ def _encoding(head: bytes) -> str:
 
 def whole_lines(source: Source, may_repeat: bool = False) -> Iterator[bytes]:
     """Whole lines of UTF-8 that end in \\n. A last line with no end comes alone."""
-    encoding, rest = _encoding(source.head), b""
+    encoding = _encoding(source.head)
+    rest = b""
     decoder = codecs.getincrementaldecoder(encoding)("replace")
     for data in source.blocks(BLOCK, may_repeat):
         data = rest + (data if encoding == "utf-8" else decoder.decode(data).encode())

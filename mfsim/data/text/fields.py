@@ -87,7 +87,8 @@ class Batch:
 
     def ids(self, key: str, needed: Any = False) -> np.ndarray:
         """A whole number is its own id, and other text is hashed. NO_ID where it is missing."""
-        column, lost = self.columns[key], "Digits of the ids are lost. Export the file again, with ids as text."
+        column = self.columns[key]
+        lost = "Digits of the ids are lost. Export the file again, with ids as text."
         if pa.types.is_floating(column.type):
             numbers = self.numbers(key, False)
             self.refuse((np.abs(numbers) > 2 ** (np.finfo(column.type.to_pandas_dtype()).nmant + 1)), key, lost)
@@ -122,8 +123,10 @@ class Batch:
         column = self.columns[key]
         if not pa.types.is_dictionary(column.type) or column.null_count:
             column = self.text(key).dictionary_encode()
-        values, indices = column.dictionary.to_pylist(), column.indices.to_numpy()
-        table, used = np.zeros(len(values), kind), np.flatnonzero(np.bincount(indices))
+        values = column.dictionary.to_pylist()
+        indices = column.indices.to_numpy()
+        table = np.zeros(len(values), kind)
+        used = np.flatnonzero(np.bincount(indices))
         table[used] = [meaning(str(values[index]).strip()) for index in used]
         return table[indices]
 

@@ -62,7 +62,9 @@ class Source:
     def blocks(self, size: int, may_repeat: bool = False) -> Iterator[bytes]:
         """Its contents. Unless it `may_repeat` itself, as a book file does, it must not unpack to an absurd size."""
         with self._opened() as (file, stream):
-            start, packed, unpacked = file.tell(), self.path.stat().st_size, 0
+            start = file.tell()
+            packed = self.path.stat().st_size
+            unpacked = 0
             while block := stream.read(size):
                 unpacked += len(block)
                 if not may_repeat and unpacked > max(SMALL_FILE, MOST_EXPANSION * (file.tell() - start + HEAD)):

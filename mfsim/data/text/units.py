@@ -19,8 +19,10 @@ def settle_times(events: Events, unit: str | None = None, digits: bool = False) 
     """Turn the columns that `times` gave into `time`, and perhaps `offset`. `digits` are like 93000050."""
     if "written" not in events.columns:
         return
-    columns, written = events.columns, events.columns.pop("written")
-    time, rest = columns["time"], columns.pop("rest")
+    columns = events.columns
+    written = events.columns.pop("written")
+    time = columns["time"]
+    rest = columns.pop("rest")
     if not len(time):
         return
     if written.min() != written.max():

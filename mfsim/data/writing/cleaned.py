@@ -44,7 +44,9 @@ def write(flow: OrderFlow, path: Path) -> int:
 
 def _table(tape: np.ndarray, rows: Any, clock: np.ndarray, lattice: Any, day: int) -> pa.Table:
     tape = tape[tape["order"] < len(rows.known)]  # ghosts are not orders
-    source, event, flags = tape["source"], tape["event"].copy(), tape["flags"]
+    source = tape["source"]
+    event = tape["event"].copy()
+    flags = tape["flags"]
     event[(event == ADD) & (rows.event[source] == RESIZE)] = RESIZE  # as an iceberg's next slice
     known = tape["order"] >= 0
     ids = rows.order_id[rows.known["last_row"][np.maximum(tape["order"], 0)]]

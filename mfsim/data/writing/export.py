@@ -56,7 +56,8 @@ class _Units:
 def export(run: Path, folder: Path, levels: int, progress: Callable[[int], None], opening: bool = True) -> Export:
     """Without `opening`, the orders that rest at the start are in the book file only."""
     source = run / "events.parquet"
-    summary, (count, schema) = saved.read_recorded(run), parquet.opened(parquet.footer, source)
+    summary = saved.read_recorded(run)
+    (count, schema) = parquet.opened(parquet.footer, source)
     currency_tick = float((schema.metadata or {}).get(parquet.TICK, 0))
     units = _units(summary, source, currency_tick)
     name = f"MFSIM_2000-01-03_{units.start // 10**6}_{units.end // 10**6}"
@@ -64,7 +65,9 @@ def export(run: Path, folder: Path, levels: int, progress: Callable[[int], None]
     for path in filter(Path.exists, paths):
         raise MfsimError(f"{path} exists. Delete it, or choose another folder with hydra.run.dir=PATH.")
     check_room(folder, count * (45 + 22 * levels))
-    ladder, rows, left_out = ladders.empty_ladder(ROWS), 0, 0
+    ladder = ladders.empty_ladder(ROWS)
+    rows = 0
+    left_out = 0
     options = arrow_csv.WriteOptions(include_header=False, quoting_style="none")
     with atomic(paths[0]) as first, atomic(paths[1]) as second, first.open("wb") as messages, second.open("wb") as book:
         for number, events in enumerate(_events(source, units.tick)):
@@ -85,7 +88,8 @@ def export(run: Path, folder: Path, levels: int, progress: Callable[[int], None]
 
 
 def _units(summary: Mapping[str, Any], source: Path, currency_tick: float) -> _Units:
-    config, seconds = summary["config"], summary["flow"].get("seconds")
+    config = summary["config"]
+    seconds = summary["flow"].get("seconds")
     lot = LOT if config.get("size", {"name": "unit"})["name"] == "unit" else 1
     start = round((summary.get("session") or {}).get("opens_at", OPEN) * SECOND)
     step = None if seconds is not None else max((CLOSE - OPEN) * SECOND // (summary["flow"]["orders"] + 2), 1)
@@ -106,7 +110,8 @@ def _events(source: Path, tick: float) -> Iterator[Columns]:
         start = 0
         while start < len(whole):
             length = max(ROWS, pc.sum(pc.less(whole["time"], 0)).as_py() if start == 0 else 0)
-            part, start = whole.slice(start, length), start + length
+            part = whole.slice(start, length)
+            start = start + length
             batch = Batch(dict(zip(part.schema.names, part.columns, strict=True)), str(source), np.arange(len(part)))
             columns = {key: batch.ids(key) for key in ("order_id", "size")} | {"time": batch.numbers("time")}
             for key, names in (("event", EVENT_NAMES), ("side", SIDE_NAMES)):
@@ -127,11 +132,15 @@ def _best_first(events: Columns) -> np.ndarray:
 
 def _origin(source: Path, tick: float) -> int:
     """The price of log price 0, in cents: where a cent is one tick, unless a quote would then leave the range."""
-    ladder, low, high, highest = ladders.empty_ladder(ROWS), 0.0, 0.0, HIGHEST_PRICE // CENT
+    ladder = ladders.empty_ladder(ROWS)
+    low = 0.0
+    high = 0.0
+    highest = HIGHEST_PRICE // CENT
     for events in _events(source, tick):
         ladder, depth = _depth(ladder, events, 1)
         quotes = depth[np.append(events["time"][1:], 0) >= 0, 0, :, 0] * [-1, 1]
-        low, high = quotes.min(initial=low), quotes.max(initial=high)
+        low = quotes.min(initial=low)
+        high = quotes.max(initial=high)
     if high - low > highest - LOWEST_QUOTE:
         raise MfsimError(
             f"This run's quotes span {high - low:.3g} ticks, and LOBSTER's prices can hold {highest:.3g}. "
@@ -157,7 +166,8 @@ def _follow(ladder: Ladder, sides: np.ndarray, keys: np.ndarray, amounts: np.nda
         for side in range(2):
             for level in range(min(depth.shape[1], ladder.lengths[side])):
                 rung = ladder.rungs[side, ladder.lengths[side] - 1 - level]
-                depth[row, level, side, 0], depth[row, level, side, 1] = rung.key, rung.amount
+                depth[row, level, side, 0] = rung.key
+                depth[row, level, side, 1] = rung.amount
 
 
 def _messages(events: Columns, units: _Units) -> pa.Table:

@@ -55,7 +55,9 @@ def enlarged(book: Book) -> Book:
     """The same book with twice the room."""
     used = len(book.orders)
     larger = empty_book(2 * used)
-    larger.orders[:used], larger.heaps[:, :used], larger.counts[:] = book.orders, book.heaps, book.counts
+    larger.orders[:used] = book.orders
+    larger.heaps[:, :used] = book.heaps
+    larger.counts[:] = book.counts
     return larger
 
 
@@ -77,16 +79,20 @@ def best_key(book: Book, side: int) -> int:
 @inline
 def first_in_line(book: Book, side: int) -> int:
     """The slot of the oldest order at the best price."""
-    ours, theirs = book.heaps[side, 0], book.heaps[TRADERS + side, 0]
+    ours = book.heaps[side, 0]
+    theirs = book.heaps[TRADERS + side, 0]
     return theirs.slot if _before(theirs.key, theirs.id, ours.key, ours.id) else ours.slot
 
 
 @inline
 def queue_length(book: Book, side: int, limit: int, scratch: np.ndarray) -> int:
     """The background orders at the side's best price. Counting may stop once it reaches the limit."""
-    key, length = best_key(book, side), book.counts[side]
+    key = best_key(book, side)
+    length = book.counts[side]
     # They form a subtree at the top of the heap. `scratch` lists its positions, breadth first.
-    scratch[0], found, visited = 0, int(book.heaps[side, 0].key == key), 0
+    scratch[0] = 0
+    found = int(book.heaps[side, 0].key == key)
+    visited = 0
     while visited < found < limit and WIDTH * scratch[visited] + 1 < length:
         first = WIDTH * scratch[visited] + 1
         for child in range(first, min(first + WIDTH, length)):
@@ -117,25 +123,28 @@ def add(book: Book, heap: int, key: int, order_id: int, step: int, size: int) ->
 @inline
 def remove(book: Book, slot: int) -> None:
     order = book.orders[slot]
-    heap, position = order.heap, order.position
+    heap = order.heap
+    position = order.position
     order.size = 0
     order.next_free = book.counts[FREE]
     book.counts[FREE] = slot
     last = book.counts[heap] - 1
     book.counts[heap] = last
-    key, order_id, moved = book.heaps[heap, last].key, book.heaps[heap, last].id, book.heaps[heap, last].slot
+    key = book.heaps[heap, last].key
+    order_id = book.heaps[heap, last].id
+    moved = book.heaps[heap, last].slot
     # Sink the hole to a leaf before filling it: that takes fewer unpredictable branches than sinking the filler.
     while WIDTH * position + 1 < last:
         first = WIDTH * position + 1
-        best, low_key, low_id = first, book.heaps[heap, first].key, book.heaps[heap, first].id
+        best = first
+        low_key = book.heaps[heap, first].key
+        low_id = book.heaps[heap, first].id
         for child in range(first + 1, min(first + WIDTH, last)):
             entry = book.heaps[heap, child]
             better = _before(entry.key, entry.id, low_key, low_id)
-            best, low_key, low_id = (
-                pick(better, child, best),
-                pick(better, entry.key, low_key),
-                pick(better, entry.id, low_id),
-            )
+            best = pick(better, child, best)
+            low_key = pick(better, entry.key, low_key)
+            low_id = pick(better, entry.id, low_id)
         _put(book, heap, position, low_key, low_id, book.heaps[heap, best].slot)
         position = best
     if last:
@@ -160,7 +169,9 @@ def _rise(book: Book, heap: int, position: int, key: int, order_id: int, slot: i
 @inline
 def _put(book: Book, heap: int, position: int, key: int, order_id: int, slot: int) -> None:
     entry = book.heaps[heap, position]
-    entry.key, entry.id, entry.slot = key, order_id, slot
+    entry.key = key
+    entry.id = order_id
+    entry.slot = slot
     book.orders[slot].position = position
 
 

@@ -68,7 +68,8 @@ def withdraw(state: State, slot: int, size: int) -> None:
 
 @inline
 def fill(state: State, slot: int, size: int, aggressor_id: int, by_trader: bool) -> None:
-    scalars, order = state.scalars, state.book.orders[slot]
+    scalars = state.scalars
+    order = state.book.orders[slot]
     log_event(state, FILL, slot, order.id, order.heap & 1, order.key, size, aggressor_id)
     scalars.fill_key = order.key
     if by_trader or order.heap >= TRADERS:
@@ -84,7 +85,8 @@ def fill(state: State, slot: int, size: int, aggressor_id: int, by_trader: bool)
 @inline
 def at_floor(state: State, slot: int, size: int) -> bool:
     """Whether taking this much of an order would leave too few background orders. That counts as a floor hit."""
-    scalars, order = state.scalars, state.book.orders[slot]
+    scalars = state.scalars
+    order = state.book.orders[slot]
     blocked = order.heap < TRADERS and state.book.counts[order.heap] <= scalars.min_orders and size == order.size
     scalars.floor_hits += blocked
     return blocked
@@ -107,9 +109,13 @@ def sweep(state: State, side: int, limit: int, size: int, aggressor_id: int, by_
 @inline
 def transact(state: State, optional: OptionalState | None, side: int, size: int, order_id: int) -> int:
     """A background order that reaches the opposite best, under the execution rule. Returns the size that traded."""
-    scalars, book, other = state.scalars, state.book, 1 - side
-    same, opposite = books.best_key(book, side), books.best_key(book, other)
-    scalars.fill_key, traded = opposite, -1
+    scalars = state.scalars
+    book = state.book
+    other = 1 - side
+    same = books.best_key(book, side)
+    opposite = books.best_key(book, other)
+    scalars.fill_key = opposite
+    traded = -1
     if optional is not None and scalars.by_size:
         if scalars.duration < math.inf:
             _keep_floor(state, optional, other, size)
@@ -132,7 +138,8 @@ def _keep_floor(state: State, optional: OptionalState, side: int, size: int) -> 
 
     A shallow file hides much of the real book. The quotes stay as the floor would have kept them.
     """
-    scalars, book = state.scalars, state.book
+    scalars = state.scalars
+    book = state.book
     first = book.orders[books.first_in_line(book, side)]
     if book.counts[side] <= scalars.min_orders and first.heap < TRADERS and first.size <= size:
         slot = rest(state, optional, side, first.key, scalars.next_id, first.size)
@@ -149,7 +156,8 @@ def _outcome(state: State, side: int) -> int:
         trend = trend_bin(sign_of(side) * scalars.mean_sign, scalars.trend_bins)
         length = books.queue_length(state.book, 1 - side, LONGEST_QUEUE, state.doomed)
         queue = min(bin_of(length, QUEUE_BITS), scalars.queue_bins - 1)
-    chance, outcome = execution_uniform(scalars), 0
+    chance = execution_uniform(scalars)
+    outcome = 0
     while outcome < scalars.outcomes and chance < state.execution[trend, queue, outcome]:
         outcome += 1
     return outcome
@@ -158,24 +166,29 @@ def _outcome(state: State, side: int) -> int:
 @inline
 def _take_units(state: State, side: int, units: int, size: int, aggressor_id: int) -> int:
     """From the best level only. A unit is a whole background order, or the transaction's `size` of a trader's."""
-    key, traded = books.best_key(state.book, side), 0
+    key = books.best_key(state.book, side)
+    traded = 0
     while units > 0 and books.best_key(state.book, side) == key:
         slot = books.first_in_line(state.book, side)
         order = state.book.orders[slot]
-        taken, used = order.size, 1
+        taken = order.size
+        used = 1
         if order.heap >= TRADERS:  # one row for each order, as `room` assumes
             taken = min(units * size, order.size)
             used = (taken + size - 1) // size
         if at_floor(state, slot, taken):
             break
         fill(state, slot, taken, aggressor_id, False)
-        units, traded = units - used, traded + taken
+        units = units - used
+        traded = traded + taken
     return traded
 
 
 @inline
 def _clear_levels(state: State, side: int, levels: int, aggressor_id: int) -> int:
-    scalars, book, size = state.scalars, state.book, 0
+    scalars = state.scalars
+    book = state.book
+    size = 0
     for _ in range(levels):
         spare = book.counts[side] - scalars.min_orders
         if books.queue_length(book, side, spare + 1, state.doomed) > spare:
@@ -201,11 +214,11 @@ def log_trade(
     by_trader: bool,
 ) -> None:
     """`same` and `opposite` are the best keys that the transaction met."""
-    scalars, book, trades = state.scalars, state.book, state.trades
-    in_currency, left = (
-        optional is not None and scalars.in_currency > 0,
-        (books.best_key(book, BUY), books.best_key(book, SELL)),
-    )
+    scalars = state.scalars
+    book = state.book
+    trades = state.trades
+    in_currency = optional is not None and scalars.in_currency > 0
+    left = (books.best_key(book, BUY), books.best_key(book, SELL))
     row = write_trade(trades, scalars, in_currency, side, (same, opposite), left, opposite)
     trades.step[row] = step
     trades.size[row] = size
@@ -237,7 +250,10 @@ def write_trade(
 
     `met` is the best keys before it, of its own side and the other. `left` is those after it, of buys and sells.
     """
-    row, (same, opposite), bid, ask = scalars.trades, met, -left[BUY], left[SELL]
+    row = scalars.trades
+    (same, opposite) = met
+    bid = -left[BUY]
+    ask = left[SELL]
     scalars.trades += 1
     trades.sign[row] = sign_of(side)
     trades.spread[row] = (same + opposite) * scalars.tick

@@ -29,14 +29,18 @@ class Queues(Arrays):
 def empty_queues(capacity: int, reach: int) -> Queues:
     market = np.zeros((), MARKET)
     market["reach"] = reach
-    levels, links = np.zeros((2, capacity + 1), LEVEL), np.zeros(capacity, LINK)
+    levels = np.zeros((2, capacity + 1), LEVEL)
+    links = np.zeros(capacity, LINK)
     return Queues(market=market, levels=levels, lengths=np.zeros(2, np.int64), links=links)
 
 
 def enlarge(queues: Queues, capacity: int) -> None:
-    levels, links = np.zeros((2, capacity + 1), LEVEL), np.zeros(capacity, LINK)
-    levels[:, : queues.levels.shape[1]], links[: len(queues.links)] = queues.levels, queues.links
-    queues.levels, queues.links = levels, links
+    levels = np.zeros((2, capacity + 1), LEVEL)
+    links = np.zeros(capacity, LINK)
+    levels[:, : queues.levels.shape[1]] = queues.levels
+    links[: len(queues.links)] = queues.links
+    queues.levels = levels
+    queues.links = links
 
 
 @outlined
@@ -56,17 +60,23 @@ def reduce(queues: Queues, slot: int, side: int, key: int, size: int, leaves: bo
 @inline
 def link(queues: Queues, slot: int, side: int, key: int, size: int) -> tuple[int, bool]:
     """Put an order at the back of its queue. Returns its level's rank from the best, and whether that is new."""
-    length, position = queues.lengths[side], position_of(queues, side, key)
+    length = queues.lengths[side]
+    position = position_of(queues, side, key)
     level = queues.levels[side, position]
     opens = position == length or level.key != key
     if opens:
         for i in range(length, position, -1):
             queues.levels[side, i] = queues.levels[side, i - 1]
         queues.lengths[side] = length + 1
-        level.key, level.volume, level.orders, level.first, level.last = key, 0, 0, slot, NO_SLOT
+        level.key = key
+        level.volume = 0
+        level.orders = 0
+        level.first = slot
+        level.last = NO_SLOT
     else:
         queues.links[level.last].after = slot
-    queues.links[slot].before, queues.links[slot].after = level.last, NO_SLOT
+    queues.links[slot].before = level.last
+    queues.links[slot].after = NO_SLOT
     level.last = slot
     level.volume += size
     level.orders += 1
@@ -76,8 +86,10 @@ def link(queues: Queues, slot: int, side: int, key: int, size: int) -> tuple[int
 @inline
 def unlink(queues: Queues, slot: int, side: int, key: int, size: int, leaves: bool) -> tuple[int, bool]:
     """Take this size from an order, which `leaves` if that was all. Returns its level's rank, and if it closed."""
-    length, position = queues.lengths[side], position_of(queues, side, key)
-    level, neighbours = queues.levels[side, position], queues.links[slot]
+    length = queues.lengths[side]
+    position = position_of(queues, side, key)
+    level = queues.levels[side, position]
+    neighbours = queues.links[slot]
     level.volume -= size
     if leaves:
         level.orders -= 1
@@ -130,7 +142,8 @@ def nth_slot(queues: Queues, side: int, n: int) -> int:
 @inline
 def _show(queues: Queues, side: int, rank: int, key: int, volume: int, orders: int, reshaped: bool) -> None:
     """Bring the record up to date with a change at the level of this rank. `reshaped` if it opened or closed."""
-    market, top = queues.market, queues.lengths[side] - 1
+    market = queues.market
+    top = queues.lengths[side] - 1
     if reshaped:
         opened = int(top + 1 > market.levels[side])
         market.levels[side] = top + 1
@@ -140,8 +153,10 @@ def _show(queues: Queues, side: int, rank: int, key: int, volume: int, orders: i
         market.volumes[side, rank] += volume
     if reshaped and rank == 0:
         _sum_near(queues, side)
-        market.bid, market.ask = market.prices[BUY, 0], market.prices[SELL, 0]
-        market.spread, market.mid = market.ask - market.bid, (market.ask + market.bid) / 2
+        market.bid = market.prices[BUY, 0]
+        market.ask = market.prices[SELL, 0]
+        market.spread = market.ask - market.bid
+        market.mid = (market.ask + market.bid) / 2
     elif key - queues.levels[side, top].key <= market.reach:
         market.near_volume[side] += volume
         market.near_orders[side] += orders
@@ -153,7 +168,8 @@ def _show(queues: Queues, side: int, rank: int, key: int, volume: int, orders: i
 @inline
 def _reshape(queues: Queues, side: int, rank: int, opened: int) -> None:
     """The levels behind this rank move back if one has opened there, and forward if one has closed."""
-    market, top = queues.market, queues.lengths[side] - 1
+    market = queues.market
+    top = queues.lengths[side] - 1
     last = min(top + 1 - opened, LEVELS - 1)  # the last rank that changes
     slide(market.prices, side, rank + 1 - opened, rank + opened, last - rank)
     slide(market.volumes, side, rank + 1 - opened, rank + opened, last - rank)
@@ -161,16 +177,20 @@ def _reshape(queues: Queues, side: int, rank: int, opened: int) -> None:
     market.prices[side, freed] = market.volumes[side, freed] = 0
     if freed <= top:
         level = queues.levels[side, top - freed]
-        market.prices[side, freed], market.volumes[side, freed] = price_of(side, level.key), level.volume
+        market.prices[side, freed] = price_of(side, level.key)
+        market.volumes[side, freed] = level.volume
 
 
 @inline
 def _sum_near(queues: Queues, side: int) -> None:
-    market, top = queues.market, queues.lengths[side] - 1
+    market = queues.market
+    top = queues.lengths[side] - 1
     volume = orders = 0
     for position in range(top, -1, -1):
         level = queues.levels[side, position]
         if level.key - queues.levels[side, top].key > market.reach:
             break
-        volume, orders = volume + level.volume, orders + level.orders
-    market.near_volume[side], market.near_orders[side] = volume, orders
+        volume = volume + level.volume
+        orders = orders + level.orders
+    market.near_volume[side] = volume
+    market.near_orders[side] = orders

@@ -169,6 +169,7 @@ class State(Arrays):
 @inline
 def room(state: State) -> int:
     """How many orders the book and the buffers are sure to take. Each adds two events, its own end included."""
-    scalars, used = state.scalars, occupied(state.book)
+    scalars = state.scalars
+    used = occupied(state.book)
     events = (len(state.events) - scalars.events - used) >> 1
     return min(len(state.book.orders) - used, len(state.trades.step) - scalars.trades, events)

@@ -21,7 +21,8 @@ def index_new_order(state: State, age_index: np.ndarray) -> None:
     elif scalars.step % 8 == 0:
         _tidy(state, age_index, max(scalars.indexed - 2 * (scalars.step & -scalars.step), 0))
     entry = age_index[scalars.indexed]
-    entry.slot, entry.placed = placed_ago(state, 0), scalars.step
+    entry.slot = placed_ago(state, 0)
+    entry.placed = scalars.step
     scalars.indexed += entry.slot != NO_SLOT
 
 
@@ -48,7 +49,9 @@ def _rests(state: State, slot: int, placed: int) -> bool:
 def _tidy(state: State, age_index: np.ndarray, first: int) -> None:
     kept = first
     for i in range(first, state.scalars.indexed):
-        slot, placed = age_index[i].slot, age_index[i].placed
-        age_index[kept].slot, age_index[kept].placed = slot, placed
+        slot = age_index[i].slot
+        placed = age_index[i].placed
+        age_index[kept].slot = slot
+        age_index[kept].placed = placed
         kept += _rests(state, slot, placed)
     state.scalars.indexed = kept

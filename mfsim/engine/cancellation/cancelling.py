@@ -14,7 +14,8 @@ from mfsim.statistics.bins import COARSE, bin_of
 
 @inline
 def cancel_now(state: State, doomed: int) -> None:
-    scalars, book = state.scalars, state.book
+    scalars = state.scalars
+    book = state.book
     if doomed > max(min(book.counts[0], book.counts[1]) - scalars.min_orders, 1):
         # The floor spares whoever comes last, so the order must be random.
         for i in range(1, doomed):
@@ -27,18 +28,22 @@ def cancel_now(state: State, doomed: int) -> None:
 @inline
 def schedule(state: State, optional: OptionalState, doomed: int, wait: float) -> bool:
     """Give each cancellation its time, within the wait before the next order. False after a fault."""
-    scalars, due = state.scalars, optional.due
+    scalars = state.scalars
+    due = optional.due
     for i in range(doomed):
         arguments = (delay_uniform(scalars, i), wait)
         delay = ask(state, DELAY, arguments)
         if not 0 <= delay <= wait:
             refuse(state, DELAY, arguments, delay, wait)
             return False
-        time, place = scalars.time + np.floor(delay / INSTANT) * INSTANT, i
+        time = scalars.time + np.floor(delay / INSTANT) * INSTANT
+        place = i
         while place and due[place - 1].time < time:
             due[place] = due[place - 1]
             place -= 1
-        due[place].time, due[place].slot, due[place].id = time, state.doomed[i], state.book.orders[state.doomed[i]].id
+        due[place].time = time
+        due[place].slot = state.doomed[i]
+        due[place].id = state.book.orders[state.doomed[i]].id
     scalars.due = doomed
     return True
 
@@ -57,7 +62,8 @@ def cancel_due(state: State, optional: OptionalState, until: float) -> None:
 
 @inline
 def _cancel(state: State, optional: OptionalState | None, slot: int, step: int) -> None:
-    scalars, order = state.scalars, state.book.orders[slot]
+    scalars = state.scalars
+    order = state.book.orders[slot]
     if state.book.counts[order.heap] <= scalars.min_orders:
         scalars.floor_hits += 1
         return

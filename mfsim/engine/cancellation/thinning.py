@@ -28,7 +28,8 @@ NO_TAG = -1
 @inline
 def bounds_now(state: State, optional: OptionalState | None) -> Memo:
     """The MEMO for the book as it stands. After a fault its tag is NO_TAG."""
-    buys, sells = state.book.counts[0], state.book.counts[1]
+    buys = state.book.counts[0]
+    sells = state.book.counts[1]
     memo = state.memo[(buys & (MEMO_SIDE - 1)) * MEMO_SIDE + (sells & (MEMO_SIDE - 1))]
     stale = memo.tag != (buys << 32) + sells
     if optional is not None:
@@ -53,7 +54,8 @@ def bounds_now(state: State, optional: OptionalState | None) -> Memo:
 @inline
 def young_ages(state: State) -> int:
     """Orders below this age are found by the step that placed them. The opening book was placed at no step."""
-    scalars, book = state.scalars, state.book
+    scalars = state.scalars
+    book = state.book
     return min(book.counts[0] + book.counts[1], RECENT - 1, scalars.step - scalars.first_step + 1)
 
 
@@ -81,7 +83,8 @@ def draw_cancellations(state: State, memo: Memo, first: int) -> int:
 @inline
 def _draw_old(state: State, memo: Memo, first: int, young: int, doomed: int) -> int:
     """Draw among the orders of at least the age `young`, by their place in the heaps."""
-    scalars, book = state.scalars, state.book
+    scalars = state.scalars
+    book = state.book
     old = state.age_bounds[young]
     boundary = book.counts[first] * min(memo.hazard[first], old.hazard)
     total = boundary + book.counts[1 - first] * min(memo.hazard[1 - first], old.hazard)
@@ -89,7 +92,8 @@ def _draw_old(state: State, memo: Memo, first: int, young: int, doomed: int) -> 
     while at < total:
         jump = cancel_exponential(scalars)
         past = int(at >= boundary)
-        side, start = first ^ past, past * boundary
+        side = first ^ past
+        start = past * boundary
         position = min(int((at - start) * max(memo.inverse[side], old.inverse)), book.counts[side] - 1)
         at = start + (position + 1) * min(memo.hazard[side], old.hazard) + jump
         slot = book.heaps[side, position].slot
@@ -123,16 +127,22 @@ def try_candidate(
     state: State, optional: OptionalState | None, memo: Memo, slot: int, bound: float, doomed: int
 ) -> int:
     """Give its chance to an order that was drawn with the probability `bound`."""
-    scalars, book = state.scalars, state.book
+    scalars = state.scalars
+    book = state.book
     order = book.orders[slot]
     side = order.heap
     y = (order.key + books.best_key(book, 1 - side)) / order.delta
-    age, distance = scalars.step - order.placed, order.key - books.best_key(book, side)
-    arguments, factor = (y, memo.share[side], book.counts[0] + book.counts[1], age, distance), 1.0
+    age = scalars.step - order.placed
+    distance = order.key - books.best_key(book, side)
+    arguments = (y, memo.share[side], book.counts[0] + book.counts[1], age, distance)
+    factor = 1.0
     if optional is not None and scalars.market:
-        market, link = optional.queues.market, optional.queues.links[slot]
-        market.side, market.size = side, order.size
-        market.first, market.last = link.before == NO_SLOT, link.after == NO_SLOT
+        market = optional.queues.market
+        link = optional.queues.links[slot]
+        market.side = side
+        market.size = order.size
+        market.first = link.before == NO_SLOT
+        market.last = link.after == NO_SLOT
         if state.methods[PRESSURE].address:
             factor = optional.factors[zone_of(distance, market.reach), side]
     answer = ask(state, PROBABILITY, arguments)

@@ -35,7 +35,9 @@ def draw_by_zone(state: State, optional: OptionalState, memo: Memo, first: int) 
                 refuse(state, PRESSURE, (state.scalars.factors,), factors[zone, side], math.inf)
                 return -1
     index_new_order(state, optional.age_index)
-    market, indexed, doomed = optional.queues.market, state.scalars.indexed, 0
+    market = optional.queues.market
+    indexed = state.scalars.indexed
+    doomed = 0
     for zone in range(3):
         # To go through the young orders costs more than to go through the zone's own, once they outnumber them.
         orders = market.orders if zone == BEST else market.near_orders
@@ -59,13 +61,18 @@ def _draw_young(
     state: State, optional: OptionalState, memo: Memo, zone: int, young: int, old_age: int, doomed: int
 ) -> int:
     """Among the `young` youngest orders, those of this zone that are below the `old_age`."""
-    scalars, age_index, rank = state.scalars, optional.age_index, 0
-    highest, factor = max(memo.bound[0], memo.bound[1]), max(optional.factors[zone, 0], optional.factors[zone, 1])
+    scalars = state.scalars
+    age_index = optional.age_index
+    rank = 0
+    highest = max(memo.bound[0], memo.bound[1])
+    factor = max(optional.factors[zone, 0], optional.factors[zone, 1])
     while rank < young and doomed >= 0:
         # One bound serves up to twice the rank, so that old orders do not pay for the young ones' hazard.
-        hazard, end = _hazard(optional, age_at(state, age_index, rank), zone, highest, factor), min(2 * rank + 8, young)
+        hazard = _hazard(optional, age_at(state, age_index, rank), zone, highest, factor)
+        end = min(2 * rank + 8, young)
         if scalars.hazard_left >= (end - rank) * hazard:
-            scalars.hazard_left, rank = scalars.hazard_left - (end - rank) * hazard, end
+            scalars.hazard_left = scalars.hazard_left - (end - rank) * hazard
+            rank = end
             continue
         rank = min(rank + int(scalars.hazard_left / hazard), end - 1)
         scalars.hazard_left = cancel_exponential(scalars)
@@ -93,7 +100,8 @@ def _draw_old(
     state: State, optional: OptionalState, memo: Memo, side: int, zone: int, old_age: int, doomed: int
 ) -> int:
     """The others of the best or the near zone, in order of priority."""
-    scalars, market = state.scalars, optional.queues.market
+    scalars = state.scalars
+    market = optional.queues.market
     index, end = (0, market.orders[side]) if zone == BEST else (market.orders[side], market.near_orders[side])
     hazard = _hazard(optional, old_age, zone, memo.bound[side], optional.factors[zone, side])
     while scalars.hazard_left < (end - index) * hazard and doomed >= 0:

@@ -110,7 +110,8 @@ class _ViewType(types.Type):
     """A member. Its value is the address of its row in the table."""
 
     def __init__(self, element: types.Type, ndim: int) -> None:
-        self.element, self.ndim = element, ndim
+        self.element = element
+        self.ndim = ndim
         super().__init__(f"View({element}, {ndim})")
 
 
@@ -144,7 +145,8 @@ def prefetch(_: Context, record: types.Type) -> tuple[Signature, Callable[..., i
     """Have the processor fetch a record of an array, which will soon be written. A wrong index does no harm."""
 
     def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]) -> ir.Value:
-        pointer, number = context.get_value_type(types.voidptr), ir.IntType(32)
+        pointer = context.get_value_type(types.voidptr)
+        number = ir.IntType(32)
         prototype = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
         function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
         builder.call(function, [builder.bitcast(values[0], pointer), number(1), number(3), number(1)])
@@ -163,7 +165,8 @@ class _Members(AttributeTemplate):
 
 @lower_getattr_generic(_ArraysType)
 def _member(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, table: ir.Value, name: str) -> ir.Value:
-    member, row = kind.members[name], builder.gep(table, [_WORD(_ROW * list(kind.members).index(name))])
+    member = kind.members[name]
+    row = builder.gep(table, [_WORD(_ROW * list(kind.members).index(name))])
     if member is types.none:
         return context.get_dummy_value()
     if isinstance(member, _ViewType):

@@ -49,7 +49,8 @@ def ask(state: Any, which: int, arguments: Any) -> float:
 def refuse(state: Any, which: int, arguments: Any, answer: float, bound: float) -> None:
     """Have Python note that the step cannot use this answer."""
     method = state.methods[which]
-    method.answer, method.bound = answer, bound
+    method.answer = answer
+    method.bound = bound
     _call(method.python, REFUSE, arguments)
 
 

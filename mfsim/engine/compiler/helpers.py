@@ -40,7 +40,8 @@ class _Dispatcher(CPUDispatcher):
 
 class _Compiler(Compiler):
     def compile_extra(self, func: Callable[..., object]) -> CompileResult:
-        context, self.state.flags.no_compile = self.state.targetctx, True
+        context = self.state.targetctx
+        self.state.flags.no_compile = True
         self.state.library = library = _Library(context.codegen(), func.__qualname__)
         result = super().compile_extra(func)
         library.finalize()

@@ -84,12 +84,16 @@ def _guarded(code: ir.FunctionIR, scope: ir.Scope, statement: ir.Stmt) -> list[i
     if not (isinstance(statement, ir.Assign) and isinstance(value, ir.Expr)):
         return [statement]
     if value.op in ("binop", "inplace_binop"):
-        operation, left, right = value.fn, value.lhs, value.rhs
+        operation = value.fn
+        left = value.lhs
+        right = value.rhs
     elif value.op == "call" and len(value.args) == 2 and _constant(code, value.func) is pow:
-        operation, (left, right) = pow, value.args
+        operation = pow
+        (left, right) = value.args
     else:
         return [statement]
-    guard, exponent = _GUARDS.get(operation), _constant(code, right)
+    guard = _GUARDS.get(operation)
+    exponent = _constant(code, right)
     if operation in _POWERS:
         guard = _whole_power if isinstance(exponent, int) and exponent >= 0 else _any_power
     if guard is None:

@@ -56,7 +56,9 @@ class Method:
 
     def __init__(self, component: Component, name: str, market: np.ndarray, factors: np.ndarray) -> None:
         self.error: BaseException | None = None
-        self._component, self._name, self._function = component, name, getattr(component.instance, name)
+        self._component = component
+        self._name = name
+        self._function = getattr(component.instance, name)
         self._arguments = component.arguments(name)
         self._output = {
             "pressure": _Output(factors.view(FACTORS).view(np.recarray)[0], factors, 1.0),
@@ -64,7 +66,8 @@ class Method:
         }.get(name)
         self._market = [MarketRecord(market)] * component.reads_market(name)
         self._row: Any = None
-        self._calls, self._warned = 0, False
+        self._calls = 0
+        self._warned = False
         c_types = (ctypes.c_double if kind is float else ctypes.c_int64 for kind in self._arguments.values())
         result = ctypes.POINTER(ctypes.c_double)
         prototype = ctypes.CFUNCTYPE(ctypes.c_int32, result, ctypes.c_void_p, ctypes.c_int64, *c_types)
@@ -78,9 +81,12 @@ class Method:
         """A user's method is always `checked`."""
         self._row = row
         row["python"] = row["address"] = ctypes.cast(self._callback, ctypes.c_void_p).value
-        row["instance"], row["until_check"], row["reads_market"] = COMPUTE, NEVER, len(self._market)
+        row["instance"] = COMPUTE
+        row["until_check"] = NEVER
+        row["reads_market"] = len(self._market)
         if self._native:
-            row["address"], row["instance"] = self._native.address, self._native.record.ctypes.data
+            row["address"] = self._native.address
+            row["instance"] = self._native.record.ctypes.data
             row["until_check"] = 1 if checked or not native.is_built_in(self._function) else NEVER
 
     def _compiled(self) -> native.Native | None:
@@ -96,7 +102,8 @@ class Method:
         if not (self._market or native.is_built_in(self._function)):
             for values in trial_arguments(self._name):
                 try:
-                    compiled, python = code.entry(code.record[0], *values), float(self._function(*values))
+                    compiled = code.entry(code.record[0], *values)
+                    python = float(self._function(*values))
                 except Exception:
                     continue  # the run will judge it, if it ever comes up
                 if not (math.isnan(compiled) or _agree(compiled, python)):
@@ -218,7 +225,8 @@ def trial_arguments(name: str) -> Iterator[tuple[Any, ...]]:
     elif name == "place":
         yield from itertools.product((-0.004, 0.0001, 0.3, 0.9), (3e-4, 6e-3), (3e-4,), (-0.5, 0.0, 0.7))
     else:
-        ages, distances = (0, 1, 2, 10, 100, 3000, 10**5), (0, 1, 5, 300, 10**5)
+        ages = (0, 1, 2, 10, 100, 3000, 10**5)
+        distances = (0, 1, 5, 300, 10**5)
         around = zip(itertools.cycle((0.3, 1.0, 4.0)), itertools.cycle(books))
         for (age, distance), (y, book) in zip(itertools.product(ages, distances), around, strict=False):
             yield y, *book, age, distance

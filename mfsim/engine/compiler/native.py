@@ -146,7 +146,8 @@ def _fingerprint(function: types.FunctionType) -> object:
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):  # it has no value yet
             cells[name] = cell.cell_contents
-    helpers, attributes = _helpers(function), function.__code__.co_names
+    helpers = _helpers(function)
+    attributes = function.__code__.co_names
     outside = sorted((_globals(function) | cells).items())
     values = (_fingerprint(value) if name in helpers else _frozen(value, attributes) for name, value in outside)
     return function.__code__, _frozen(function.__defaults__, ()), *values

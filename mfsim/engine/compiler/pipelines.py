@@ -24,7 +24,8 @@ class _CopyMarket(FunctionPass):
         code = state.func_ir
         block = code.blocks[min(code.blocks)]
         index = max(i for i, one in enumerate(block.body) if isinstance(getattr(one, "value", None), ir.Arg))
-        argument, place = block.body[index], block.body[index].loc
+        argument = block.body[index]
+        place = block.body[index].loc
         function, given = (block.scope.redefine(name, place) for name in ("$private_copy", "$given"))
         block.body[index : index + 1] = [
             ir.Assign(argument.value, given, place),

@@ -45,12 +45,14 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_ReadOnlyRecord)
 def _field(context: BaseContext, builder: ir.IRBuilder, _: _ReadOnlyRecord, record: ir.Value, name: str) -> ir.Value:
-    kind, shape = _type_of(name), MARKET[name].shape
+    kind = _type_of(name)
+    shape = MARKET[name].shape
     start = builder.gep(record, [context.get_constant(types.intp, _FIELDS.offset(name))])
     start = builder.bitcast(start, context.get_data_type(kind.dtype if shape else kind).as_pointer())
     if not shape:
         return builder.load(start)
-    array, size = context.make_array(kind)(context, builder), MARKET[name].base.itemsize
+    array = context.make_array(kind)(context, builder)
+    size = MARKET[name].base.itemsize
     strides = [size * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
     lengths, steps = ([context.get_constant(types.intp, n) for n in numbers] for numbers in (shape, strides))
     populate_array(array, start, lengths, steps, itemsize=size, meminfo=None)

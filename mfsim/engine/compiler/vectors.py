@@ -33,7 +33,8 @@ def add_up(
 def _generate(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
 ) -> ir.Value:
-    evens, (count, width) = len(signature.args[0][0]), signature.args[4].shape
+    evens = len(signature.args[0][0])
+    (count, width) = signature.args[4].shape
     arrays = zip(signature.args[1:], arguments[1:], strict=True)
     values, low, high, weights, *results = (context.make_array(kind)(context, builder, a).data for kind, a in arrays)
 

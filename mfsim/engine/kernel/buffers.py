@@ -18,7 +18,8 @@ FIRST_ROWS = 2**11
 def new_state(opening: np.ndarray, first_step: int) -> State:
     capacity = 256 + len(opening)
     book = books.empty_book(capacity)
-    keys, placed = key_of(opening["side"], opening["price"]), first_step - 1 - opening["age"]
+    keys = key_of(opening["side"], opening["price"])
+    placed = first_step - 1 - opening["age"]
     entry_points.open_book(book, opening["side"].copy(), keys, opening["size"].copy(), placed)
     return State(
         scalars=np.zeros((), layout.SCALARS),
@@ -55,13 +56,12 @@ def new_optional(state: State, reach: int) -> OptionalState:
 
 
 def start_age_index(state: State, optional: OptionalState) -> None:
-    orders, slots = state.book.orders, resting_slots(state)
+    orders = state.book.orders
+    slots = resting_slots(state)
     slots = slots[orders["heap"][slots] < books.TRADERS]
     slots = slots[np.argsort(orders["placed"][slots], kind="stable")]
-    optional.age_index["slot"][: len(slots)], optional.age_index["placed"][: len(slots)] = (
-        slots,
-        orders["placed"][slots],
-    )
+    optional.age_index["slot"][: len(slots)] = slots
+    optional.age_index["placed"][: len(slots)] = orders["placed"][slots]
     state.scalars["indexed"] = len(slots)
 
 

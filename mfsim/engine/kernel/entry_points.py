@@ -12,7 +12,8 @@ from mfsim.engine.book.state import State, room
 from mfsim.engine.view import recent
 from mfsim.jit import kernel
 
-NOT_RESTING, NO_ROOM = -1, -2
+NOT_RESTING = -1
+NO_ROOM = -2
 
 
 @kernel
@@ -38,10 +39,13 @@ def submit(state: State, time: float, heap: int, key: int, size: int, may_rest: 
     if room(state) < 1:
         return NO_ROOM
     scalars = state.scalars
-    book, side, order_id = state.book, heap & 1, scalars.next_id
+    book = state.book
+    side = heap & 1
+    order_id = scalars.next_id
     scalars.next_id += 1
     scalars.time = max(scalars.time, time)
-    same, opposite = books.best_key(book, side), books.best_key(book, 1 - side)
+    same = books.best_key(book, side)
+    opposite = books.best_key(book, 1 - side)
     traded = sweep(state, 1 - side, -key, size, order_id, True)
     if traded:
         # It belongs to the step of the last order that was due by now, so that `step` agrees with the time.
@@ -67,10 +71,13 @@ def fill_depth(book: Book, depth: np.ndarray) -> None:
     """`depth[0]` gets each side's best prices, and `depth[1]` the volumes there. It must come full of zeros."""
     most = depth.shape[2]
     for side in range(2):
-        keys, volumes, found = depth[0, side], depth[1, side], 0
+        keys = depth[0, side]
+        volumes = depth[1, side]
+        found = 0
         for heap in (side, TRADERS + side):
             for position in range(book.counts[heap]):
-                entry, rank = book.heaps[heap, position], found
+                entry = book.heaps[heap, position]
+                rank = found
                 while rank and keys[rank - 1] >= entry.key:
                     rank -= 1
                 if rank == most:
@@ -78,8 +85,10 @@ def fill_depth(book: Book, depth: np.ndarray) -> None:
                 if rank == found or keys[rank] != entry.key:
                     found = min(found + 1, most)
                     for i in range(found - 1, rank, -1):
-                        keys[i], volumes[i] = keys[i - 1], volumes[i - 1]
-                    keys[rank], volumes[rank] = entry.key, 0
+                        keys[i] = keys[i - 1]
+                        volumes[i] = volumes[i - 1]
+                    keys[rank] = entry.key
+                    volumes[rank] = 0
                 volumes[rank] += book.orders[entry.slot].size
         for rank in range(found):
             keys[rank] = price_of(side, keys[rank])

@@ -22,7 +22,10 @@ class Feed:
     """A component's draws, from the step `first` on. It chooses its own chunks, so batching cannot affect them."""
 
     def __init__(self, component: Component, seed: int, first: int, length: int | None) -> None:
-        self._component, self._seed, self._first, self._length = component, seed, first, length
+        self._component = component
+        self._seed = seed
+        self._first = first
+        self._length = length
         self._chunks: Iterator[np.ndarray] | None = None
         self._chunk, self._start = np.empty(0), first  # the latest chunk, and its first step
         self._chooses = "choose" in component.methods()
@@ -31,7 +34,9 @@ class Feed:
         """At least one. A stream that is behind is replayed up to that step, which keeps runs paired."""
         while step >= self._start + len(self._chunk):
             if self._chunks is None:
-                self._chunks, self._chunk, self._start = self._checked(), np.empty(0), self._first
+                self._chunks = self._checked()
+                self._chunk = np.empty(0)
+                self._start = self._first
             self._start, self._chunk = self._start + len(self._chunk), next(self._chunks)
         return self._chunk[step - self._start :]
 

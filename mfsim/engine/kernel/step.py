@@ -61,7 +61,9 @@ def run_steps(state: State, until: float, most: int) -> int:
 @inline
 def _run(state: State, optional: OptionalState | None, until: float, most: int) -> int:
     scalars = state.scalars
-    pause, safe, status = scalars.step + most, scalars.step, RAN
+    pause = scalars.step + most
+    safe = scalars.step
+    status = RAN
     while status == RAN:
         if optional is not None:
             cancel_due(state, optional, min(until, scalars.duration))
@@ -90,8 +92,10 @@ def _obstacle(state: State, pause: int) -> int:
 @inline
 def _step(state: State, optional: OptionalState | None) -> int:
     """One order, and the cancellations that follow it."""
-    scalars, book = state.scalars, state.book
-    i, scalars.time = scalars.step - scalars.drawn_from, scalars.order_time
+    scalars = state.scalars
+    book = state.book
+    i = scalars.step - scalars.drawn_from
+    scalars.time = scalars.order_time
 
     # 1. Choose the order.
     if optional is not None:
@@ -105,8 +109,11 @@ def _step(state: State, optional: OptionalState | None) -> int:
             return FAULT
     sign = state.signs[i]
     side = int(sign < 0)
-    same, opposite = books.best_key(book, side), books.best_key(book, 1 - side)
-    spread, x, size = same + opposite, state.placements[i], 1
+    same = books.best_key(book, side)
+    opposite = books.best_key(book, 1 - side)
+    spread = same + opposite
+    x = state.placements[i]
+    size = 1
     if optional is not None:
         optional.queues.market.side = side
         if not _share_features(state, optional, PLACE_FEATURES):
@@ -124,7 +131,8 @@ def _step(state: State, optional: OptionalState | None) -> int:
             return FAULT
 
     # 2. Rest or trade.
-    order_id, trades = scalars.next_id, q >= spread
+    order_id = scalars.next_id
+    trades = q >= spread
     scalars.next_id += 1
     if trades:
         size = transact(state, optional, side, size, order_id)
@@ -138,7 +146,8 @@ def _step(state: State, optional: OptionalState | None) -> int:
             _note(state, optional, side, recent.limit_kind(q), price_of(side, book.orders[slot].key), size)
 
     # 3. Cancel.
-    resting, doomed = book.counts[0] + book.counts[1], _draw(state, optional, side)
+    resting = book.counts[0] + book.counts[1]
+    doomed = _draw(state, optional, side)
     if doomed < 0:
         return FAULT
     # The processor does these sums while it waits for the rule's answers.
@@ -160,7 +169,8 @@ def _step(state: State, optional: OptionalState | None) -> int:
     scalars.step += 1
     scalars.order_time += wait
     if resting > scalars.max_orders:
-        scalars.runaway, scalars.last_step = 1, scalars.step
+        scalars.runaway = 1
+        scalars.last_step = scalars.step
         return WAKE
     return WAKE if scalars.fills | scalars.wake_on_order | (scalars.wake_on_transaction & trades) else RAN
 
@@ -247,7 +257,8 @@ def _choose_wait(state: State, optional: OptionalState, i: int, doomed: int) -> 
     """The time until the next order, or −1 after a fault."""
     if not state.scalars.timed:
         return 1.0
-    wait, market = optional.waits[i], optional.queues.market
+    wait = optional.waits[i]
+    market = optional.queues.market
     recent.forget_order_at_hand(market)
     market.due = doomed
     if state.methods[WAIT].address:

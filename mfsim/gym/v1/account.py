@@ -48,12 +48,17 @@ def outstanding(batch: Batch, i: int, side: int) -> int:
 @outlined
 def place(batch: Batch, i: int, action: int, side: int, price: int, size: int) -> int:
     """Send an order, and return its id."""
-    episode, slot = batch.episodes[i], 0
+    episode = batch.episodes[i]
+    slot = 0
     while batch.orders[i, slot].remaining:
         slot += 1
     order = batch.orders[i, slot]
-    order.id, order.side, order.price = episode.next_id, side, price
-    order.remaining, order.filled, order.rests = size, 0, 0
+    order.id = episode.next_id
+    order.side = side
+    order.price = price
+    order.remaining = size
+    order.filled = 0
+    order.rests = 0
     episode.next_id += 1
     _send(batch, i, action, order, size)
     return order.id
@@ -71,8 +76,12 @@ def _send(batch: Batch, i: int, action: int, order: OwnOrder, size: int) -> None
     episode = batch.episodes[i]
     request = batch.requests[i, (episode.first_request + episode.requests) % batch.task.requests]
     episode.requests += 1
-    request.time, request.action, request.size = episode.now + batch.task.latency, action, size
-    request.id, request.side, request.price = order.id, order.side, order.price
+    request.time = episode.now + batch.task.latency
+    request.action = action
+    request.size = size
+    request.id = order.id
+    request.side = order.side
+    request.price = order.price
 
 
 @outlined
@@ -81,7 +90,8 @@ def run(batch: Batch, i: int, until: float) -> bool:
 
     False if the exchange needs more room. It must then be called again.
     """
-    episode, state = batch.episodes[i], exchange_of(batch, i)
+    episode = batch.episodes[i]
+    state = exchange_of(batch, i)
     while until < math.inf or outstanding(batch, i, 0) + outstanding(batch, i, 1) or state.scalars.incoming:
         request = batch.requests[i, episode.first_request]
         arrival = request.time if episode.requests else math.inf
@@ -91,7 +101,8 @@ def run(batch: Batch, i: int, until: float) -> bool:
             if arrival >= until:
                 episode.now = until
                 return True
-            episode.now, status = arrival, _deliver(batch, i, request)
+            episode.now = arrival
+            status = _deliver(batch, i, request)
         if status == FULL and not (emptied | _book_fills(batch, i)):
             return False
     episode.now = max(episode.now, state.scalars.time)
@@ -101,8 +112,11 @@ def run(batch: Batch, i: int, until: float) -> bool:
 @inline
 def _deliver(batch: Batch, i: int, request: Request) -> int:
     """FULL leaves the request where it is."""
-    task, episode, state = batch.task, batch.episodes[i], exchange_of(batch, i)
-    order, may_rest = order_of(batch, i, request.id), request.action == PLACE_LIMIT
+    task = batch.task
+    episode = batch.episodes[i]
+    state = exchange_of(batch, i)
+    order = order_of(batch, i, request.id)
+    may_rest = request.action == PLACE_LIMIT
     if request.action == REDUCE:
         less = min(order.remaining, order.remaining + order.filled - request.size)
         if less > 0:

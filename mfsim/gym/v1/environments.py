@@ -49,8 +49,10 @@ class TapeEnv(gymnasium.Env):
     def __init__(self, task: str, render_mode: str | None = None, **keys: Any) -> None:
         self.render_mode = rendering.checked_mode(render_mode)
         self._episodes = episodes = Episodes(task, 1, keys)
-        self.action_space, self.observation_space = episodes.action_space, episodes.observation_space
-        self.quantity, self.pool = episodes.quantity, episodes.pool
+        self.action_space = episodes.action_space
+        self.observation_space = episodes.observation_space
+        self.quantity = episodes.quantity
+        self.pool = episodes.pool
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[np.ndarray, Info]:
         """Start an episode at random, or the one that the options `tape` and `start` name."""
@@ -60,7 +62,8 @@ class TapeEnv(gymnasium.Env):
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, Info]:
         """The info has `tape` and `start`, and either `shortfall` and `left`, or `wealth` and `position`."""
-        episodes, batch = self._episodes, self._episodes.batch
+        episodes = self._episodes
+        batch = self._episodes.batch
         if episodes.over[0]:
             raise MfsimError(tasks.OVER)
         batch.actions[0] = tasks.checked_action(action, episodes.lowest_action)
@@ -109,8 +112,11 @@ class TapeVectorEnv(VectorEnv):
         unlimited = max_episode_steps in (None, NO_TIME_LIMIT)
         self._most_steps = None if unlimited else whole("max_episode_steps", max_episode_steps, 1)
         self._episodes = episodes = Episodes(task, num_envs, keys)
-        self.num_envs, self.quantity, self.pool = episodes.count, episodes.quantity, episodes.pool
-        self.single_action_space, self.single_observation_space = episodes.action_space, episodes.observation_space
+        self.num_envs = episodes.count
+        self.quantity = episodes.quantity
+        self.pool = episodes.pool
+        self.single_action_space = episodes.action_space
+        self.single_observation_space = episodes.observation_space
         self.action_space = batch_space(episodes.action_space, self.num_envs)
         self.observation_space = batch_space(episodes.observation_space, self.num_envs)
         self._generators: dict[int, np.random.Generator] = {}  # of the environments that have been reset
@@ -123,7 +129,8 @@ class TapeVectorEnv(VectorEnv):
             super().reset(seed=int(seed))
             seed = range(seed, seed + self.num_envs)
         each = {name: self._for_each(name, value) for name, value in (options or {}).items()}
-        seeds, mask = self._for_each("seed", seed), np.array(each.pop("reset_mask", [True] * self.num_envs))
+        seeds = self._for_each("seed", seed)
+        mask = np.array(each.pop("reset_mask", [True] * self.num_envs))
         if mask.dtype != bool:
             raise MfsimError("reset_mask must be True or False for each environment.")
         # All are checked before any environment is reset.
@@ -137,7 +144,9 @@ class TapeVectorEnv(VectorEnv):
 
     def step(self, actions: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
         """Step every environment. `actions` has a row of two numbers for each."""
-        episodes, batch, was_over = self._episodes, self._episodes.batch, self._episodes.over
+        episodes = self._episodes
+        batch = self._episodes.batch
+        was_over = self._episodes.over
         if len(self._generators) < self.num_envs or (self._mode is not AutoresetMode.NEXT_STEP and was_over.any()):
             raise MfsimError(tasks.OVER)
         given = tasks.as_numbers(actions)

@@ -44,12 +44,14 @@ class Episodes:
     def __init__(self, task: str, count: int, keys: Mapping[str, Any]) -> None:
         if task not in TASKS:
             raise unknown("task", task, TASKS)
-        self.count, self.executes = whole("num_envs", count, 1, MOST_ENVIRONMENTS), task == "execution"
+        self.count = whole("num_envs", count, 1, MOST_ENVIRONMENTS)
+        self.executes = task == "execution"
         keys = dict(keys)
         contract_keys = ContractKeys.taken_from(keys)
         self._task, self.pool = _task_and_pool(TASKS[task], keys, contract_keys)
         self._contract = self.pool.first.contract.overruled(contract_keys)
-        self.quantity, self.lowest_action = int(self._task["quantity"]), 0 if self.executes else -1
+        self.quantity = int(self._task["quantity"])
+        self.lowest_action = 0 if self.executes else -1
         self.action_space = Box(self.lowest_action, 1, (2,), np.float32)
         self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (6 + self.executes,), np.float32)
         self._exchanges = [empty_state(1) for _ in range(self.count)]
@@ -98,11 +100,15 @@ class Episodes:
 
     def reset(self, i: int, rng: np.random.Generator, named: tuple[Span, float] | None = None) -> None:
         span, start = named or self.pool.draw(rng)
-        exchange, tape, checkpoint = self._exchanges[i], span.tape.tape, span.tape.before(start)
+        exchange = self._exchanges[i]
+        tape = span.tape.tape
+        checkpoint = span.tape.before(start)
         if len(exchange.orders) < tape.slots:
             make_room(exchange, tape.slots)
         exchange.scalars.reshape(1).view(np.int64)[:] = checkpoint.scalars  # as a record, it would go field by field
-        self._spans[i], self._tapes[i], self._starts[i] = span, span.number, start
+        self._spans[i] = span
+        self._tapes[i] = span.number
+        self._starts[i] = start
         self.batch.episodes["tape"][i] = tape.at_hand.address
         self.batch.episodes["tick_value"][i] = self._tick_value(span, exchange)
         self._begin(self.batch, i, exchange.own.shape[1], checkpoint.resting, start, self._depth)
@@ -123,7 +129,8 @@ class Episodes:
         return reached
 
     def infos(self) -> dict[str, np.ndarray]:
-        wealth, position = self.batch.episodes["wealth"].copy(), self.batch.episodes["position"].copy()
+        wealth = self.batch.episodes["wealth"].copy()
+        position = self.batch.episodes["position"].copy()
         where = {"tape": self._tapes.copy(), "start": self._starts.copy()}
         if self.executes:
             return {"shortfall": -wealth, "left": self.quantity - np.abs(position)} | where
@@ -132,7 +139,9 @@ class Episodes:
     def frame(self, i: int) -> rendering.Frame:
         if not self._spans[i]:
             raise MfsimError("There is no episode to render. Call reset().")
-        exchange, episode, own = self._exchanges[i], self.batch.episodes[i], Counter[int]()
+        exchange = self._exchanges[i]
+        episode = self.batch.episodes[i]
+        own = Counter[int]()
         for order in self.batch.orders[i]:
             own[int(order["price"])] += int(order["remaining"] * order["rests"])
         scalars = view_of(exchange.scalars)
@@ -150,7 +159,8 @@ def _task_and_pool(
     for key in keys:
         if top(key) not in known:
             raise unknown("key", key, known)
-    given, task = {name: keys.pop(name, default) for name, default in defaults.items()}, np.zeros((), TASK)
+    given = {name: keys.pop(name, default) for name, default in defaults.items()}
+    task = np.zeros((), TASK)
     account = Account.taken_from(keys)
     task["steps"] = count = whole("steps", given["steps"], 1, 10**9)
     task["sign"] = sign_of(side_index(given["side"])) if "side" in given else 0
@@ -170,7 +180,9 @@ def _task_and_pool(
     if account.latency > LONGEST_LATENCY * scales.interval:
         longest = LONGEST_LATENCY * scales.interval
         raise MfsimError(f"latency is in seconds, and may be {LONGEST_LATENCY} steps at most, which is {longest:.3g}.")
-    task["interval"], task["spread"], task["move"] = scales.interval, scales.spread, scales.move
+    task["interval"] = scales.interval
+    task["spread"] = scales.spread
+    task["move"] = scales.move
     if task["sign"]:
         task["quantity"] = tasks.execution_quantity(given["quantity"], scales, count)
     else:

@@ -47,15 +47,20 @@ class Pool:
 
     def __init__(self, keys: Mapping[str, Any], steps: int, messages: int, overrun: float) -> None:
         keys = {key: value for key, value in keys.items() if value is not None}
-        size, split, renew_every = keys.pop("tapes", None), keys.pop("split", "train"), keys.pop("renew_every", None)
+        size = keys.pop("tapes", None)
+        split = keys.pop("split", "train")
+        renew_every = keys.pop("renew_every", None)
         if split not in SPLITS:
             raise unknown("split", split, SPLITS)
         self._renew_every = math.inf if renew_every is None else whole("renew_every", renew_every, 1)
-        self._is_test, self._episodes, self._spans = split == "test", 0, list[Span]()
+        self._is_test = split == "test"
+        self._episodes = 0
+        self._spans = list[Span]()
         if "replay" in keys:
             if size is not None or renew_every is not None:
                 raise MfsimError("A replay's pool is its real days, so it takes neither tapes nor renew_every.")
-            self._simulated, self._real = None, real_tapes(keys)
+            self._simulated = None
+            self._real = real_tapes(keys)
             splits = _split_days([_whole_span(tape, number) for number, tape in enumerate(self._real)])
             self.scales = _scales(splits["train"][:MEASURED_TAPES], messages)
             self._length = steps * self.scales.interval + overrun
@@ -133,7 +138,8 @@ class Pool:
         ends = list(itertools.accumulate(max(span.end - span.begin - self._length, 0) for span in spans))
         if not ends[-1]:
             raise MfsimError(OUTLASTS)
-        self._spans, self._ends = spans, ends
+        self._spans = spans
+        self._ends = ends
 
 
 def _split_days(days: list[Span]) -> dict[str, list[Span]]:
@@ -153,14 +159,18 @@ def _scales(spans: list[Span], messages: int) -> Scales:
         rows = rows[slice(*rows["time"].searchsorted([span.begin, span.end]))]
         fills = rows[(rows["event"] == FILL) & (rows["size"] > 0)]
         others += int(np.count_nonzero((rows["event"] != FILL) & (rows["flags"] & QUIET == 0)))
-        transactions, volume = transactions + len(np.unique(fills["aggressor_id"])), volume + int(fills["size"].sum())
+        transactions = transactions + len(np.unique(fills["aggressor_id"]))
+        volume = volume + int(fills["size"].sum())
     if not volume:
         raise MfsimError(OUTLASTS)
     duration = sum(span.end - span.begin for span in spans)
     interval = messages * duration / (others + transactions)
-    stride, moves, spreads = stride_of(interval, duration / len(spans)), [], []
+    stride = stride_of(interval, duration / len(spans))
+    moves = []
+    spreads = []
     for span in spans:
-        exchange, mids = span.tape.exchange(), []
+        exchange = span.tape.exchange()
+        mids = []
         for time in np.arange(span.begin, span.end, stride).tolist():
             exchange.advance(time, ENDLESS)
             mids.append(exchange.background_mid())

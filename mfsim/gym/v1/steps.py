@@ -17,7 +17,8 @@ from mfsim.trading.exchange.state import FIRST_ID, Scalars
 
 def begin(batch: Batch, i: int, places: int, resting: np.ndarray, start: float, depth: np.ndarray) -> None:
     """The exchange has a checkpoint's scalars. Put that checkpoint's orders in it, and play the tape to the start."""
-    episode, state = batch.episodes[i], exchange_of(batch, i)
+    episode = batch.episodes[i]
+    state = exchange_of(batch, i)
     state.queues.lengths[BUY] = state.queues.lengths[SELL] = 0
     state.scalars.places = places
     for term in range(len(state.terms)):
@@ -27,7 +28,9 @@ def begin(batch: Batch, i: int, places: int, resting: np.ndarray, start: float, 
         book.add(state, order.slot + 0, order.side + 0, order.key, order.size, 0)
     for slot in range(batch.task.orders):
         batch.orders[i, slot].remaining = 0
-    episode.stage, episode.steps_left, episode.next_id = READY, batch.task.steps, FIRST_ID
+    episode.stage = READY
+    episode.steps_left = batch.task.steps
+    episode.next_id = FIRST_ID
     episode.steps_taken = 0
     episode.position = episode.requests = episode.quotes[BUY] = episode.quotes[SELL] = 0
     episode.currency = episode.underlying = episode.wealth = episode.owed = episode.move = 0.0
@@ -52,14 +55,16 @@ def step_all(batch: Batch, first: int, depth: np.ndarray) -> int:
 @inline
 def _trade(batch: Batch, i: int) -> bool:
     """False if it stopped for lack of room."""
-    task, episode = batch.task, batch.episodes[i]
+    task = batch.task
+    episode = batch.episodes[i]
     if episode.stage == READY:
         action = batch.actions[i, 0], batch.actions[i, 1]
         if task.sign:
             _execute(batch, i, action)
         else:
             _make_market(batch, i, action)
-        episode.stage, episode.until = WAITING, episode.now + task.interval
+        episode.stage = WAITING
+        episode.until = episode.now + task.interval
     if episode.stage == WAITING:
         if not account.run(batch, i, episode.until):
             return False
@@ -71,7 +76,8 @@ def _trade(batch: Batch, i: int) -> bool:
             mid - episode.mid,
         )
         if task.sign and not (episode.steps_left and _left(batch, i)):
-            episode.stage, episode.steps_left = WITHDRAWING, 0
+            episode.stage = WITHDRAWING
+            episode.steps_left = 0
             for slot in range(task.orders):
                 account.reduce(batch, i, batch.orders[i, slot], 0)
     while episode.stage != READY:  # an execution's end: its orders come back, and then the rest trades at once
@@ -85,8 +91,11 @@ def _trade(batch: Batch, i: int) -> bool:
 
 @inline
 def _execute(batch: Batch, i: int, action: tuple[float, float]) -> None:
-    task, episode, side = batch.task, batch.episodes[i], int(batch.task.sign < 0)
-    quote, price = order_of(batch, i, episode.quotes[side]), _best(exchange_of(batch, i).scalars, side)
+    task = batch.task
+    episode = batch.episodes[i]
+    side = int(batch.task.sign < 0)
+    quote = order_of(batch, i, episode.quotes[side])
+    price = _best(exchange_of(batch, i).scalars, side)
     # With latency, an order that is being withdrawn can still be filled, so its size is not free.
     free = _left(batch, i) - (outstanding(batch, i, side) if task.latency else 0)
     taken, rests, episode.owed = tasks.execution_sizes(action, _left(batch, i), episode.steps_left, episode.owed, free)
@@ -99,13 +108,16 @@ def _execute(batch: Batch, i: int, action: tuple[float, float]) -> None:
 
 @inline
 def _make_market(batch: Batch, i: int, action: tuple[float, float]) -> None:
-    task, episode, others = batch.task, batch.episodes[i], exchange_of(batch, i).scalars.background
+    task = batch.task
+    episode = batch.episodes[i]
+    others = exchange_of(batch, i).scalars.background
     prices = tasks.quote_prices(action, -others[BUY], others[SELL], task.spread)
     old_ask = order_of(batch, i, episode.quotes[SELL])
     if old_ask.price <= prices[BUY]:
         account.reduce(batch, i, old_ask, 0)  # or the new bid would trade with it
     for side in range(2):
-        quote, room = order_of(batch, i, episode.quotes[side]), task.most - (1 - 2 * side) * episode.position
+        quote = order_of(batch, i, episode.quotes[side])
+        room = task.most - (1 - 2 * side) * episode.position
         if task.latency:  # an order that is being withdrawn can still be filled, so it takes up room
             room -= outstanding(batch, i, side) - quote.remaining * (quote.price == prices[side])
         _quote(batch, i, side, prices[side], min(max(room, 0), task.quantity))
@@ -125,38 +137,49 @@ def _quote(batch: Batch, i: int, side: int, price: int, size: int) -> None:
 @inline
 def _execution_reward(batch: Batch, i: int) -> float:
     """What is still to trade is charged at the mid, and at the deadline at the far quote."""
-    task, episode, scalars = batch.task, batch.episodes[i], exchange_of(batch, i).scalars
+    task = batch.task
+    episode = batch.episodes[i]
+    scalars = exchange_of(batch, i).scalars
     charged = episode.mid if episode.steps_left else float(_best(scalars, int(task.sign > 0)))
     price = to_price(scalars, charged)
     first = to_price(scalars, episode.first_mid)
     left = task.sign * _left(batch, i)
     at_first = wealth_at(episode, first)
     wealth = tasks.execution_wealth(task.units, task.inverse, task.quantity, left, at_first, price, first)
-    reward, episode.wealth = wealth - episode.wealth, wealth
+    reward = wealth - episode.wealth
+    episode.wealth = wealth
     return reward
 
 
 @inline
 def _making_reward(batch: Batch, i: int) -> float:
-    task, episode, scalars = batch.task, batch.episodes[i], exchange_of(batch, i).scalars
+    task = batch.task
+    episode = batch.episodes[i]
+    scalars = exchange_of(batch, i).scalars
     wealth = wealth_at(episode, to_price(scalars, book.tape_mid(scalars)))
     spread_higher = to_price(scalars, episode.first_mid + task.spread)
     spread = tasks.spread_value(task.units, task.inverse, to_price(scalars, episode.first_mid), spread_higher)
-    gain, episode.wealth = (wealth - episode.wealth) / (spread * task.quantity), wealth
+    gain = (wealth - episode.wealth) / (spread * task.quantity)
+    episode.wealth = wealth
     return gain - task.penalty * (episode.position / task.quantity) ** 2
 
 
 @outlined
 def _observe(batch: Batch, i: int, depth: np.ndarray) -> None:
     """The time left, the task's own numbers, then the market as one side sees it."""
-    task, episode, state = batch.task, batch.episodes[i], exchange_of(batch, i)
+    task = batch.task
+    episode = batch.episodes[i]
+    state = exchange_of(batch, i)
     for level in range(tasks.DEPTH):
         depth[1, BUY, level] = depth[1, SELL, level] = 0
     book.fill_depth(state, depth)
     bids = asks = 0
     for level in range(tasks.DEPTH):
-        bids, asks = bids + depth[1, BUY, level], asks + depth[1, SELL, level]
-    bid, ask, sign = depth[1, BUY, 0], depth[1, SELL, 0], task.sign if task.sign else 1
+        bids = bids + depth[1, BUY, level]
+        asks = asks + depth[1, SELL, level]
+    bid = depth[1, BUY, 0]
+    ask = depth[1, SELL, 0]
+    sign = task.sign if task.sign else 1
     drift = sign * (episode.mid - episode.first_mid) / (task.move * math.sqrt(task.steps))
     values = (
         episode.steps_left / task.steps,

@@ -108,7 +108,8 @@ class SimulatedTapes:
         return _shared.get(key) or _shared.setdefault(key, self._simulated(key[1]))
 
     def _simulated(self, seed: int) -> IndexedTape:
-        flow, log = new_flow(self._config, seed), _Log()
+        flow = new_flow(self._config, seed)
+        log = _Log()
         warm_up(flow, log, recording=True)
         opening = log.parts.pop()
         while flow.advance(math.inf, BATCH) != ENDED:

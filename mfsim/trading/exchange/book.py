@@ -29,9 +29,15 @@ def tape_mid(scalars: Scalars) -> float:
 
 @inline
 def add(state: ExchangeState, slot: int, side: int, key: int, size: int, order_id: int) -> None:
-    scalars, order = state.scalars, state.orders[slot]
-    order.key, order.size, order.taken, order.listed = key, size, 0, 0
-    order.since, order.id, order.side = scalars.rows_begun, order_id, side
+    scalars = state.scalars
+    order = state.orders[slot]
+    order.key = key
+    order.size = size
+    order.taken = 0
+    order.listed = 0
+    order.since = scalars.rows_begun
+    order.id = order_id
+    order.side = side
     queues.link(state.queues, slot, side, key, size)
     scalars.untaken[side] += 1
     scalars.tape_orders += 1
@@ -40,9 +46,11 @@ def add(state: ExchangeState, slot: int, side: int, key: int, size: int, order_i
 @inline
 def resize(state: ExchangeState, slot: int, size: int, taken: int) -> None:
     """A size of 0 takes the order off the tape."""
-    scalars, order = state.scalars, state.orders[slot]
+    scalars = state.scalars
+    order = state.orders[slot]
     before = untaken(order)
-    order.size, order.taken = size, taken
+    order.size = size
+    order.taken = taken
     queues.unlink(state.queues, slot, order.side, order.key, before - untaken(order), size == 0)
     scalars.untaken[order.side] += int(untaken(order) > 0) - int(before > 0)
     scalars.tape_orders -= size == 0
@@ -51,7 +59,8 @@ def resize(state: ExchangeState, slot: int, size: int, taken: int) -> None:
 @inline
 def follow_tape(state: ExchangeState, side: int) -> None:
     """Note the tape's best key, after a change on this side. An empty side's last quote stands, short of the other."""
-    best, lengths = state.scalars.tape, state.queues.lengths
+    best = state.scalars.tape
+    lengths = state.queues.lengths
     if lengths[side]:
         best[side] = state.queues.levels[side, lengths[side] - 1].key
         if not lengths[1 - side]:
@@ -101,12 +110,16 @@ def best_own(state: ExchangeState, side: int) -> TraderOrder:
 
 @inline
 def rest_own(state: ExchangeState, side: int, key: int, size: int, order_id: int) -> None:
-    scalars, position = state.scalars, state.scalars.resting[side]
+    scalars = state.scalars
+    position = state.scalars.resting[side]
     while position and state.own[side, position - 1].key <= key:
         state.own[side, position] = state.own[side, position - 1]
         position -= 1
     order = state.own[side, position]
-    order.key, order.left, order.since, order.id = key, size, scalars.rows_begun, order_id
+    order.key = key
+    order.left = size
+    order.since = scalars.rows_begun
+    order.id = order_id
     scalars.resting[side] += 1
     scalars.traders[side] = min(scalars.traders[side], key)
 
@@ -135,7 +148,8 @@ def find_own(state: ExchangeState, order_id: int) -> tuple[int, int]:
 @inline
 def volume_ahead(state: ExchangeState, side: int, position: int) -> int:
     """Of a trader's order, at its price."""
-    own, volume = state.own[side, position], 0
+    own = state.own[side, position]
+    volume = 0
     for other in range(position + 1, state.scalars.resting[side]):
         volume += state.own[side, other].left * (state.own[side, other].key == own.key)
     for level in range(state.queues.lengths[side] - 1, -1, -1):
@@ -144,7 +158,8 @@ def volume_ahead(state: ExchangeState, side: int, position: int) -> int:
             break
         slot = state.queues.levels[side, level].first if key == own.key else NO_SLOT
         while slot != NO_SLOT and state.orders[slot].since <= own.since:
-            volume, slot = volume + untaken(state.orders[slot]), state.queues.links[slot].after
+            volume = volume + untaken(state.orders[slot])
+            slot = state.queues.links[slot].after
     return volume
 
 
@@ -152,13 +167,18 @@ def volume_ahead(state: ExchangeState, side: int, position: int) -> int:
 def fill_depth(state: ExchangeState, depth: np.ndarray) -> None:
     """`depth[0]` gets each side's best prices, and `depth[1]` the volumes there. It must come full of zeros."""
     for side in range(2):
-        level, position, found = state.queues.lengths[side] - 1, state.scalars.resting[side] - 1, 0
+        level = state.queues.lengths[side] - 1
+        position = state.scalars.resting[side] - 1
+        found = 0
         while level >= 0 or position >= 0:
             key = shown_key(state.scalars, side, state.queues.levels[side, level].key) if level >= 0 else NO_KEY
             if position >= 0 and state.own[side, position].key < key:
-                key, volume, position = state.own[side, position].key, state.own[side, position].left, position - 1
+                key = state.own[side, position].key
+                volume = state.own[side, position].left
+                position = position - 1
             else:
-                volume, level = state.queues.levels[side, level].volume, level - 1
+                volume = state.queues.levels[side, level].volume
+                level = level - 1
             if volume and not (found and depth[0, side, found - 1] == price_of(side, key)):
                 if found == depth.shape[2]:
                     break

@@ -21,7 +21,8 @@ def _move_book(state: ExchangeState, shift: int) -> None:
     if scalars.recording:
         records.log_own_orders(state, CANCEL)
         records.list_tape(state, False)
-    scalars.shift, scalars.unsettled = shift, 1
+    scalars.shift = shift
+    scalars.unsettled = 1
     for side in range(2):
         for position in range(scalars.resting[side]):
             state.own[side, position].since = scalars.rows_begun
@@ -37,7 +38,10 @@ def _note_fill(state: ExchangeState, resting_id: int, side: int, key: int, size:
     records.add_to_print(state, side, key, size, aggressor_id)
     row = state.fills[scalars.fills]
     scalars.fills += 1
-    row.order_id, row.price, row.size, row.aggressor_id = resting_id, price_of(side, key), size, aggressor_id
+    row.order_id = resting_id
+    row.price = price_of(side, key)
+    row.size = size
+    row.aggressor_id = aggressor_id
     row.tape_mid = book.tape_mid(scalars)
     row.shift = 0
     row.impact_cost = 0.0
@@ -96,7 +100,9 @@ def return_volume(state: ExchangeState) -> bool:
         if not has_room(state):
             return False
         entry = state.returns[scalars.first_return]
-        slot, size, order = entry.slot, entry.size, state.orders[entry.slot]
+        slot = entry.slot
+        size = entry.size
+        order = state.orders[entry.slot]
         scalars.first_return = (scalars.first_return + 1) & (len(state.returns) - 1)
         scalars.returns -= 1
         if not order.size or order.since != entry.since:  # it has left the tape
@@ -115,7 +121,8 @@ def share_fill(state: ExchangeState, side: int, key: int, since: int, aggressor_
     """A tape's fill gives its volume to the traders' orders that stood ahead of the order that it hit."""
     scalars = state.scalars
     while scalars.unshared and scalars.resting[side]:
-        order, shown = book.best_own(state, side), book.shown_key(scalars, side, key)
+        order = book.best_own(state, side)
+        shown = book.shown_key(scalars, side, key)
         if order.key > shown or (order.key == shown and order.since >= since):
             break
         if not has_room(state):
@@ -163,8 +170,10 @@ def crosses(state: ExchangeState, side: int, key: int) -> bool:
 @inline
 def take_next(state: ExchangeState, side: int, left: int, order_id: int) -> int:
     """One fill of an arriving order that `crosses`, by price and then time. Returns its size: 0 at the floor."""
-    scalars, other = state.scalars, 1 - side
-    key, own_key = book.background_key(state, other), scalars.traders[other]
+    scalars = state.scalars
+    other = 1 - side
+    key = book.background_key(state, other)
+    own_key = scalars.traders[other]
     slot = book.first_in_line(state, other) if key <= own_key else 0
     order = state.orders[slot]
     if own_key < key or (own_key == key and book.best_own(state, other).since < order.since):

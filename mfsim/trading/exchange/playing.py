@@ -17,7 +17,9 @@ from mfsim.trading.exchange import book, matching, records
 from mfsim.trading.exchange.state import FULL, ExchangeState, Scalars, has_room
 
 # Flags of a row. A QUIET row is of an auction or a halt, where no trader's order can trade.
-STARTS_GROUP, NEW_ORDER, QUIET = 1, 2, 4
+STARTS_GROUP = 1
+NEW_ORDER = 2
+QUIET = 4
 AHEAD = 6  # rows. With many exchanges side by side, an order is seldom in the cache when its row comes
 
 
@@ -32,7 +34,8 @@ class Rows(Arrays):
 @inline
 def play(state: ExchangeState, tape: Rows, until: float, pause: int) -> int:
     """Play what comes before the time `until`, and before the order `pause`. Returns why it stopped."""
-    scalars, status = state.scalars, RAN
+    scalars = state.scalars
+    status = RAN
     while status == RAN:
         if not scalars.in_group:
             status = _find_group(state, tape, until, pause)
@@ -48,7 +51,8 @@ def play(state: ExchangeState, tape: Rows, until: float, pause: int) -> int:
 @inline
 def _find_group(state: ExchangeState, tape: Rows, until: float, pause: int) -> int:
     """Set `in_group`, or say why there is none to play."""
-    scalars, flow = state.scalars, tape.flow
+    scalars = state.scalars
+    flow = tape.flow
     while scalars.row >= flow.events:
         if flow.next_time >= until:
             return RAN
@@ -67,17 +71,22 @@ def _find_group(state: ExchangeState, tape: Rows, until: float, pause: int) -> i
         return RAN
     if first.flags & NEW_ORDER and scalars.step >= pause:
         return PAUSED
-    scalars.in_group, scalars.had_order, scalars.had_print = 1, 0, 0
+    scalars.in_group = 1
+    scalars.had_order = 0
+    scalars.had_print = 0
     return RAN
 
 
 @inline
 def _play_plain_rows(state: ExchangeState, tape: Rows, until: float, pause: int) -> None:
     """Most rows only add or cancel an order, and touch no trader. A run of them is played as the start of one group."""
-    scalars, mid, last = state.scalars, book.tape_mid(state.scalars), tape.flow.events - 1
+    scalars = state.scalars
+    mid = book.tape_mid(state.scalars)
+    last = tape.flow.events - 1
     until = min(until, scalars.steady_until, state.returns[scalars.first_return].time if scalars.returns else until)
     while scalars.row <= last and scalars.step < pause and not scalars.unsettled:
-        row, coming = tape.rows[scalars.row], tape.rows[min(scalars.row + AHEAD, last)]
+        row = tape.rows[scalars.row]
+        coming = tape.rows[min(scalars.row + AHEAD, last)]
         if max(row.time, scalars.time) >= until or row.event == FILL or row.flags & QUIET or row.slot == NO_SLOT:
             break
         coming_slot = max(coming.slot, 0)  # a hidden fill has no slot
@@ -85,7 +94,8 @@ def _play_plain_rows(state: ExchangeState, tape: Rows, until: float, pause: int)
         prefetch(state.queues.links[coming_slot])
         _begin_row(scalars, row)
         _change_book(state, row)
-        scalars.row, scalars.in_group = scalars.row + 1, 2
+        scalars.row = scalars.row + 1
+        scalars.in_group = 2
         if scalars.keeps_mids and book.tape_mid(scalars) != mid:
             break
 
@@ -112,7 +122,8 @@ def _play_group(state: ExchangeState, tape: Rows) -> int:
     book.update_quotes(state)
     scalars.in_group = 0
     if scalars.keeps_mids and state.mids[scalars.mids - 1].mid != book.tape_mid(scalars):
-        state.mids[scalars.mids].time, state.mids[scalars.mids].mid = scalars.time, book.tape_mid(scalars)
+        state.mids[scalars.mids].time = scalars.time
+        state.mids[scalars.mids].mid = book.tape_mid(scalars)
         scalars.mids += 1
     awaited = (scalars.wake_on_order & scalars.had_order) | (scalars.wake_on_transaction & scalars.had_print)
     return WAKE if scalars.fills or awaited else RAN
@@ -120,13 +131,15 @@ def _play_group(state: ExchangeState, tape: Rows) -> int:
 
 @inline
 def _play_row(state: ExchangeState, row: Any) -> bool:
-    scalars, (side, key, slot) = state.scalars, _order_of(row)
+    scalars = state.scalars
+    (side, key, slot) = _order_of(row)
     if not scalars.in_row:
         if row.event != FILL:
             records.end_print(state)
         elif not scalars.printing:
             book.update_quotes(state)  # for the spread that the transaction meets
-        scalars.in_row, scalars.unshared = 1, row.size
+        scalars.in_row = 1
+        scalars.unshared = row.size
         _begin_row(scalars, row)
         matching.reshift(state)
     if not matching.return_volume(state):
@@ -160,12 +173,14 @@ def _begin_row(scalars: Scalars, row: Any) -> None:
     is_order = int(row.flags & NEW_ORDER > 0)
     scalars.time = scalars.shift_time = max(scalars.time, row.time)
     scalars.rows_begun += 1
-    scalars.step, scalars.had_order = scalars.step + is_order, scalars.had_order | is_order
+    scalars.step = scalars.step + is_order
+    scalars.had_order = scalars.had_order | is_order
 
 
 @inline
 def _change_book(state: ExchangeState, row: Any) -> None:
-    scalars, (side, key, slot) = state.scalars, _order_of(row)
+    scalars = state.scalars
+    (side, key, slot) = _order_of(row)
     if row.event == ADD:
         book.add(state, slot, side, key, row.size, row.order_id)
         scalars.unsettled |= book.shown_key(scalars, side, key) + scalars.traders[1 - side] <= 0

@@ -16,8 +16,13 @@ def log_event(
     if scalars.recording:
         row = state.events[scalars.events]
         scalars.events += 1
-        row.time, row.event, row.order_id, row.side = scalars.time, event, order_id, side
-        row.price, row.size, row.aggressor_id = price_of(side, key), size, aggressor_id
+        row.time = scalars.time
+        row.event = event
+        row.order_id = order_id
+        row.side = side
+        row.price = price_of(side, key)
+        row.size = size
+        row.aggressor_id = aggressor_id
 
 
 @outlined
@@ -34,10 +39,13 @@ def log_tape_fill(state: ExchangeState, slot: int, side: int, key: int, size: in
 @outlined
 def list_order(state: ExchangeState, slot: int) -> None:
     """Bring the log into line with what a tape's order shows. If it meets a trader's order, it trades first."""
-    scalars, order = state.scalars, state.orders[slot]
-    key, size = book.shown_key(scalars, order.side, order.key), book.untaken(order)
+    scalars = state.scalars
+    order = state.orders[slot]
+    key = book.shown_key(scalars, order.side, order.key)
+    size = book.untaken(order)
     if size > order.listed and key + scalars.traders[1 - order.side] <= 0:
-        scalars.unlisted, size = 1, 0
+        scalars.unlisted = 1
+        size = 0
     if cancelled := order.listed - size if size <= order.listed else order.listed:
         log_event(state, CANCEL, order.id, order.side, key, cancelled, NO_ID)
     if size > order.listed:
@@ -78,8 +86,11 @@ def add_to_print(state: ExchangeState, side: int, key: int, size: int, aggressor
     if scalars.print_aggressor != aggressor_id:
         end_print(state)
     if not scalars.printing:
-        scalars.printing, scalars.print_aggressor, scalars.print_size = 1, aggressor_id, 0
-        scalars.print_side, scalars.print_key = 1 - side, key
+        scalars.printing = 1
+        scalars.print_aggressor = aggressor_id
+        scalars.print_size = 0
+        scalars.print_side = 1 - side
+        scalars.print_key = key
         for each in range(2):
             scalars.print_met[each] = min(scalars.background[each], scalars.traders[each])
     scalars.print_size += size
@@ -94,13 +105,18 @@ def end_print(state: ExchangeState) -> None:
 
 @outlined
 def _write_print(state: ExchangeState) -> None:
-    scalars, side = state.scalars, state.scalars.print_side
+    scalars = state.scalars
+    side = state.scalars.print_side
     book.update_quotes(state)
     left = min(scalars.background[0], scalars.traders[0]), min(scalars.background[1], scalars.traders[1])
     if scalars.in_currency:  # an empty side's bid is 0 under an ask of one tick, and the table holds logarithms
-        scalars.print_met[BUY], left = min(scalars.print_met[BUY], -1), (min(left[0], -1), left[1])
+        scalars.print_met[BUY] = min(scalars.print_met[BUY], -1)
+        left = (min(left[0], -1), left[1])
     met = scalars.print_met[side], scalars.print_met[1 - side]
     row = write_trade(state.trades, scalars, scalars.in_currency > 0, side, met, left, scalars.print_key)
-    state.trades.step[row], state.trades.size[row] = max(scalars.step - 1, 0), scalars.print_size
-    state.trades.book_size[row], state.trades.trader[row] = scalars.tape_orders, scalars.print_aggressor >= FIRST_ID
-    scalars.printing, scalars.had_print = 0, 1
+    state.trades.step[row] = max(scalars.step - 1, 0)
+    state.trades.size[row] = scalars.print_size
+    state.trades.book_size[row] = scalars.tape_orders
+    state.trades.trader[row] = scalars.print_aggressor >= FIRST_ID
+    scalars.printing = 0
+    scalars.had_print = 1

@@ -16,7 +16,9 @@ def submit(state: ExchangeState, time: float, side: int, key: int, size: int, ma
     if not scalars.incoming:
         if scalars.resting[side] == scalars.places:
             return FULL
-        scalars.incoming, scalars.incoming_left, scalars.incoming_rests = scalars.next_id, size, 0
+        scalars.incoming = scalars.next_id
+        scalars.incoming_left = size
+        scalars.incoming_rests = 0
         scalars.next_id += 1
         scalars.time = max(scalars.time, time)
     while scalars.incoming_left:
@@ -30,10 +32,12 @@ def submit(state: ExchangeState, time: float, side: int, key: int, size: int, ma
         if may_rest:
             records.log_event(state, ADD, scalars.incoming, side, key, scalars.incoming_left, NO_ID)
             book.rest_own(state, side, key, scalars.incoming_left, scalars.incoming)
-        scalars.incoming_left, scalars.incoming_rests = 0, may_rest
+        scalars.incoming_left = 0
+        scalars.incoming_rests = may_rest
     if not _finish(state):
         return FULL
-    order_id, scalars.incoming = scalars.incoming, 0
+    order_id = scalars.incoming
+    scalars.incoming = 0
     return order_id if scalars.incoming_rests else NOT_RESTING
 
 
@@ -55,7 +59,8 @@ def refresh(state: ExchangeState, time: float) -> int:
     """After a change of the rules."""
     if not has_room(state):
         return FULL
-    state.scalars.time, state.scalars.steady_until = max(state.scalars.time, time), -math.inf
+    state.scalars.time = max(state.scalars.time, time)
+    state.scalars.steady_until = -math.inf
     matching.reshift(state)
     return 0 if matching.return_volume(state) and _finish(state) else FULL
 

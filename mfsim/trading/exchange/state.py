@@ -156,7 +156,9 @@ class ExchangeState(Arrays):
 
 def empty_state(slots: int) -> ExchangeState:
     scalars = np.zeros((), SCALARS)
-    scalars["next_id"], scalars["traders"], scalars["places"] = FIRST_ID, NO_KEY, 8
+    scalars["next_id"] = FIRST_ID
+    scalars["traders"] = NO_KEY
+    scalars["places"] = 8
     return ExchangeState(
         scalars=scalars,
         terms=np.zeros(0, TERM),

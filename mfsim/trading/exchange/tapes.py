@@ -22,7 +22,8 @@ class RecordedTape:
     lattice: Lattice
     duration: float
 
-    timed, ends_unforeseen = True, False
+    timed = True
+    ends_unforeseen = False
 
     @cached_property
     def at_hand(self) -> Rows:
@@ -40,7 +41,8 @@ class RecordedTape:
 
 def rows_of(rows: np.ndarray, end: float) -> Rows:
     flow = np.zeros((), SCALARS)
-    flow["events"], flow["next_time"] = len(rows), end
+    flow["events"] = len(rows)
+    flow["next_time"] = end
     return Rows(rows=rows, flow=flow, step=np.zeros(2, np.int64))
 
 
@@ -51,7 +53,9 @@ class SimulatedTape:
         flow.flush()
         self.flow, self._kept = flow, (flow.sink, flow.scalars.recording)
         flow.sink = flow.sink and _SignsOnly(flow.sink)
-        flow.scalars.recording, flow.scalars.wake_on_order, flow.scalars.wake_on_transaction = 1, 1, 0
+        flow.scalars.recording = 1
+        flow.scalars.wake_on_order = 1
+        flow.scalars.wake_on_transaction = 0
 
     def release(self) -> Flow:
         """Give the flow back as it was taken."""

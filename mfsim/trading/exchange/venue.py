@@ -30,23 +30,32 @@ class Exchange:
         self, tape: RecordedTape | SimulatedTape, rules: Rules, sink: Sink | None = None, recording: bool = False
     ) -> None:
         self.tape, self.lattice, self.sink = tape, tape.lattice, sink
-        self.timed, self.ends_unforeseen = tape.timed, tape.ends_unforeseen
+        self.timed = tape.timed
+        self.ends_unforeseen = tape.ends_unforeseen
         self.snapshots = Snapshots(tape.orders if isinstance(tape, RecordedTape) else None)
-        self.state, self._flushed_trades = empty_state(tape.slots), 0
+        self.state = empty_state(tape.slots)
+        self._flushed_trades = 0
         self._view()
-        scalars, opening = self.scalars, tape.opening.copy()
-        scalars.tick, scalars.in_currency = self.lattice.tick, self.lattice.currency_tick is not None
+        scalars = self.scalars
+        opening = tape.opening.copy()
+        scalars.tick = self.lattice.tick
+        scalars.in_currency = self.lattice.currency_tick is not None
         scalars.price_times, scalars.price_over = self.lattice.fraction()
         self.state.terms = terms_of(rules)
         self._set_rules(rules)
-        opening["time"], opening["flags"] = 0, playing.QUIET
+        opening["time"] = 0
+        opening["flags"] = playing.QUIET
         self._play(self.state, rows_of(opening, 0), math.inf, ENDLESS)
         self.state.orders["listed"] = self.state.orders["size"]
-        scalars.row, scalars.recording = 0, recording
+        scalars.row = 0
+        scalars.recording = recording
         if isinstance(tape, SimulatedTape):
             flow = tape.flow
-            scalars.step, scalars.time, scalars.volume = flow.step, flow.scalars.time, flow.volume
-            self._flushed_trades, self.snapshots = flow.transactions, flow.snapshots
+            scalars.step = flow.step
+            scalars.time = flow.scalars.time
+            scalars.volume = flow.volume
+            self._flushed_trades = flow.transactions
+            self.snapshots = flow.snapshots
         self._make_room()
         self.advance(-math.inf, 0)  # it finds the time of the next row
 
@@ -54,7 +63,8 @@ class Exchange:
         self.scalars: Scalars = view_of(self.state.scalars)
         first = SCALARS.fields["background"][1]  # type: ignore[index]
         self.top_keys: Any = np.ndarray(4, np.int64, self.state.scalars, first).data
-        self._rows, self._kernels = self.tape.at_hand, _kernels()
+        self._rows = self.tape.at_hand
+        self._kernels = _kernels()
         self._play, self._submit, self._retract = self._kernels[:3]  # a lookup less for each order
 
     def __getstate__(self) -> dict[str, Any]:
@@ -205,7 +215,8 @@ class Exchange:
         rows = self.scalars.trades
         if self.sink and rows:
             self.sink.trades({name: column[:rows].copy() for name, column in self.state.trades.members().items()})
-        self._flushed_trades, self.scalars.trades = self._flushed_trades + rows, 0
+        self._flushed_trades = self._flushed_trades + rows
+        self.scalars.trades = 0
         self._flush_events()
         if isinstance(self.tape, SimulatedTape):
             self.tape.flow.scalars.trades = 0
