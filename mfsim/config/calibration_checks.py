@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from mfsim.codes import BUY, SELL
-from mfsim.components import empirical
 from mfsim.config.keys import BookLimits, Stock
 from mfsim.errors import MfsimError
+from mfsim.families.empirical import components as empirical
 from mfsim.families.reactive.components import cancellation, clock, features, kinds, orders
 from mfsim.parameters import build, settable
 
