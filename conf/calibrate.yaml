@@ -5,4 +5,6 @@ defaults:
   - reading
   - _self_
 
+families: null # a list; by default the three that are built in
+scorecard: true # false only fits
 report: true

@@ -1,5 +1,5 @@
 # python -m mfsim. The types and ranges are in mfsim/config/keys.py.
-# The options of the five components come from plugins, the built-in ones too: see `python -m mfsim plugins`.
+# The options of the components and the families come from plugins, the built-in ones too: see `python -m mfsim plugins`.
 defaults:
   - folders
   - sampling

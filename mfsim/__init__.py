@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mfsim.api.market import Market
     from mfsim.api.run import Run, load, simulate
     from mfsim.backtesting.results import Backtest, backtest
+    from mfsim.calibration.observed.observed import Observed
     from mfsim.components.noise import fgn
     from mfsim.engine.view.record import MarketRecord, OrderKind
     from mfsim.errors import MfsimError, MfsimWarning
@@ -32,6 +33,7 @@ __all__ = [
     "MarketRecord",
     "MfsimError",
     "MfsimWarning",
+    "Observed",
     "Order",
     "OrderKind",
     "ReactiveFeatures",
@@ -52,6 +54,7 @@ _HOMES = {
     "api.market": ("Market",),
     "api.run": ("Run", "load", "simulate"),
     "backtesting.results": ("Backtest", "backtest"),
+    "calibration.observed.observed": ("Observed",),
     "components.noise": ("fgn",),
     "families.reactive.components.odds": ("ReactiveFeatures",),
     "engine.view.record": ("MarketRecord", "OrderKind"),

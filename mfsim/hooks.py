@@ -46,6 +46,11 @@ class Hooks:
         raise NotImplementedError
 
     @hookspec
+    def mfsim_families(self) -> Mapping[str, type]:
+        """Options for `family`: dataclasses with `fit(observed)` and `components(fitted)`."""
+        raise NotImplementedError
+
+    @hookspec
     def mfsim_strategies(self) -> Mapping[str, type]:
         """Options for `strategy`: dataclasses whose `run(market, trader)` is a SimPy process."""
         raise NotImplementedError

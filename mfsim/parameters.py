@@ -27,6 +27,7 @@ def parameter(
     at_least: float | None = None,
     below: float | None = None,
     at_most: float | None = None,
+    fit_of: str | None = None,
 ) -> Any:
     """A field of a component, with its valid range. With `stock`, its default is that parameter of the stock.
 
@@ -35,7 +36,10 @@ def parameter(
     ...     sigma: float = parameter(stock="sigma", above=0)
 
     `above` and `below` are strict limits, and `at_least` and `at_most` allow the limit itself.
+    With `fit_of`, the field is no key: it gets what the family of that name has fitted, from the calibration.
     """
+    if fit_of:
+        return dataclasses.field(repr=False, metadata={"fit_of": fit_of})
     limits = {"above": above, "at_least": at_least, "below": below, "at_most": at_most}
     limits = {name: limit for name, limit in limits.items() if limit is not None}
     return dataclasses.field(default=default, metadata={"stock": stock, "limits": limits})
@@ -82,7 +86,8 @@ def kinds_of(cls: type, field: dataclasses.Field) -> tuple[Any, ...]:
 def checked(cls: type, field: dataclasses.Field, value: Any, key: str) -> Any:
     """The value as its field's type, or an error that states the valid range."""
     kinds = kinds_of(cls, field)
-    kind, limits = kinds[0], field.metadata.get("limits", {})
+    kind = kinds[0]
+    limits = field.metadata.get("limits", {})
     if value is None and types.NoneType in kinds:
         return None
     if typing.get_origin(kind) is Literal:

@@ -4,8 +4,8 @@ docs/reference/components.md explains the methods. A component need not inherit 
 To have mypy check one, write `_: Cancellation = MyRule()`.
 """
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import simpy
 
     from mfsim.api.market import Market
+    from mfsim.calibration.observed.observed import Observed
     from mfsim.trading.trader import Trader
 
 
@@ -23,6 +24,7 @@ __all__ = [
     "Cancellation",
     "Chooser",
     "Factors",
+    "Family",
     "MarketCancellation",
     "MarketPlacement",
     "Placement",
@@ -102,6 +104,16 @@ class MarketCancellation(Protocol):
 
     def bound(self, n_imb: float, n_tot: int, /) -> float:
         """A number that no such chance exceeds."""
+
+
+class Family(Protocol):
+    """An option of `family`: a whole model, which `calibrate` can fit."""
+
+    def fit(self, observed: "Observed", /) -> Any:
+        """Return plain JSON, or raise an `MfsimError` that says why the data will not do."""
+
+    def components(self, fitted: Any, /) -> Mapping[str, Any]:
+        """The keys that simulate this fit, as `simulate` takes them. Without a calibration, `fitted` is None."""
 
 
 class Strategy(Protocol):

@@ -7,28 +7,37 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import entry_points
-from typing import Any
+from typing import Any, NamedTuple
 
 import pluggy
 
+from mfsim import defaults
 from mfsim.errors import MfsimError, one_line, unknown
 from mfsim.hooks import Hooks
 from mfsim.parameters import settable
 from mfsim.version import __version__
 
 COMPONENT_GROUPS = ("sign", "placement", "size", "arrival", "cancel", "value")
-READERS, STRATEGIES = "data.format", "strategy"
+FAMILIES = "family"
+READERS = "data.format"
+STRATEGIES = "strategy"
 
-# Each group's hook, the module of its built-in options, and the methods that an option must have.
+
+class _Group(NamedTuple):
+    hook: str
+    methods: tuple[str, ...]  # that an option must have
+
+
 _GROUPS = {
-    "sign": ("mfsim_signs", "mfsim.components.signs", ("draws",)),
-    "placement": ("mfsim_placements", "mfsim.components.placements", ("draws",)),
-    "size": ("mfsim_sizes", "mfsim.components.sizes", ("draws",)),
-    "arrival": ("mfsim_arrivals", "mfsim.components.arrivals", ("draws",)),
-    "cancel": ("mfsim_cancellations", "mfsim.components.cancellations", ("probability", "bound")),
-    "value": ("mfsim_values", "mfsim.components.values", ("draws",)),
-    STRATEGIES: ("mfsim_strategies", "mfsim.backtesting.strategies", ("run",)),
-    READERS: ("mfsim_readers", "mfsim.data.formats.readers", ("recognizes", "read")),
+    "sign": _Group("mfsim_signs", ("draws",)),
+    "placement": _Group("mfsim_placements", ("draws",)),
+    "size": _Group("mfsim_sizes", ("draws",)),
+    "arrival": _Group("mfsim_arrivals", ("draws",)),
+    "cancel": _Group("mfsim_cancellations", ("probability", "bound")),
+    "value": _Group("mfsim_values", ("draws",)),
+    FAMILIES: _Group("mfsim_families", ("fit", "components")),
+    STRATEGIES: _Group("mfsim_strategies", ("run",)),
+    READERS: _Group("mfsim_readers", ("recognizes", "read")),
 }
 
 
@@ -60,9 +69,15 @@ def problems(groups: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(problem for group in groups for problem in catalog(group).problems))
 
 
+def families_with_execution() -> list[str]:
+    """These families offer a table of executions, so each is an option of `execution` too."""
+    options = catalog(FAMILIES).options
+    return [name for name, option in options.items() if callable(getattr(option.cls, "execution", None))]
+
+
 def defect(group: str, cls: type) -> str | None:
     """What keeps a class from serving in this group."""
-    missing = [method for method in _GROUPS[group][2] if not callable(getattr(cls, method, None))]
+    missing = [method for method in _GROUPS[group].methods if not callable(getattr(cls, method, None))]
     if missing == ["draws"] and _takes_uniform_draws(group, cls):
         missing = []
     if missing:
@@ -86,10 +101,11 @@ def _why_no_hooks(plugin: object) -> str:
 
 @cache
 def catalog(group: str) -> Catalog:
-    hook, built_in, _ = _GROUPS[group]
+    hook = _GROUPS[group].hook
+    built_in = [("mfsim", __version__, importlib.import_module(module)) for module in defaults.PLUGINS[group]]
     plugins, failures = _installed()
     found = Catalog(problems=list(failures))
-    for package, version, plugin in [("mfsim", __version__, importlib.import_module(built_in)), *plugins]:
+    for package, version, plugin in [*built_in, *plugins]:
         # A manager for each plugin, so that an exception in one hook does not lose the others' results.
         manager = pluggy.PluginManager("mfsim")
         manager.add_hookspecs(Hooks)
@@ -138,7 +154,8 @@ def _remedy(*packages: str) -> str:
 
 @cache
 def _installed() -> tuple[list[tuple[str, str | None, Any]], list[str]]:
-    plugins, failures = [], []
+    plugins = []
+    failures = []
     for entry in sorted(entry_points(group="mfsim"), key=lambda entry: entry.name):
         package, version = (entry.dist.name, entry.dist.version) if entry.dist else (entry.name, None)
         try:

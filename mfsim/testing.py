@@ -1,12 +1,15 @@
-"""For plugin authors: one call that checks a component against the contract."""
+"""For plugin authors: calls that check a component or a family against the contract."""
 
 import itertools
 import math
+import tempfile
 import warnings
 from typing import Any
 
 import numpy as np
 
+from mfsim.api.calibration import calibrate
+from mfsim.api.run import simulate
 from mfsim.config.resolution import resolve
 from mfsim.engine.book.state import ENDED
 from mfsim.engine.cancellation.thinning import ROUNDING
@@ -18,7 +21,7 @@ from mfsim.errors import MfsimError, MfsimWarning, one_line, unknown
 from mfsim.registry import COMPONENT_GROUPS
 from mfsim.run.records import Records
 
-__all__ = ["check_component"]
+__all__ = ["check_component", "check_family"]
 
 ORDERS = 20_000
 
@@ -60,6 +63,35 @@ def check_component(group: str, component: Any, **keys: Any) -> None:
         raise AssertionError(str(error)) from error
 
 
+def check_family(family: Any, files: Any = None) -> None:
+    """Raise an AssertionError that says how the family breaks the contract, if it does.
+
+    The checks are: a fit that is plain JSON, the same fit from the same data, components that pass `check_component`,
+    and a simulation that trades and comes to its end.
+
+    Args:
+        family: a family's name, a mapping or an object, as in the `families` of `calibrate`.
+        files: the data to fit it to. By default, the first 20,000 orders of a simulated day of `aapl_2012`.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        if files is None:
+            simulate(stock="aapl_2012", orders=ORDERS, record="events").save(folder)
+        first, second = (calibrate(files or folder, families=[family], scorecard=False) for _ in range(2))
+    (name,) = first.summary["config"]["families"]
+    if name not in first.summary["families"]:
+        raise AssertionError(f"family={name} could not be fitted: {first.summary['reasons'][name]}")
+    if first.summary != second.summary:
+        raise AssertionError(f"Two fits of family={name} to the same data differ. Give its random numbers a seed.")
+    keys = {"calibration": first, "family": family}
+    for group in COMPONENT_GROUPS:
+        check_component(group, None, **keys)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MfsimWarning)
+        run = simulate(**keys, orders=ORDERS).summary
+    if run["reason"] or not run["flow"]["transactions"]:
+        raise AssertionError(f"The simulation of family={name} failed. {run['reason'] or 'It had no transaction.'}")
+
+
 def _check_draws(part: Component) -> None:
     for length in (ORDERS, 1, None):
         first, second = (_draws(Feed(part, 1, 0, length), length or 10 * ORDERS) for _ in range(2))
@@ -80,11 +112,9 @@ def _check_rule(part: Component) -> None:
         return
     by_age = part.age_bounds().max(axis=1)
     books = [(own / total, total) for total in (2, 4, 9, 16, 100, 10_000) for own in {1, total // 2, total - 1}]
-    ys, ages, distances = (
-        (0.001, 0.5, 1.0, 2.0, 10.0, 1e6),
-        (0, 1, 2, 10, 100, 10**4, 10**7),
-        (0, 1, 3, 30, 10**3, 10**9),
-    )
+    ys = (0.001, 0.5, 1.0, 2.0, 10.0, 1e6)
+    ages = (0, 1, 2, 10, 100, 10**4, 10**7)
+    distances = (0, 1, 3, 30, 10**3, 10**9)
     for (n_imb, n_tot), y, age, distance in itertools.product(books, ys, ages, distances):
         asked = f"probability({y=}, n_imb={n_imb:.4g}, {n_tot=}, {age=}, {distance=})"
         try:
@@ -102,7 +132,8 @@ def _check_rule(part: Component) -> None:
 
 def _run(keys: dict[str, Any], batch: int) -> dict[str, Any]:
     model = resolve(keys).model
-    flow, records = Flow(model, seed=1, warmup=0, orders=ORDERS, checked=True), Records(model, with_events=True)
+    flow = Flow(model, seed=1, warmup=0, orders=ORDERS, checked=True)
+    records = Records(model, with_events=True)
     warm_up(flow, records, recording=True)
     while flow.advance(math.inf, batch) != ENDED:
         pass

@@ -1,4 +1,4 @@
 """The package's version, and the version of the files that it stores."""
 
 __version__ = "0.3.0"
-FORMAT = 3
+FORMAT = 4

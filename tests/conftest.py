@@ -37,11 +37,11 @@ def _share_the_compiling():
         mfsim.Market(simpy.Environment(), stock="aapl_2012").trader().limit_order("buy", 58_000).cancel()
         mfsim.simulate(stock="aapl_2012", orders=1)
     elif worker == "gw1":
-        from mfsim.calibration.observed import day, sessions
         from mfsim.families.reactive.fitting import survey
+        from tests.calibration.observing import observed_run
 
-        days = day.days_of(sessions.as_order_flow(mfsim.simulate(orders=500, record="events")._result))
-        survey.survey(days, [np.ones(500, bool)], survey.Settings(np.ones(4), np.ones(3), 9.0, 3))
+        observed = observed_run(orders=500)
+        survey.survey(observed, np.ones(500, bool), survey.Settings(np.ones(3), np.ones(3), 9.0), np.zeros(500))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -100,10 +100,9 @@ def real_data():
 
 @pytest.fixture
 def without_scorecard(monkeypatch):
-    """For tests of the first two families. The scorecard is most of a calibration's time."""
-    from mfsim.calibration import study
+    """For tests of the families with no clock, and their long runs. The rest is most of a calibration's time."""
+    from mfsim.calibration.scorecard.card import Card
 
-    def unscored(flow, fit, first_half, keys, stop, progress):
-        return study.Card(study.days_of(flow), keys, stop), None
-
-    monkeypatch.setattr(study, "_scored", unscored)
+    monkeypatch.setattr("mfsim.defaults.CALIBRATED_FAMILIES", ("mike_farmer", "empirical"))
+    monkeypatch.setattr("mfsim.calibration.study._Study._test_blocks", lambda *_: None)
+    monkeypatch.setattr(Card, "_test", lambda *_: None)

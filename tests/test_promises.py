@@ -32,6 +32,8 @@ LATER_ARGUMENTS["simulate"] += " value"
 LATER_ARGUMENTS["trader"] = "latency maker_fee taker_fee"
 LATER_ARGUMENTS["trader"] += " maker_fee_per_unit taker_fee_per_unit"
 LATER_ARGUMENTS["limit_order"] = "time_in_force post_only"
+LATER_ARGUMENTS["calibrate"] += " families scorecard"
+LATER_ARGUMENTS["parameter"] = "fit_of"
 FORMAT_3 = FORMAT_1.with_name("format3")
 FORMAT_2 = FORMAT_1.with_name("format2")
 
@@ -85,6 +87,11 @@ def test_the_public_names():
         (trader, "cancel_all() quotes"),
         (mfsim.backtest("twap", days=1, stock="azn", orders=100), "days fills figures() save(folder,report)"),
         (market, "lot to_lots(quantity)"),
+        (mfsim, "Observed"),
+        (mfsim.testing, "check_family(family,files)"),
+        (mfsim.Observed, "orders cancellations seconds session is_whole sample min_orders one_sided passive"),
+        (mfsim.Observed, "records(self,rows) resting(self,rows)"),
+        (mfsim.Observed, "simulate(self,fitted,keys) trial(self,fitted,number,keys)"),
     ]
     for thing, _ in promised:
         assert names(thing) == {name for other, text in promised if other is thing for name in text.split()}

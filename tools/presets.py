@@ -1,28 +1,30 @@
 """python -m tools.presets FOLDER: rebuilds the fitted presets from the sample files under FOLDER."""
 
 import argparse
+import dataclasses
 import threading
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import yaml
 
 from mfsim.calibration.observed.day import days_of
-from mfsim.calibration.observed.sessions import as_fit
+from mfsim.calibration.request import Request
 from mfsim.calibration.scorecard.card import Card
-from mfsim.calibration.study import Request, calibrated, read
+from mfsim.calibration.study import calibrated, read
+from mfsim.calibration.totals import measured_totals
 from mfsim.codes import price_of
-from mfsim.config import stocks
+from mfsim.config import migration, stocks
+from mfsim.config.fits import Fits
 from mfsim.config.resolution import resolve
 from mfsim.engine.kernel.buffers import resting_slots
-from mfsim.families.reactive.components.cancellation import OPENING_AGE
+from mfsim.engine.view.record import OPENING_AGE
 from mfsim.families.reactive.fitting.quantiles import slice_means
-from mfsim.families.reactive.fitting.response import with_totals
 from mfsim.files import plain, write_json, write_text
 from mfsim.run.impact_scales import run_orders, started
 from mfsim.version import FORMAT
 
+FAMILY = "reactive"
 # The file, the symbol and the credit.
 SOURCES = {
     "aapl_2012": (
@@ -44,7 +46,9 @@ SETTLING = 500  # orders
 def drawn_book(real: dict[str, list[int]]) -> dict[str, list[int]]:
     """Two alike sides around a round price, with about the real count and sizes in each octave of distance."""
     side, price, size = (np.array(real[name]) for name in ("side", "price", "size"))
-    bid, ask, rng = price[side == 0].max(), price[side == 1].min(), np.random.default_rng(0)
+    bid = price[side == 0].max()
+    ask = price[side == 1].min()
+    rng = np.random.default_rng(0)
     centre = int(float(f"{(bid + ask) / 2:.3g}"))
     octaves = np.frexp(np.minimum(np.where(side, price - ask, bid - price), centre // 5))[1]
     book: dict[str, list[int]] = {"side": [], "price": [], "size": []}
@@ -58,17 +62,19 @@ def drawn_book(real: dict[str, list[int]]) -> dict[str, list[int]]:
     return book
 
 
-def with_own_book(tables: dict[str, Any]) -> dict[str, Any]:
+def with_own_book(fits: Fits) -> Fits:
     """The model trades on a drawn book for a while, and what it leaves is the opening book."""
-    session = tables["session"] | {"opening": drawn_book(tables["session"]["opening"])}
-    model = resolve({"calibration": as_fit(tables | {"session": session}), "family": "reactive", "value": "none"}).model
-    flow = started(model, 0, 0)[0]
+    assert fits.session
+    session = {**fits.session, "opening": drawn_book(fits.session["opening"])}
+    keys = {"calibration": dataclasses.replace(fits, session=session), "family": FAMILY, "value": "none"}
+    flow = started(resolve(keys).model, 0, 0)[0]
     run_orders(flow, SETTLING)
     orders = flow.state.book.orders[resting_slots(flow.state)]
     opening = {"side": orders["heap"], "price": price_of(orders["heap"], orders["key"]), "size": orders["size"]}
     opening["age"] = np.minimum(flow.step - 1 - orders["placed"], OPENING_AGE)
-    tables = tables | {"session": session | {"opening": plain(opening)}}
-    return with_totals(tables)
+    fits = dataclasses.replace(fits, session=session | {"opening": plain(opening)})
+    totals = measured_totals({"calibration": fits, "family": FAMILY})
+    return fits.with_fit(FAMILY, dataclasses.replace(fits.families[FAMILY], totals=totals))
 
 
 def rebuild(name: str, folder: Path) -> None:
@@ -78,14 +84,14 @@ def rebuild(name: str, folder: Path) -> None:
         raise SystemExit(f"{name} needs a file like {pattern} under {folder}.")
     request = Request.of({"data.symbol": symbol})
     reading = read([path], request)
-    card = Card(days_of(reading[0]), request.sampling(), threading.Event())
     fit = calibrated(reading, request, lambda _: None)[0]
-    tables = with_own_book(fit["reactive"])
-    card.in_sample(as_fit(tables) | {"reasons": dict.fromkeys(("mike_farmer", "empirical"), "Not part of the preset.")})
+    fits = migration.fits_in(fit)
+    fits = with_own_book(dataclasses.replace(fits, families={FAMILY: fits.families[FAMILY]}, reasons={}))
+    card = Card(days_of(reading[0]), {FAMILY: request.built[FAMILY]}, request.sampling(), threading.Event())
+    card.in_sample(fits)
     scorecard = {"preset": card.tests["in_sample"], "calibration": fit["scorecard"]}
-    write_json(
-        stocks.FITTED / f"{name}.json", {"format": FORMAT, "source": source, "scorecard": scorecard, "reactive": tables}
-    )
+    stored = {key: migration.stored(fits)[key] for key in ("families", FAMILY)}
+    write_json(stocks.FITTED / f"{name}.json", {"format": FORMAT, "source": source, "scorecard": scorecard, **stored})
     stock = {"name": name, **fit["parameters"], "execution": "level", "note": f"{name} is fitted to {source}."}
     heading = f"# @package _global_\n# Made by tools/presets.py. Its tables are in mfsim/config/fitted/{name}.json.\n"
     text = yaml.safe_dump({"defaults": [{"override /family": "reactive"}], "stock": stock}, sort_keys=False, width=120)

@@ -24,6 +24,7 @@ OTHERS = (
     "mfsim.gym.v1.environments.TapeVectorEnv",
     "mfsim.gym.execution.Execution",
     "mfsim.gym.market_making.MarketMaking",
+    "mfsim.calibration.observed.trial.Trial",
     "mfsim.hooks.Hooks",
 )
 MADE = "<!-- Made by `python -m tools.reference`. Edit the docstrings or the help texts, and run that again. -->"
@@ -73,7 +74,8 @@ def _signature(found: Documented) -> list[str]:
         return []
     if found.is_class and "Args:" not in (found.docstring.value if found.docstring else ""):
         return []
-    words, stars = [], {"variadic positional": "*", "variadic keyword": "**"}
+    words = []
+    stars = {"variadic positional": "*", "variadic keyword": "**"}
     for one in function.parameters:
         kind = one.kind.value if one.kind else ""
         if kind == "keyword-only" and "*" not in words:
@@ -107,12 +109,12 @@ def _text(found: Documented, path: str) -> Iterator[str]:
 
 
 def commands_page() -> str:
-    groups = (*registry.COMPONENT_GROUPS, registry.STRATEGIES, registry.READERS)
+    groups = (*registry.COMPONENT_GROUPS, registry.FAMILIES, registry.STRATEGIES, registry.READERS)
     built_in = {
         group: {name: one.cls for name, one in registry.catalog(group).options.items() if one.package == "mfsim"}
         for group in groups
     }
-    general = help_texts.general({group: list(built_in[group]) for group in registry.COMPONENT_GROUPS})
+    general = help_texts.general({group: list(built_in[group]) for group in help_texts.LISTED})
     lines = ["# Command reference", MADE, "This page holds what `--help` and `python -m mfsim plugins` print."]
     for verb, text in ({"simulate": general} | help_texts.VERBS).items():
         lines += [f"## {verb}", f"```text\n{text}\n```"]

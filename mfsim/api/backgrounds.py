@@ -41,7 +41,8 @@ class Simulation:
         config.key_warnings.warn(leaves(config.given))
         contract = config.contract.overruled(contract_keys)
         self._shocks: list[dict[str, Any]] = []
-        self._recording, self.lattice = config.keys.record == "events", config.model.lattice
+        self._recording = config.keys.record == "events"
+        self.lattice = config.model.lattice
         self.flow = simulation.new_flow(config)
         self._records = Records(config.model, self._recording, contract)
         warm_up(self.flow, self._records, self._recording)
@@ -92,12 +93,13 @@ class Simulation:
         for key in changes:
             if top(key) not in (*GROUPS, "book"):
                 raise MfsimError(f"A shock cannot change {key!r}. It can change: {', '.join(GROUPS)}, book.")
-        old, given = self._current, self._current.given
+        old = self._current
+        given = self._current.given
         if old.session and not any(top(key) == "response" for key in changes):  # a new component must not change it
             given = given | {"response": old.response.settings}
         new = resolve(nested(changes, GROUPS, given))
         if (new.session is None) != (old.session is None):
-            raise MfsimError("A shock cannot start or end a session: keep at least one reactive component, or none.")
+            raise MfsimError("A shock cannot start or end a session: keep its clock, or one of its components.")
         if new.model.lattice != old.model.lattice:
             raise MfsimError("A shock cannot change stock.tick: orders are resting on that lattice.")
         if new.model.timed != old.model.timed:
@@ -105,7 +107,7 @@ class Simulation:
         new.key_warnings.warn(leaves(nested(changes, GROUPS)), known=old.key_warnings.unusual.values())
         touched = {top(key) for key in changes} | {g for g in GROUPS if new.resolved[g] != old.resolved[g]}
         if ("value" in new.model.components) != ("value" in old.model.components):  # each has its own tables
-            touched |= {group for group in GROUPS if new.resolved[group]["name"] == "reactive"}
+            touched |= new.reading_value
         kept = {group: one for group, one in old.model.components.items() if group not in touched}
         new = dataclasses.replace(new, model=dataclasses.replace(new.model, components=new.model.components | kept))
         self.flow.adopt(new.model)
@@ -164,7 +166,9 @@ class Replay:
         raise MfsimError("A real day cannot be shocked. Calibrate it, and shock the fitted market.")
 
     def result(self, arrivals: Arrivals) -> RunData:
-        exchange, day, keys = self._exchange, self.day, self._keys
+        exchange = self._exchange
+        day = self.day
+        keys = self._keys
         counts = {
             "orders": exchange.step,
             "transactions": exchange.transactions,

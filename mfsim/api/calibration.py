@@ -1,13 +1,14 @@
 """calibrate and Calibration."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mfsim.api.run import figures_of, given_keys
-from mfsim.calibration.study import Request, calibrated, read
-from mfsim.config import stocks
+from mfsim.calibration.request import Request
+from mfsim.calibration.study import calibrated, read
+from mfsim.config.calibrations import read_calibration
 from mfsim.data.loading.real_days import paths_of
 from mfsim.files import claim, read_json, reporting, write_json
 from mfsim.report import calibration as calibration_report
@@ -24,13 +25,14 @@ class Calibration:
     """A fitted market. Pass it, or its folder, as `calibration=` to `simulate` or `Market`."""
 
     def __init__(self, summary: dict[str, Any], diagnostics: dict[str, Any]) -> None:
-        self._summary, self._diagnostics = summary, diagnostics
+        self._summary = summary
+        self._diagnostics = diagnostics
 
     @classmethod
     def load(cls, folder: FilePath) -> "Calibration":
         """Open the folder that the command line or `save` wrote."""
         path = Path(folder).expanduser()
-        fit = stocks.read_calibration(path)
+        fit = read_calibration(path)[0]
         return cls(fit, read_json((path.parent if path.is_file() else path) / "diagnostics.json", ("curves",)))
 
     @property
@@ -85,9 +87,11 @@ def calibrate(
     seed: int = 0,
     book: Mapping[str, int] | None = None,
     tail_fraction: float = 0.01,
+    families: Sequence[object] | None = None,
+    scorecard: bool = True,
     **keys: Any,
 ) -> Calibration:
-    """Fit three families of model to market data, simulate each, and score it against the data. It writes nothing.
+    """Fit families of models to market data, simulate each, and score it against the data. It writes nothing.
 
     Args:
         files: a file, a folder of them, a list of either, or the folder of a run with record="events".
@@ -98,10 +102,13 @@ def calibrate(
         seed: the seed of those simulations.
         book: `min_orders`, the floor that the fit allows for, and `max_orders`. The calibration remembers them.
         tail_fraction: the share of the values, the largest, that tail exponents use.
+        families: the families to fit. Each is a name, a mapping of `name` and keys, or a class or an object of your
+            own. By default they are the three that are built in.
+        scorecard: False only fits, which is several times quicker.
         **keys: dotted keys, as on the command line: `**{"data.symbol": "600761"}`.
 
     Raises:
-        MfsimError: if the files cannot be read, or cannot support a fit.
+        MfsimError: if the files cannot be read, or hold too little. A family that fails only gets a reason.
         KeyboardInterrupt: at Ctrl-C. Once there is a fit, the exception's attribute `calibration` holds it.
     """
     request = Request.of(given_keys(locals()))

@@ -57,7 +57,7 @@ class Market:
         value: the hidden value that a fitted flow leans toward: "random_walk" (the default there) or "none".
         execution: what a background transaction removes. By default the stock's rule.
         calibration: a `Calibration`, or the folder of a saved one, in place of `stock`.
-        family: sets all the components at once: "mike_farmer", "empirical" or "reactive". A component's own key wins.
+        family: a whole model, which sets all the components at once. A component's own key wins.
         response: how the market answers traders. In a session or a replay the default is "square_root": the
             background never sees the traders, and their impact follows the square-root law. With "fitted" the
             background reacts to their orders, and can be gamed. A mapping sets the law's `Y`, `decay` and `weights`.
@@ -90,7 +90,7 @@ class Market:
         cancel: object = None,
         execution: str | None = None,
         calibration: object = None,
-        family: str | None = None,
+        family: object = None,
         response: str | Mapping[str, Any] | None = None,
         orders: float | None = None,
         warmup: float | None = None,
@@ -109,13 +109,15 @@ class Market:
         _check_environment(env)
         contract_keys = ContractKeys.taken_from(keys)
         self._background = Simulation(keys, contract_keys) if replay is None else Replay(keys, contract_keys)
-        self._gateway, self._traders = self._background.gateway, list[Trader]()
+        self._gateway = self._background.gateway
+        self._traders = list[Trader]()
         self._open(env, None)
 
     def _open(self, env: simpy.Environment, origin: float | None) -> None:
         self._arrivals = Arrivals(env, self._gateway.venue, origin, self._gateway)
         self._gateway.open(env, self._arrivals.origin)
-        self.env, self.done = env, self._arrivals.done
+        self.env = env
+        self.done = self._arrivals.done
         self.done.callbacks.append(self._warn_of_early_end)
 
     @property
@@ -180,13 +182,15 @@ class Market:
         """A price in ticks, or an array of them, in currency. The paper's model has a price of 1 at 0 ticks."""
         if type(ticks) in (int, float) and abs(ticks) < 1e300:
             return to_price(self._gateway.venue.scalars, ticks)
-        lattice, values = self._background.lattice, _numbers("ticks", ticks)
+        lattice = self._background.lattice
+        values = _numbers("ticks", ticks)
         prices = lattice.recorded(values) if lattice.currency_tick else np.exp(values * lattice.tick)
         return prices if prices.ndim else float(prices)
 
     def to_ticks(self, price: Any) -> Any:
         """A price in currency, or an array of them, as the nearest whole ticks."""
-        lattice, values = self._background.lattice, _numbers("price", price)
+        lattice = self._background.lattice
+        values = _numbers("price", price)
         if not np.all(values > 0):
             raise MfsimError(f"price must be above 0, not {price!r}.")
         ticks = np.rint(values / lattice.currency_tick if lattice.currency_tick else np.log(values) / lattice.tick)
@@ -211,7 +215,8 @@ class Market:
 
     def depth(self, side: str, levels: int | None = None) -> list[Level]:
         """The occupied prices on the "buy" or "sell" side, best first, each with its `price` and `size`."""
-        index, most = side_index(side), math.inf if levels is None else whole("levels", levels, 1)
+        index = side_index(side)
+        most = math.inf if levels is None else whole("levels", levels, 1)
         count = most if most <= LEVELS else min(most, self._gateway.venue.most_levels())
         prices, sizes = self._gateway.venue.depth(int(count))[:, index].tolist()
         return [_level(pair) for pair in zip(prices, sizes, strict=True) if pair[1]]

@@ -89,7 +89,7 @@ def simulate(
     cancel: object = None,
     execution: str | None = None,
     calibration: object = None,
-    family: str | None = None,
+    family: object = None,
     response: str | Mapping[str, Any] | None = None,
     orders: float | None = None,
     warmup: float | None = None,
@@ -111,14 +111,14 @@ def simulate(
     Args:
         stock: a preset's name, by default "azn", or a mapping such as `{"name": "blt", "alpha": 1.5}`.
         sign: which orders buy and which sell: "fgn" (the default), "splitting" or "iid".
-        placement: the orders' prices: "student" (the default), "gaussian", "uniform" or "empirical".
+        placement: the orders' prices: "student" (the default), "gaussian" or "uniform".
         size: the orders' sizes: "unit" (the default) or "lognormal".
         arrival: the orders' times: "regular" (the default, one in each unit of time) or "poisson" (in seconds).
-        cancel: when orders are withdrawn: "mike_farmer" (the default), "poisson" or "empirical".
+        cancel: when orders are withdrawn: by the paper's rule (the default), or "poisson".
         value: the hidden value that a fitted flow leans toward: "random_walk" (the default there) or "none".
-        execution: what a transaction removes: "level", "single", "size" or "empirical". By default the stock's rule.
+        execution: what a transaction removes: "level", "single", "size" or a family's table. By default the stock's.
         calibration: a `Calibration`, or the folder of a saved one, in place of `stock`.
-        family: sets all the components at once: "mike_farmer", "empirical" or "reactive". A component's own key wins.
+        family: a whole model, which sets all the components at once. A component's own key wins.
         response: how the market answers traders, as in `Market`. A run has no traders, so this changes nothing.
         orders: how many orders to place after the warm-up. By default a million.
         warmup: how many orders to place and discard first. By default 10,000.

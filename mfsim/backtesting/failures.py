@@ -1,7 +1,6 @@
 """From a strategy's exception to its own message, and to the line of the user's that raised it."""
 
 import re
-import sysconfig
 import traceback
 from collections.abc import Generator
 from pathlib import Path
@@ -9,10 +8,8 @@ from pathlib import Path
 import simpy
 
 from mfsim.engine.scheduling import replace_failure
-from mfsim.errors import MfsimError, one_line
+from mfsim.errors import MfsimError, one_line, users_frame
 
-_OURS = (str(Path(__file__).resolve().parents[1]), str(Path(simpy.__file__).parent))
-_LIBRARIES = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<string>", "<frozen")
 _INVALID_YIELD = re.compile(r'(?s)File "(.*)", line (\d+).*Invalid yield value (.*)')  # SimPy's text
 
 
@@ -64,11 +61,9 @@ def _is_copy(error: BaseException) -> bool:
 
 def located(error: BaseException, what: str | None = None) -> str:
     """The last line of the user's own code that the exception passed, and the exception, to follow a verb."""
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(_OURS)]
-    # A plugin lies among the libraries, and then the first frame outside mfsim and SimPy is its own.
-    own = [frame for frame in frames if not frame.filename.startswith(_LIBRARIES)] or frames[:1]
+    frame = users_frame(error, str(Path(simpy.__file__).parent))
     what = what or (str(error) if isinstance(error, MfsimError) else one_line(error))
-    if not own:
+    if not frame:
         return f": {what}"
-    line = f"\n    {own[-1].line}" if own[-1].line else ""
-    return f" at line {own[-1].lineno} of {own[-1].filename}: {what}{line}"
+    line = f"\n    {frame.line}" if frame.line else ""
+    return f" at line {frame.lineno} of {frame.filename}: {what}{line}"

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from mfsim.backtesting.day import Day
-from mfsim.config import stocks
+from mfsim.config.calibrations import read_calibration
 from mfsim.config.dotted import top
 from mfsim.config.resolution import Config, resolve
 from mfsim.data.loading.real_days import ReplayKeys
@@ -52,18 +52,22 @@ def split_keys(keys: Mapping[str, Any]) -> tuple[dict[str, Any] | None, dict[str
 
 
 def simulated_config(keys: Mapping[str, Any]) -> Config:
-    """The config of the first simulated day. A calibration gives its reactive family, if it has one."""
+    """The config of the first simulated day. A calibration gives a family with a clock, if it has one."""
     keys = {"orders": None, **keys}
-    if keys.get("calibration") is not None and not keys.get("family") and has_reactive(keys["calibration"]):
-        keys["family"] = "reactive"
+    if keys.get("calibration") is not None and not keys.get("family"):
+        keys["family"] = trading_family(keys["calibration"])
     config = resolve(keys)
     if config.session or config.keys.orders:
         return config
     return resolve(keys | {"orders": SESSION})
 
 
-def has_reactive(calibration: object) -> bool:
-    return stocks.source_of({}, calibration).stock.reactive is not None
+def trading_family(calibration: object) -> str | None:
+    """Of a calibration's families with a clock, the one that its scorecard prefers, or else the first."""
+    contents, fits = read_calibration(getattr(calibration, "summary", calibration))
+    scorecard = contents.get("scorecard")
+    best = scorecard.get("best") if isinstance(scorecard, Mapping) else None
+    return best if best in fits.with_clock() else next(iter(fits.with_clock()), None)
 
 
 def days_of(real: Mapping[str, Any] | None, simulated: Config | None, plan: Plan) -> tuple[list[Day], Contract]:

@@ -54,7 +54,9 @@ class Backtest:
     """
 
     def __init__(self, days: pa.Table, fills: pa.Table, study: dict[str, Any]) -> None:
-        self.days, self.fills, self._study = days, fills, study
+        self.days = days
+        self.fills = fills
+        self._study = study
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's figures, by name."""

@@ -15,10 +15,12 @@ class Stalled(BaseException):
 @contextmanager
 def watched(env: simpy.Environment, patience: float) -> Iterator[None]:
     """Raise `Stalled` in this thread, once `env.now` has stood still for this many real seconds."""
-    thread, over = ctypes.c_ulong(threading.get_ident()), threading.Event()
+    thread = ctypes.c_ulong(threading.get_ident())
+    over = threading.Event()
 
     def watch() -> None:
-        seen, looks = env.now, 0
+        seen = env.now
+        looks = 0
         while not over.wait(patience / 4):
             seen, looks = env.now, looks + 1 if env.now == seen else 0
             if looks == 4:

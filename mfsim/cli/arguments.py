@@ -54,7 +54,9 @@ def key_of(override: str) -> str:
 
 
 def parse(words: list[str]) -> Arguments:
-    arguments, positional, rest = Arguments(words), [], list(words)
+    arguments = Arguments(words)
+    positional = []
+    rest = list(words)
     while rest:
         word = rest.pop(0)
         flag, _, value = word.partition("=")
@@ -111,7 +113,8 @@ def _exists(text: str) -> bool:
 
 
 def _protected(override: str) -> str:
-    key, value = key_of(override), override.partition("=")[2]
+    key = key_of(override)
+    value = override.partition("=")[2]
     if key in ("experiment", "execution", "calibration", "family"):
         override = override.lstrip("+")  # a habit from Hydra applications that do not list these
     if key == "replay" and value[:1] + value[-1:] == "[]":  # a list of paths, which Hydra's grammar may not take

@@ -10,7 +10,7 @@ from mfsim.backtesting import planning
 from mfsim.backtesting.choosing import Strategy
 from mfsim.backtesting.results import Backtest, run_backtest
 from mfsim.backtesting.running import Work
-from mfsim.cli import composition, job, replays, terminal
+from mfsim.cli import composition, groups, job, replays, terminal
 from mfsim.cli.arguments import Arguments, key_of
 from mfsim.cli.results import write_report
 from mfsim.config.dotted import top
@@ -24,7 +24,7 @@ MOST_SETTINGS = 1000
 
 
 def run(arguments: Arguments) -> int:
-    composition.register_components()
+    groups.register_options(arguments.overrides)
     own = [override for override in arguments.overrides if top(key_of(override)) == "strategy"]
     others = composition.with_options_by_name([override for override in arguments.overrides if override not in own])
     for override in composition.parsed(others) if arguments.multirun else ():
@@ -36,11 +36,8 @@ def run(arguments: Arguments) -> int:
     if not (simulates or arguments.paths or "replay" in map(key_of, others)):
         simulates = True
         others = [f"stock={planning.DEFAULT_STOCK}", *others]
-    arguments.overrides = others
+    arguments.overrides = [*_trading_family(others), *others]
     keys, folder = composition.settings("backtest", arguments)
-    if keys["calibration"] and "family" not in map(key_of, others) and planning.has_reactive(keys["calibration"]):
-        arguments.overrides = ["family=reactive", *others]
-        keys, folder = composition.settings("backtest", arguments)
     strategies, swept = _strategies(own, arguments.multirun, whole("seed", keys["seed"], 0))
     report = composition.take_flag(keys, "report")
     plan = planning.Plan.taken_from(keys)
@@ -62,6 +59,15 @@ def run(arguments: Arguments) -> int:
     return terminal.exit_code(result._study["status"])
 
 
+def _trading_family(overrides: Sequence[str]) -> list[str]:
+    """The override that chooses a calibration's family with a clock, if the user has chosen none."""
+    values = {one.key_or_group: job.plain_value("", one.value()) for one in composition.parsed(overrides)}
+    if "family" in values or not isinstance(values.get("calibration"), str):
+        return []
+    family = planning.trading_family(values["calibration"])
+    return [f"family={family}"] if family else []
+
+
 def _save_and_print(result: Backtest, folder: Path) -> None:
     """Saving comes first, since the terminal may have closed. The result is printed even if saving fails."""
     if len(result.days):
@@ -80,7 +86,8 @@ def _strategies(overrides: Sequence[str], sweeping: bool, seed: int) -> tuple[li
     if not names:
         options = ", ".join(f"strategy={name}" for name in registry.catalog(registry.STRATEGIES).options)
         raise MfsimError(f"backtest needs a strategy: {options}, or your own as strategy=FILE.py:Name.")
-    values, swept = {}, []
+    values = {}
+    swept = []
     for override in composition.parsed([one for one in overrides if key_of(one) not in ("strategy", "strategy.name")]):
         key = override.key_or_group.removeprefix("strategy.")
         values[key] = [override.value()]

@@ -1,15 +1,23 @@
 """python -m mfsim calibrate FILE..."""
 
 import shlex
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 from mfsim.api.calibration import Calibration
-from mfsim.calibration.study import STAGES, Request, calibrated, read
+from mfsim.calibration.request import Request
+from mfsim.calibration.scorecard.advice import passive_verdict
+from mfsim.calibration.study import calibrated, read, stage_count
 from mfsim.cli import composition, terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.cli.results import write_report
 from mfsim.files import check_free
 from mfsim.report import calibration as calibration_report
-from mfsim.report import scorecard, tables
+from mfsim.report import scorecard
+
+WIDTH = 100  # columns
 
 
 def run(arguments: Arguments) -> int:
@@ -19,28 +27,44 @@ def run(arguments: Arguments) -> int:
     check_free(folder)
     with terminal.reading_progress():
         reading = read(arguments.paths, request)
-    with terminal.progress(STAGES, "stages", logged=True) as progress:
-        result = Calibration(*calibrated(reading, request, progress))
+    with terminal.stages(stage_count(request)) as begin:
+        result = Calibration(*calibrated(reading, request, begin))
     result.save(folder)
     fit = result.summary
-    card, data = fit["scorecard"], fit["data"]
-    counts = ", ".join(f"{data[key]:,} {key}" for key in ("orders", "transactions", "cancellations"))
-    print("\n".join([f"{calibration_report.describe(fit)}: {counts}", "", *card["advice"], ""]))
-    if card["in_sample"]:
-        print(scorecard.table(card["in_sample"], card["blocks"], (card["best"],)).as_text())
-        print(scorecard.TERMS)
-        if (view := card["in_sample"]["traders_view"])["gap"] is not None:
-            print(f"\n{scorecard.view_table(view).as_text()}\n{scorecard.about_view(view)}")
-    found = ((key, tables.number(value)) for key, value in fit["parameters"].items())
-    print(
-        "\nThe paper's parameters, which only family=mike_farmer uses (tick and sigma are in log price):",
-        " ".join(f"{key}={value}" for key, value in found),
-    )
-    print("\n".join(calibration_report.reasons(fit)), end="\n" * bool(fit["reasons"]))
-    print(f"\n{calibration_report.count_table(data).as_text()}")
-    print("\n".join([*data["notes"], "", f"Results: {folder}"]), flush=True)
+    print("\n\n".join([*_paragraphs(fit), f"Results: {folder}"]), flush=True)
     if report:
         write_report(calibration_report.document(fit, result.diagnostics), folder)
-    words = ["python", "-m", "mfsim", f"calibration={folder}", f"family={card['best'] or 'mike_farmer'}"]
-    print(f"To simulate it:\n  {shlex.join(words)}")
+    if fit["families"]:
+        print(f"To simulate it:\n  {_next_command(fit, folder)}")
     return terminal.exit_code(fit["status"])
+
+
+def _paragraphs(fit: Mapping[str, Any]) -> list[str]:
+    card = fit["scorecard"]
+    counts = ", ".join(f"{fit['data'][key]:,} {key}" for key in ("orders", "transactions", "cancellations"))
+    found = [textwrap.fill(f"{calibration_report.describe(fit)}: {counts}", WIDTH, break_on_hyphens=False)]
+    if card["best"]:
+        verdict = " ".join(filter(None, [card["advice"][0], passive_verdict(card, card["best"])]))
+        found.append(textwrap.fill(verdict, WIDTH))
+        found.append(f"{scorecard.summary_table(card).as_text()}\n{textwrap.fill(scorecard.SUMMARY_TERMS, WIDTH)}")
+    else:
+        found.append(f"Fitted: {', '.join(fit['families']) or 'no family'}. {card['advice'][0]}")
+    if failures := _failures(fit):
+        found.append("\n".join(textwrap.fill(f"family={name}: {reason}", WIDTH) for name, reason in failures.items()))
+    return found
+
+
+def _failures(fit: Mapping[str, Any]) -> dict[str, str]:
+    """The first reason of each family that has one."""
+    tests = [fit["scorecard"][test] or {} for test in ("in_sample", "blocks", "forward")]
+    failures: dict[str, str] = {}
+    for part in (fit, *tests):
+        for name, reason in part.get("reasons", {}).items():
+            if name in fit["config"]["families"]:
+                failures.setdefault(name, reason)
+    return failures
+
+
+def _next_command(fit: Mapping[str, Any], folder: Path) -> str:
+    family = fit["scorecard"]["best"] or next(iter(fit["families"]))
+    return shlex.join(["python", "-m", "mfsim", f"calibration={folder}", f"family={family}"])

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import hydra
-from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException
@@ -20,33 +19,25 @@ from mfsim import registry
 from mfsim.cli import terminal
 from mfsim.cli.arguments import Arguments, key_of
 from mfsim.config import stocks
+from mfsim.config.families import require_package
 from mfsim.config.stocks import CONF
 from mfsim.errors import MfsimError, missing_extra, unknown
-from mfsim.parameters import default_of, settable
+from mfsim.parameters import settable
 
 _LAUNCHERS = {"joblib": "joblib", "submitit_local": "submitit", "submitit_slurm": "submitit"}  # and their extras
-
-
-def register_components() -> None:
-    """Make each option of each plugin a choice in its group."""
-    for group in registry.COMPONENT_GROUPS:
-        for name, option in registry.catalog(group).options.items():
-            defaults = {key: default_of(field) for key, field in settable(option.cls).items()}
-            node = {key: value for key, value in defaults.items() if _is_plain(value)}
-            ConfigStore.instance().store(name, {"name": name, **node}, group, provider=option.package)
-    for problem in registry.problems(registry.COMPONENT_GROUPS):
-        terminal.warn(problem)
 
 
 def with_options_by_name(overrides: Sequence[str]) -> list[str]:
     """`stock.name=blt` means `stock=blt`, as in Python. Hydra would only rename the default option."""
     options = {group: tuple(registry.catalog(group).options) for group in registry.COMPONENT_GROUPS}
-    options["stock"], found = stocks.options("stock"), []
+    options["stock"] = stocks.options("stock")
+    found = []
     for override in overrides:
-        (group, _, field), value = key_of(override).partition("."), override.partition("=")[2]
+        (group, _, field) = key_of(override).partition(".")
+        value = override.partition("=")[2]
         # Any other name is a label for the user's own stock.
         is_option = group != "stock" or any(name in options["stock"] for name in re.split(r"\W+", value))
-        if field == "name" and group in (*options, "execution", "response") and is_option:
+        if field == "name" and group in (*options, "execution", "response", registry.FAMILIES) and is_option:
             if group in map(key_of, overrides):
                 raise MfsimError(f"{group} and {group}.name both choose the {group}. Give only {group}=NAME.")
             override = f"{group}={value}"
@@ -54,14 +45,9 @@ def with_options_by_name(overrides: Sequence[str]) -> list[str]:
     return found
 
 
-def _is_plain(value: Any) -> bool:
-    if type(value) in (list, tuple):
-        return all(map(_is_plain, value))
-    return value is None or type(value) in (bool, int, float, str)
-
-
 def parsed(overrides: Sequence[str]) -> list[Override]:
-    parser, found = OverridesParser.create(), []
+    parser = OverridesParser.create()
+    found = []
     for override in overrides:
         try:
             found.append(parser.parse_overrides([override])[0])
@@ -72,7 +58,18 @@ def parsed(overrides: Sequence[str]) -> list[Override]:
     return found
 
 
+def require_family(overrides: Sequence[str]) -> None:
+    """Hydra would call a family unknown. If the calibration holds its fit, the missing package can be named."""
+    values = {key_of(override): override.partition("=")[2].strip("'\"") for override in overrides}
+    known = registry.catalog(registry.FAMILIES).options
+    missing = [name for name in values.get("family", "").split(",") if name not in ("", "null", *known)]
+    if missing and Path(values.get("calibration", "")).expanduser().exists() and "calibration" in values:
+        for name in missing:
+            require_package(name, stocks.source_of({}, values["calibration"]))
+
+
 def compose(name: str, overrides: Sequence[str]) -> DictConfig:
+    require_family(overrides)
     for override in parsed(overrides):
         if override.is_sweep_override():
             hint = "Add -m to sweep them." if name == "config" else "Give one."
@@ -119,7 +116,7 @@ def explained(error: Exception) -> MfsimError:
         group, _, option = error.missing_cfg_file.rpartition("/")
         if group == "hydra/launcher" and option in _LAUNCHERS:
             return missing_extra(f"hydra/launcher={option}", _LAUNCHERS[option])
-        if group in registry.COMPONENT_GROUPS:
+        if group in (*registry.COMPONENT_GROUPS, registry.FAMILIES):
             registry.find(group, option)
         return unknown(group, option, error.options or ())
     if found := re.match(r"Could not (?:override|append to config. An item is already at) '([^']+)'", str(error)):

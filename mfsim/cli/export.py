@@ -19,7 +19,8 @@ def run(arguments: Arguments) -> int:
     keys, folder = composition.settings("export", arguments)
     if len(arguments.paths) > 1:
         raise MfsimError("export takes one run's folder. To write elsewhere, add hydra.run.dir=PATH.")
-    source, options = arguments.paths[0], build(Options, keys)
+    source = arguments.paths[0]
+    options = build(Options, keys)
     with terminal.progress(None, "orders") as progress:
         done = export(source, folder if arguments.names_folder() else source, options.levels, progress, options.opening)
     prices = f" One tick is a cent, and log price 0 is ${done.first_price:,.2f}." if done.first_price else ""

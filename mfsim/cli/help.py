@@ -2,11 +2,11 @@
 
 import textwrap
 
-from mfsim import registry
+from mfsim import defaults, registry
 from mfsim.cli import terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.config import stocks
-from mfsim.config.keys import EXECUTIONS, FAMILIES, RESPONSES
+from mfsim.config.keys import EXECUTIONS, RESPONSES
 
 GENERAL = """\
 mfsim simulates price formation in a limit order book, after Mike and Farmer (2005). Three measured regularities of
@@ -41,7 +41,7 @@ Keys
   stock.A  stock.B      the two constants of the cancellation rule
   stock.tick            the step between two prices, in log price
   stock.name  stock.note  stock.execution   a preset's label, its remark, and its own execution rule
-  calibration=PATH      a saved calibration, in place of the stock. Add family=reactive for its fitted market
+  calibration=PATH      a saved calibration, in place of the stock. family=NAME chooses one of its fits
   response.Y=0.5        the size of traders' impact in a session or a replay. 0 is no impact
   response.decay=4680   the seconds over which that impact fades. A list, such as [60,4680], needs response.weights
   response.weights      each decay's share of the impact, such as [0.4,0.6]
@@ -60,6 +60,7 @@ Flags
 
 The exit code is 0 for success, 1 for a failed run or job, 2 for bad input and 130 for Ctrl-C, SIGTERM or SIGHUP."""
 
+LISTED = (*registry.COMPONENT_GROUPS, registry.FAMILIES)  # these groups' options come from plugins
 PURPOSES = {
     "stock": "a preset of parameters",
     "sign": "whether an order buys or sells",
@@ -70,7 +71,7 @@ PURPOSES = {
     "value": "the hidden value of a fitted market",
     "execution": "what a transaction removes",
     "response": "how the market answers traders",
-    "family": "sets the five groups from sign to cancel",
+    "family": "a whole model, which sets the groups above",
     "experiment": "a ready-made sweep",
 }
 
@@ -125,10 +126,14 @@ Reads market data without fitting it, and prints what the files hold and which r
     "calibrate": """\
 python -m mfsim calibrate FILE... [key=value ...]
 
-Fits three families of model to market data, simulates each, and scores the simulations against the data.
+Fits families of models to market data, simulates each, and scores the simulations against the data.
 The data keys, which are those of inspect, say how to read the files.
 
-  orders=1000000        the length of the simulations of family=mike_farmer and family=empirical"""
+  'families=[A,B]'      the families to fit; by default {families}
+  scorecard=true        false only fits, which is several times quicker
+  orders=1000000        the length of the long run of each family that has no clock""".replace(
+        "{families}", ", ".join(defaults.CALIBRATED_FAMILIES)
+    )
     + _SAMPLING,
     "backtest": """\
 python -m mfsim backtest strategy=NAME [key=value ...]
@@ -188,19 +193,20 @@ def run(arguments: Arguments) -> int:
     if arguments.verb in VERBS:
         print(VERBS[arguments.verb] + f"\n\n{_DATA}" * (arguments.verb == "calibrate"))
         return terminal.OK
-    print(general({group: list(registry.catalog(group).options) for group in registry.COMPONENT_GROUPS}))
-    for problem in registry.problems(registry.COMPONENT_GROUPS):
+    print(general({group: list(registry.catalog(group).options) for group in LISTED}))
+    for problem in registry.problems(LISTED):
         terminal.warn(problem)
     return terminal.OK
 
 
 def general(components: dict[str, list[str]]) -> str:
-    """With these options for the groups of components."""
+    """With these options for the groups that are LISTED."""
     presets = sorted(
         stocks.options("stock"), key=lambda name: (name.endswith("_2008"), "_" in name, name.endswith("_printed"))
     )
     groups = {"stock": presets} | components
-    groups |= {"execution": list(EXECUTIONS), "response": list(RESPONSES), "family": list(FAMILIES)}
+    tables = [name for name in registry.families_with_execution() if name in components[registry.FAMILIES]]
+    groups |= {"execution": [*EXECUTIONS, *tables], "response": list(RESPONSES)}
     groups |= {"experiment": ["null", *stocks.options("experiment")]}
     lines = (
         textwrap.fill(

@@ -1,6 +1,6 @@
 """python -m mfsim impact"""
 
-from mfsim.cli import composition, job, replays, terminal
+from mfsim.cli import composition, groups, job, replays, terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.cli.results import write_report
 from mfsim.config.response import IMPOSED
@@ -14,7 +14,7 @@ from mfsim.studies import impact
 
 
 def run(arguments: Arguments) -> int:
-    composition.register_components()
+    groups.register_options(arguments.overrides)
     arguments.overrides = composition.with_options_by_name(arguments.overrides)
     keys, folder = composition.settings("impact", arguments)
     report = composition.take_flag(keys, "report")

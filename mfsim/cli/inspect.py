@@ -26,7 +26,8 @@ MARKET_HOURS = 9  # a file with more runs around the clock, and its user may wan
 
 def run(arguments: Arguments) -> int:
     keys = composition.settings("inspect", arguments)[0]
-    options, out = build(Options, keys["data"], "data."), keys["out"] and Path(str(keys["out"])).expanduser()
+    options = build(Options, keys["data"], "data.")
+    out = keys["out"] and Path(str(keys["out"])).expanduser()
     if out and out.exists():
         raise MfsimError(f"{out} exists. Delete it, or choose another name with out=PATH.")
     files, name = files_and_format(arguments.paths, options)
@@ -54,7 +55,8 @@ def run(arguments: Arguments) -> int:
 
 
 def _facts(flow: OrderFlow) -> list[list[str]]:
-    about, dated = flow.about, is_dated(flow.hours[0][0])
+    about = flow.about
+    dated = is_dated(flow.hours[0][0])
     dates = [spelled(time)[:10] for hours in flow.hours for time in hours] if dated else []
     hours = [" to ".join(spelled(time if about.simulated else time % DAY) for time in pair) for pair in flow.hours]
     chosen = f" (read: {about.symbol})" if len(about.symbols) > 1 else ""

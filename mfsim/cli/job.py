@@ -8,7 +8,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.utils import to_absolute_path
 from omegaconf import DictConfig
 
-from mfsim.cli import composition, terminal
+from mfsim.cli import composition, groups, terminal
 from mfsim.cli.arguments import key_of
 from mfsim.config import stocks
 from mfsim.config.dotted import leaves
@@ -26,9 +26,12 @@ _OWN_FILES = ("summary.json", "diagnostics.json", "trades.parquet", "events.parq
 
 def config_of(keys: dict[str, Any], overrides: Sequence[str]) -> Config:
     """Hydra has filled in every default. Those are taken out again, since a calibration may have its own."""
-    named, usual = set(map(key_of, overrides)), leaves(Sampling().sampling())
+    named = set(map(key_of, overrides))
+    usual = leaves(Sampling().sampling())
     keys = {key: value for key, value in keys.items() if key not in ("report", "resume")}
-    if keys.get("calibration") is not None and "stock" not in named:
+    keys = groups.without_defaults(keys, named)
+    has_default_stock = "stock" not in named and (keys.get("stock") or {}).get("name") == stocks.DEFAULT
+    if has_default_stock and (keys.get("calibration") is not None or keys.get("family")):
         usual |= leaves({"stock": stocks.preset(stocks.DEFAULT)})
         keys["stock"] = _chosen(keys["stock"], "stock.", usual, named)
     if isinstance(keys.get("book"), dict):
@@ -48,7 +51,8 @@ def _chosen(keys: dict[str, Any], prefix: str, usual: dict[str, Any], named: set
 def run(composed: DictConfig) -> None:
     """A failure is written to the job's summary and not raised, so that the sweep goes on."""
     hydra = HydraConfig.get()
-    folder, overrides = Path(hydra.runtime.output_dir), list(hydra.overrides.task)
+    folder = Path(hydra.runtime.output_dir)
+    overrides = list(hydra.overrides.task)
     overrides = [override for override in overrides if key_of(override) != "resume"]
     values = {one.key_or_group: plain_value(one.key_or_group, one.value()) for one in composition.parsed(overrides)}
     extra = {"job": {"number": hydra.job.num, "overrides": values}}
@@ -68,7 +72,8 @@ def run(composed: DictConfig) -> None:
             claim(folder, simulation.bytes_on_disk(config.length, config.keys.record))
             status = simulation.into_folder(config, folder, stop, lambda _: None, extra)[0]["status"]
         except Exception as error:
-            status, reason = "failed", str(error) if isinstance(error, MfsimError) else one_line(error)
+            status = "failed"
+            reason = str(error) if isinstance(error, MfsimError) else one_line(error)
             write_json(folder / "summary.json", {"format": FORMAT, "status": status, "reason": reason, **extra})
     terminal.warn(f"job {hydra.job.num} {status}: {' '.join(f'{k}={v}' for k, v in values.items())}")
     if stop.is_set():

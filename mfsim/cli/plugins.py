@@ -13,7 +13,7 @@ from mfsim.parameters import default_of, range_of, settable
 def run(arguments: Arguments) -> int:
     if arguments.overrides:
         raise MfsimError(f"plugins takes no settings, and was given {arguments.overrides[0]}.")
-    groups = (*registry.COMPONENT_GROUPS, registry.STRATEGIES, registry.READERS)
+    groups = (*registry.COMPONENT_GROUPS, registry.FAMILIES, registry.STRATEGIES, registry.READERS)
     for group in groups:
         for name, option in registry.catalog(group).options.items():
             print(f"{group}={name}   ({option.package} {option.version})")
@@ -33,7 +33,8 @@ def keys_of(group: str, cls: type) -> list[str]:
 
 
 def _default(field: dataclasses.Field) -> str:
-    source, value = field.metadata.get("stock"), default_of(field)
+    source = field.metadata.get("stock")
+    value = default_of(field)
     text = f"stock.{source}" if source and value is None else "(not set)" if value is None else str(value)
     limits = range_of(field)
     return f"{text.lower() if isinstance(value, bool) else text}{f'   ({limits})' if limits else ''}"

@@ -13,7 +13,9 @@ _OF_A_MODEL = ("stock", "calibration", "family", "execution", "orders", "warmup"
 
 def take_keys(keys: dict[str, Any], arguments: Arguments, simulates: bool) -> dict[str, Any] | None:
     """Take `replay` and `data` out of Hydra's keys, and return all that a replay needs, if there is one."""
-    files, data, named = keys.pop("replay"), keys.pop("data"), set(map(top, arguments.keys()))
+    files = keys.pop("replay")
+    data = keys.pop("data")
+    named = set(map(top, arguments.keys()))
     if isinstance(files, str):
         files = [files] if Path(files).expanduser().exists() else files.split(",")
     files = [*arguments.paths, *map(str, files or ())]

@@ -5,7 +5,7 @@ from pathlib import Path
 from mfsim.cli import composition, multirun, terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.cli.results import write_report
-from mfsim.config import stocks
+from mfsim.config.calibrations import read_calibration
 from mfsim.errors import unknown
 from mfsim.files import claim, read_json, reporting
 from mfsim.report import backtest, impact, page, reproduction, runs, sweeps, tables
@@ -36,7 +36,7 @@ def _of_folder(folder: Path) -> Document:
     if (folder / "calibration.json").exists():
         from mfsim.report import calibration
 
-        return calibration.document(stocks.read_calibration(folder), read_json(folder / "diagnostics.json"))
+        return calibration.document(read_calibration(folder)[0], read_json(folder / "diagnostics.json"))
     if (folder / "reproduction.json").exists():
         return reproduction.document(read_json(folder / "reproduction.json", ("presets", "claims", "curves")))
     if (folder / "impact.json").exists():

@@ -52,7 +52,8 @@ def _swept(config: DictConfig, arguments: Arguments) -> dict[str, Any]:
 
 
 def check(folder: Path, config: DictConfig, arguments: Arguments) -> None:
-    plan, now = _plan(folder), settings_of(config, arguments)
+    plan = _plan(folder)
+    now = settings_of(config, arguments)
     then = plan.get("settings")
     if then is None:  # format 1 kept only the command
         given = (parse(shlex.split(plan["command"])[3:]), arguments)

@@ -5,7 +5,7 @@ from pathlib import Path
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from mfsim.cli import composition, job, terminal
+from mfsim.cli import composition, groups, job, terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.cli.results import write_report
 from mfsim.errors import MfsimError
@@ -16,7 +16,7 @@ from mfsim.run import simulation
 
 
 def run(arguments: Arguments) -> int:
-    composition.register_components()
+    groups.register_options(arguments.overrides)
     arguments.overrides = composition.with_options_by_name(arguments.overrides)
     if "resume" in arguments.keys():  # noqa: SIM118
         from mfsim.cli import resuming
@@ -35,7 +35,8 @@ def run(arguments: Arguments) -> int:
 
 
 def _single(composed: DictConfig, arguments: Arguments) -> int:
-    keys, folder = composition.keys_of(composed), composition.folder_of(composed, arguments)
+    keys = composition.keys_of(composed)
+    folder = composition.folder_of(composed, arguments)
     report = composition.take_flag(keys, "report")
     if composition.take_flag(keys, "resume"):
         raise MfsimError("resume=true finishes a sweep. Repeat the sweep's command, with hydra.sweep.dir=ITS_FOLDER.")

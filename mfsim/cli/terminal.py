@@ -1,6 +1,7 @@
 """Messages, progress bars and exit codes."""
 
 import io
+import itertools
 import shutil
 import sys
 import time
@@ -11,7 +12,11 @@ from typing import Any
 
 from mfsim.errors import MfsimWarning
 
-OK, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+OK = 0
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+QUIET_SECONDS = 120  # before stages are logged
 
 
 def warn(message: str) -> None:
@@ -39,23 +44,46 @@ def plain_output() -> Iterator[None]:
 
 
 @contextmanager
-def progress(total: int | None, unit: str, logged: bool = False) -> Iterator[Callable[[int], Any]]:
-    """Takes the count so far. It shows once the work has proved long: on a terminal, or as lines if it is `logged`."""
+def progress(total: int | None, unit: str) -> Iterator[Callable[[int], Any]]:
+    """Takes the count so far. It shows on a terminal, once the work has proved long."""
     if not sys.stderr.isatty():
-        quiet_until = time.monotonic() + 30
+        yield lambda _: None
+        return
+    with _bar(total=total, unit=f" {unit}", unit_scale=unit == "orders") as bar:
+        yield lambda done: bar.update(done - bar.n)
 
-        def log(done: int) -> None:
-            if logged and time.monotonic() > quiet_until:
-                warn(f"{done} of {total} {unit} are done.")
+
+@contextmanager
+def stages(total: int) -> Iterator[Callable[[str], None]]:
+    """Takes the name of each stage as it begins. Without a terminal, long work gets a line for each."""
+    numbers = itertools.count(1)
+    if not sys.stderr.isatty():
+        quiet_until = time.monotonic() + QUIET_SECONDS
+
+        def log(name: str) -> None:
+            number = next(numbers)
+            if time.monotonic() > quiet_until:
+                warn(f"Stage {number} of {total}: {name}")
 
         yield log
         return
+    with _bar(total=total, delay=0, bar_format="{desc} |{bar}| stage {n} of {total}, {elapsed}") as bar:
+
+        def show(name: str) -> None:
+            bar.n = next(numbers)
+            bar.set_description_str(name.capitalize())
+
+        yield show
+
+
+@contextmanager
+def _bar(**style: Any) -> Iterator[Any]:
     from tqdm import tqdm
 
     columns, lines = shutil.get_terminal_size()  # tqdm hides its bar on a terminal that reports no size
-    style: dict[str, Any] = {"ncols": min(columns, 100) - 1, "nrows": lines, "delay": 1.5, "leave": False}
-    with _compile_notice(), tqdm(total=total, unit=f" {unit}", unit_scale=unit == "orders", **style) as bar:
-        yield lambda done: bar.update(done - bar.n)
+    usual = {"ncols": min(columns, 100) - 1, "nrows": lines, "delay": 1.5, "leave": False}
+    with _compile_notice(), tqdm(**usual | style) as bar:
+        yield bar
 
 
 @contextmanager

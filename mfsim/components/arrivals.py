@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfsim.families.reactive.components.clock import ReactiveArrival
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 
@@ -34,4 +33,4 @@ class PoissonArrival:
 
 @hookimpl
 def mfsim_arrivals() -> dict[str, type]:
-    return {"regular": Regular, "poisson": PoissonArrival, "reactive": ReactiveArrival}
+    return {"regular": Regular, "poisson": PoissonArrival}

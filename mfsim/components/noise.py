@@ -42,7 +42,8 @@ def chunks(hurst: float, rng: np.random.Generator, length: int | None) -> Iterat
 
 def autocovariance(hurst: float, lags: np.ndarray) -> np.ndarray:
     """ρ(τ) = (|τ + 1|^2H − 2|τ|^2H + |τ − 1|^2H) / 2."""
-    a, lags = 2 * hurst, np.asarray(lags, float)
+    a = 2 * hurst
+    lags = np.asarray(lags, float)
     # The second difference cancels at long lags, where its Taylor series is exact to rounding.
     far = np.maximum(lags, 1)
     values = a * (a - 1) / 2 * far ** (a - 2) * (1 + (a - 2) * (a - 3) / 12 / far**2)
@@ -82,7 +83,8 @@ def _from_polar(radius: np.ndarray, scale: np.ndarray, cos: np.ndarray, sin: np.
     for i in range(radius.shape[0]):
         for j in range(radius.shape[1]):
             size = radius[i, j] * scale[i, j]
-            out[i, 2 * j], out[i, 2 * j + 1] = size * cos[i, j], size * sin[i, j]
+            out[i, 2 * j] = size * cos[i, j]
+            out[i, 2 * j + 1] = size * sin[i, j]
 
 
 def _torus(length: int) -> tuple[int, int]:
@@ -138,14 +140,17 @@ def memory_filter(hurst: float) -> Filter:
     For τ ≥ 1, ρ(τ) = H(2H − 1)/Γ(2 − 2H) ∫ λ^(1−2H) (2 sinh(λ/2)/λ)² e^(−λτ) dλ. The trapezoid rule in log λ makes
     that a sum of exponentials, and Newton's method finds the gains that give each its weight.
     """
-    spacing, power = 0.9, 2 - 2 * hurst
+    spacing = 0.9
+    power = 2 - 2 * hurst
     rates = np.append(1e-11 * np.exp(spacing * np.arange(31)), 50.0)
     weights = hurst * (2 * hurst - 1) / math.gamma(power) * spacing * rates**power * (np.expm1(-rates) / rates) ** 2
     weights[0] /= -math.expm1(-spacing * power)  # stands for all slower scales
     weights[-1] = 2 ** (2 * hurst - 1) - 1 - weights[:-1].sum()  # and this for all faster ones
     # Below H = 0.5 the spectrum is zero at frequency zero. A trace of white noise keeps rounding from taking it lower.
     variance = max(1.0, 1e-6 + 2 * (weights / np.expm1(-rates)).sum())
-    decays, direct, gains = np.exp(-rates), 1.0, np.zeros(len(rates))
+    decays = np.exp(-rates)
+    direct = 1.0
+    gains = np.zeros(len(rates))
     overlaps = Filter(direct, rates, gains).overlaps()
     for _ in range(200):
         pull = overlaps @ gains
@@ -154,7 +159,8 @@ def memory_filter(hurst: float) -> Filter:
             [[np.diag(total) + (gains * decays)[:, None] * overlaps, gains[:, None]], [2 * pull, np.array(2 * direct)]]
         )
         change = np.linalg.solve(jacobian, np.append(weights - gains * total, variance - direct**2 - gains @ pull))
-        gains, direct = gains + change[:-1], direct + change[-1]
+        gains = gains + change[:-1]
+        direct = direct + change[-1]
         if np.all(np.abs(change[:-1]) <= 1e-9 * np.abs(gains)):
             break
     return Filter(direct, rates, gains)

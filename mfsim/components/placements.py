@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from mfsim.errors import MfsimError
-from mfsim.families.empirical.components import EmpiricalPlacement
-from mfsim.families.reactive.components.orders import ReactivePlacement
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 
@@ -84,6 +82,4 @@ def mfsim_placements() -> dict[str, type]:
         "student": Student,
         "gaussian": Gaussian,
         "uniform": Uniform,
-        "empirical": EmpiricalPlacement,
-        "reactive": ReactivePlacement,
     }

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from mfsim.errors import MfsimError
-from mfsim.families.reactive.components.orders import ReactiveSign
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 
@@ -84,4 +83,4 @@ def _signs(buys: np.ndarray) -> np.ndarray:
 
 @hookimpl
 def mfsim_signs() -> dict[str, type]:
-    return {"fgn": Fgn, "splitting": Splitting, "iid": Iid, "reactive": ReactiveSign}
+    return {"fgn": Fgn, "splitting": Splitting, "iid": Iid}

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfsim.families.reactive.components.orders import ReactiveSize
 from mfsim.hooks import hookimpl
 from mfsim.parameters import parameter
 
@@ -35,4 +34,4 @@ class Lognormal:
 
 @hookimpl
 def mfsim_sizes() -> dict[str, type]:
-    return {"unit": Unit, "lognormal": Lognormal, "reactive": ReactiveSize}
+    return {"unit": Unit, "lognormal": Lognormal}

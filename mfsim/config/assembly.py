@@ -1,4 +1,4 @@
-"""Builds one component, or the execution rule, from its name, its parameters and the stock."""
+"""Builds one component or family from its name, its parameters and the stock."""
 
 import copy
 import dataclasses
@@ -11,9 +11,8 @@ import numpy as np
 from mfsim import registry
 from mfsim.config.key_warnings import KeyWarnings
 from mfsim.config.keys import Stock
-from mfsim.engine.model import ExecutionRule
 from mfsim.engine.parts import Component
-from mfsim.errors import MfsimError, one_line, unknown
+from mfsim.errors import MfsimError, MissingParameter, one_line, unknown
 from mfsim.parameters import checked, default_of, kinds_of, settable
 
 
@@ -25,25 +24,46 @@ class Assembled(NamedTuple):
     reads: set[str]  # the stock's parameters that it uses
 
 
-def assemble(group: str, given: Mapping[str, Any], stock: Stock, key_warnings: KeyWarnings) -> Assembled:
-    """`name` is an option's name, a class or an instance. An instance is copied, so that runs do not share state."""
-    values = dict(given)
-    choice = values.pop("name")
+def option_of(group: str, choice: object) -> tuple[registry.Option, str]:
+    """The option and its name, from a name, a class or an instance."""
     if isinstance(choice, str):
-        option, name = registry.find(group, choice), choice
-    else:
-        cls = choice if isinstance(choice, type) else type(choice)
-        option, name = registry.Option(cls, "", None), cls.__name__
-        if problem := registry.defect(group, cls):
-            raise MfsimError(f"{group} must be an option's name or a component, and {choice!r} is not: {problem}.")
+        return registry.find(group, choice), choice
+    cls = choice if isinstance(choice, type) else type(choice)
+    if problem := registry.defect(group, cls):
+        kind = "family" if group == registry.FAMILIES else "component"
+        raise MfsimError(f"{group} must be an option's name or a {kind}, and {choice!r} is not: {problem}.")
+    if group == registry.FAMILIES:  # a fit is stored under the family's name, however the family was given
+        for name, option in registry.catalog(group).options.items():
+            if option.cls is cls:
+                return option, name
+    return registry.Option(cls, "", None), cls.__name__
+
+
+def assemble(
+    group: str,
+    given: Mapping[str, Any],
+    stock: Stock,
+    key_warnings: KeyWarnings,
+    own_keys: Mapping[str, Any] | None = None,
+) -> Assembled:
+    """`given["name"]` is a name, a class or an instance. An instance is copied, so that runs do not share state.
+
+    `own_keys` come from a family or a fit, and take the place of the class's defaults.
+    """
+    users = dict(given)
+    choice = users.pop("name")
+    own_keys = own_keys or {}
+    values = {**own_keys, **users}
+    option, name = option_of(group, choice)
     label = f"{group}={name}" + ("" if option.package in ("", "mfsim") else f" from the plugin {option.package}")
     fields = settable(option.cls)
     for key in values.keys() - fields.keys():
         raise unknown(f"key for {group}={name}:", f"{group}.{key}", (f"{group}.{known}" for known in fields))
-    changes = {key: value for key, value in values.items() if _differs(value, default_of(fields[key]))}
+    usual = {key: default_of(field) for key, field in fields.items()} | dict(own_keys)
+    changes = {key: value for key, value in users.items() if _differs(value, usual[key])}
     instance = None if isinstance(choice, str | type) else choice
     if instance is not None:
-        values = {key: getattr(instance, key) for key in fields} | values
+        values = {key: getattr(instance, key) for key in fields} | users
     arguments = _arguments(option.cls, values, stock, group, label)
     try:
         component = option.cls(**arguments) if instance is None else _copied(instance, arguments)
@@ -64,7 +84,8 @@ def _reads(group: str, instance: Any, arguments: dict, given: dict, key_warnings
     idle = instance._idle(arguments) if built_in and "_idle" in vars(type(instance)) else {}
     reads = set()
     for field in dataclasses.fields(instance) if arguments else ():
-        key, parameter = f"{group}.{field.name}", field.metadata.get("stock")
+        key = f"{group}.{field.name}"
+        parameter = field.metadata.get("stock")
         if field.name in idle:
             key_warnings.nothing_reads(key, idle[field.name])
         elif parameter and given.get(field.name) is None:
@@ -87,40 +108,33 @@ def _copied(instance: Any, arguments: dict[str, Any]) -> Any:
 def _arguments(cls: type, values: Mapping[str, Any], stock: Stock, group: str, label: str) -> dict[str, Any]:
     arguments = {}
     for field in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
-        source, key = field.metadata.get("stock"), f"{group}.{field.name}"
+        source = field.metadata.get("stock")
+        key = f"{group}.{field.name}"
+        if family := field.metadata.get("fit_of"):
+            arguments[field.name] = stock.fits[family]
+            continue
         if not (field.init and (field.repr or source)):
             continue
         value = values.get(field.name, default_of(field))
         if source and (value is None or not field.repr):
             if not hasattr(stock, source):
                 raise MfsimError(f"{label} failed: {unknown('parameter of the stock', source, settable(Stock))}")
-            value, key = getattr(stock, source), f"stock.{source}"
+            value = getattr(stock, source)
+            key = f"stock.{source}"
             if value is None:
                 value = default_of(field)
         if value is None and types.NoneType not in kinds_of(cls, field):
-            raise _lacking(label, key, stock)
+            raise lacking(label, key, stock)
         arguments[field.name] = checked(cls, field, value, key)
     return arguments
 
 
-def _lacking(label: str, key: str, stock: Stock) -> MfsimError:
-    if key == "stock.tables":
-        return MfsimError(f"{label} needs calibration=PATH: a folder that `mfsim calibrate` wrote.")
-    lacks = ", which this stock lacks" if key.startswith("stock.") else ""
-    other = ", or simulate the fitted market with family=reactive" if lacks and stock.reactive else ""
-    return MfsimError(f"{label} needs {key}{lacks}. Add {key}=VALUE{other}.")
-
-
-def execution_rule(name: str, stock: Stock) -> ExecutionRule:
-    if name == "single":
-        return ExecutionRule(np.ones((1, 1, 1)), most_units=1)
-    if name == "size":
-        return ExecutionRule(np.ones((1, 1, 1)), most_units=1, by_size=True)
-    if name == "level":
-        if stock.penetration is None:
-            raise _lacking("execution=level", "stock.penetration", stock)
-        return ExecutionRule(np.full((1, 1, 1), stock.penetration), most_units=0)
-    if stock.tables is None:
-        raise _lacking("execution=empirical", "stock.tables", stock)
-    table = stock.tables["execution"]
-    return ExecutionRule(np.array(table["beyond"], float), int(table["most_units"]))
+def lacking(label: str, key: str, stock: Stock) -> MissingParameter:
+    is_stocks = key.startswith("stock.")
+    cause = f"{label} needs {key}, which this stock lacks." if is_stocks else f"{label} needs {key}."
+    remedy = f"Add {key}=VALUE"
+    if is_stocks and stock.fitted_market:
+        remedy += f", or simulate the fitted market with family={stock.fitted_market}"
+    error = MissingParameter(f"{cause} {remedy}.")
+    error.cause = cause
+    return error

@@ -1,19 +1,14 @@
 """The typed schema of the configuration, which the command line and the Python API share."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from mfsim.errors import MfsimError
 from mfsim.parameters import parameter, settable
 
-EXECUTIONS = ("level", "single", "size", "empirical")
+EXECUTIONS = ("level", "single", "size")
 RESPONSES = ("fitted", "square_root")
-_PAPER = {"sign": "fgn", "placement": "student", "size": "unit", "arrival": "regular", "cancel": "mike_farmer"}
-FAMILIES = {
-    "mike_farmer": _PAPER,
-    "empirical": _PAPER | {"placement": "empirical", "cancel": "empirical"},
-    "reactive": dict.fromkeys(_PAPER, "reactive"),
-}
 ENDLESS = "orders must be a whole number, at least 1. For a run with no set end, use Market."
 
 
@@ -30,10 +25,11 @@ class Stock:
     A: float | None = parameter(at_least=0)
     B: float | None = parameter(at_least=0)
     tick: float = parameter(3e-4, at_least=1e-12, at_most=1)
-    execution: Literal["level", "single", "size", "empirical"] = "level"
+    execution: str = "level"
     note: str | None = None
-    tables: dict | None = field(default=None, repr=False)  # a calibration's, for the empirical family
-    reactive: dict | None = field(default=None, repr=False)  # its tables for the reactive family
+    fits: Mapping[str, Any] = field(default_factory=dict, repr=False)  # what each family has fitted, by its name
+    fitted_market: str | None = field(default=None, repr=False)  # a family that needs none of the parameters above
+    has_value: bool = field(default=False, repr=False)  # whether the run has a hidden value
     trend_span: float = field(default=256.0, repr=False)
     reach: int = field(default=10, repr=False)  # in ticks: what the `market` record calls near the best
 
@@ -77,5 +73,5 @@ class Keys(Sampling):
     execution: Any = None
     response: Any = None
     calibration: object = None
-    family: Literal["mike_farmer", "empirical", "reactive"] = "mike_farmer"
+    family: object = None
     record: Literal["trades", "events"] = "trades"

@@ -9,22 +9,25 @@ from mfsim.components.arrivals import Regular
 from mfsim.components.sizes import Unit
 from mfsim.components.values import NoValue
 from mfsim.config import stocks
-from mfsim.config.assembly import Assembled, assemble, execution_rule
+from mfsim.config.choices import Parts, parts_of
 from mfsim.config.dotted import leaves, nested
+from mfsim.config.execution import execution_name, execution_rule
+from mfsim.config.families import Scales
+from mfsim.config.fits import PARAMETERS
 from mfsim.config.key_warnings import KeyWarnings
-from mfsim.config.keys import ENDLESS, EXECUTIONS, FAMILIES, Keys, Stock
+from mfsim.config.keys import ENDLESS, Keys, Stock
 from mfsim.config.response import Response, response_of
-from mfsim.config.session import session_rules, session_totals, tables_for
-from mfsim.config.stocks import StockSource
+from mfsim.config.session import Session, session_rules, session_totals
 from mfsim.engine.model import Lattice, Model
-from mfsim.errors import MfsimError, unknown
+from mfsim.errors import MfsimError
 from mfsim.files import plain
 from mfsim.parameters import build, settable
-from mfsim.registry import COMPONENT_GROUPS
+from mfsim.registry import COMPONENT_GROUPS, FAMILIES
 from mfsim.trading.contract import Contract
 from mfsim.trading.exchange.rules import Rules
 
 GROUPS = ("stock", *COMPONENT_GROUPS, "execution", "response")
+LARGEST_BOOK = 10**8
 _IMPLICIT = (Unit, Regular, NoValue)  # the engine does this by itself, at no cost
 
 
@@ -40,7 +43,9 @@ class Config:
     overrides: dict[str, Any]  # what differs from the defaults
     key_warnings: KeyWarnings
     repeatable: bool  # by a command, which cannot name an object
-    session: Mapping[str, Any] | None  # of the reactive tables, if it runs in one
+    session: Session | None
+    note: str | None  # the stock's, where it applies
+    reading_value: set[str]  # the groups whose component depends on whether there is a hidden value
     response: Response
     exchange: Rules | None  # under response=square_root
 
@@ -63,93 +68,135 @@ class Config:
 
 
 def resolve(keys: Mapping[str, Any]) -> Config:
-    tree = nested(keys, GROUPS)
-    given = {key: value for key, value in tree.items() if key not in ("book", "family") or value is not None}
-    source = stocks.source_of(given.get("stock") or {}, given.get("calibration"))
-    family, stock = build(Keys, {"family": given.get("family", source.family)}).family, source.stock
-    choices = {group: {"name": name} | given.get(group, {}) for group, name in FAMILIES[family].items()}
-    reactive = [group for group, one in choices.items() if one["name"] == "reactive"]
-    if reactive and stock.reactive is None:
-        asked = "family=reactive" if family == "reactive" else f"{reactive[0]}=reactive"
-        raise MfsimError(f"{asked} {source.why_not_reactive}")
-    usual_value = "random_walk" if reactive and stock.reactive and stock.reactive.get("with_value") else "none"
-    choices["value"] = {"name": usual_value} | {
-        key: one for key, one in given.get("value", {}).items() if one is not None
-    }
-    if stock.reactive and reactive:
-        stock.reactive = tables_for(stock.reactive, choices["value"]["name"])
+    tree = nested(keys, (*GROUPS, FAMILIES))
+    given = {key: value for key, value in tree.items() if key != "book" or value is not None}
     key_warnings = KeyWarnings()
-    built = {group: assemble(group, choice, stock, key_warnings) for group, choice in choices.items()}
-    components = {g: one.component for g, one in built.items() if type(one.component.instance) not in _IMPLICIT}
-    rules: dict[str, Any] = {"lattice": Lattice(stock.tick), "reach": stock.reach}
-    defaults = source.defaults
-    if stock.reactive and reactive:
-        rules = session_rules(stock.reactive, timed="arrival" in components)
-        room = max(build(Keys, defaults).book.max_orders, 4 * len(rules["opening"]) + rules["usual_orders"])
-        defaults = nested({"orders": None, "warmup": 0, "book.max_orders": min(room, 10**8)}, base=defaults)
-        stock.tick = rules["lattice"].tick
-        key_warnings.nothing_reads("stock.tick", "a session has the tick of its instrument")
-    usual, chosen = build(Keys, defaults), build(Keys, nested(given, GROUPS, defaults))
-    if "usual_orders" in rules:
-        _fit_to_session(chosen, rules["usual_orders"], key_warnings)
+    parts = parts_of(given, key_warnings)
+    usual_keys = _usual_keys(parts)
+    chosen = build(Keys, nested(given, (*GROUPS, FAMILIES), usual_keys))
+    if parts.session:
+        _fit_to_session(chosen, parts.session["orders"], key_warnings)
     if chosen.book.max_orders <= 2 * chosen.book.min_orders:
         raise MfsimError("book.max_orders must be more than twice book.min_orders.")
-    # The execution table was measured with the placement table, and the two make one family.
-    implied = "size" if reactive else "empirical" if built["placement"].config["name"] == "empirical" else None
-    execution = _execution(chosen.execution or {}, implied or stock.execution)
-    _warn_of_stock(source, built, execution, key_warnings)
+    implied = parts.implied_execution()
+    execution = execution_name(chosen.execution or {}, implied or parts.stock.execution)
+    _warn_of_stock(parts, execution, key_warnings)
     if chosen.execution or implied:
         key_warnings.nothing_reads("stock.execution", f"execution={execution} takes its place")
-    response = response_of(chosen.response or {}, "usual_orders" in rules, _reader_of_market(built))
-    model = Model(
+    response = response_of(chosen.response or {}, bool(parts.session), _reader_of_market(parts))
+    model = _model(parts, chosen, execution)
+    packages = _packages(parts)
+    is_named = all(one["package"] for one in packages.values()) and parts.source.calibration != stocks.IN_MEMORY
+    reads_a = any("A" in one.reads for one in parts.built.values())
+    return Config(
+        given=given,
+        keys=chosen,
+        model=model,
+        resolved=plain(_resolved(parts, chosen, execution, response)),
+        packages=packages,
+        overrides=plain(_overrides(parts, execution, response) | _changes(build(Keys, usual_keys), chosen)),
+        key_warnings=key_warnings,
+        repeatable=is_named and bool(chosen.orders or parts.session),
+        session=parts.session,
+        note=parts.stock.note if parts.session or reads_a else None,  # a preset of the paper has a note on its A
+        reading_value={group for group, one in parts.built.items() if "has_value" in one.reads},
+        response=response,
+        exchange=_exchange(parts, model, response),
+    )
+
+
+def _usual_keys(parts: Parts) -> dict[str, Any]:
+    """The defaults of the keys that are not groups."""
+    usual: dict[str, Any] = {"book": parts.source.book()}
+    if parts.session:
+        room = 4 * len(parts.session["opening"]["side"]) + parts.session["orders"]
+        usual["book"]["max_orders"] = min(max(usual["book"]["max_orders"], room), LARGEST_BOOK)
+        usual |= {"orders": None, "warmup": 0}
+    return nested({"book": parts.lead_keys.get("book", {})}, base=usual)
+
+
+def _model(parts: Parts, chosen: Keys, execution: str) -> Model:
+    built = {group: one.component for group, one in parts.built.items()}
+    components = {group: one for group, one in built.items() if type(one.instance) not in _IMPLICIT}
+    rules: dict[str, Any] = {"lattice": Lattice(parts.stock.tick)}
+    if parts.session:
+        rules = session_rules(parts.session, timed="arrival" in components)
+    scales = parts.lead.scales if parts.lead else Scales()
+    return Model(
         components=components,
-        execution=execution_rule(execution, stock),
-        trend_span=stock.trend_span,
+        execution=execution_rule(execution, parts.stock, parts.source),
+        trend_span=scales.trend_span or parts.stock.trend_span,
+        value_step=scales.value_step or Model.value_step,
+        reach=parts.stock.reach,
         min_orders=chosen.book.min_orders,
         max_orders=chosen.book.max_orders,
         **rules,
     )
 
-    sampling = chosen.sampling() | {"record": chosen.record}
-    resolved = {"stock": {name: getattr(stock, name) for name in settable(Stock)}}
-    resolved |= {group: one.config for group, one in built.items()} | {"execution": {"name": execution}}
-    resolved["response"] = response.settings
-    overrides = source.overrides() | ({"family": family} if family != source.family else {})
-    for group, one in built.items():
-        overrides |= (
-            {group: one.config["name"]} if one.config["name"] != FAMILIES[family].get(group, usual_value) else {}
-        )
+
+def _exchange(parts: Parts, model: Model, response: Response) -> Rules | None:
+    if not (response.law and parts.session and parts.lead and parts.lead.fit):
+        return None
+    totals = parts.lead.fit.totals
+    measured = totals.get("with_value") if parts.stock.has_value else None
+    measured = measured or totals.get("without_value")
+    return Rules(response.law, session_totals(parts.session, measured, model.duration), model.min_orders)
+
+
+def _packages(parts: Parts) -> dict[str, Any]:
+    """A class that a family gives counts as part of that family's package."""
+    familys = parts.family.built.source
+    packages = {} if familys["package"] == "mfsim" else {FAMILIES: familys}
+    for group, one in parts.built.items():
+        packages[group] = familys if parts.choices[group].is_familys and not one.source["package"] else one.source
+    return packages
+
+
+def _resolved(parts: Parts, chosen: Keys, execution: str, response: Response) -> dict[str, Any]:
+    resolved: dict[str, Any] = {"stock": {name: getattr(parts.stock, name) for name in settable(Stock)}}
+    resolved |= {group: one.config for group, one in parts.built.items()}
+    resolved |= {"execution": {"name": execution}, "response": response.settings}
+    resolved |= chosen.sampling() | {"record": chosen.record}
+    resolved |= {"calibration": parts.source.calibration, "family": parts.family.name}
+    if family_keys := {key: value for key, value in parts.family.built.config.items() if key != "name"}:
+        resolved["family_keys"] = family_keys
+    return resolved
+
+
+def _overrides(parts: Parts, execution: str, response: Response) -> dict[str, Any]:
+    """The keys of a command that gives this model."""
+    overrides = parts.source.overrides(parts.stock)
+    if parts.session:
+        overrides.pop("stock.tick", None)
+    if parts.family.name != parts.source.default_family() or parts.family.built.changes:
+        overrides[FAMILIES] = parts.family.name
+    overrides |= {f"{FAMILIES}.{key}": value for key, value in parts.family.built.changes.items()}
+    for group, one in parts.built.items():
+        if not parts.choices[group].is_familys:
+            overrides[group] = one.config["name"]
         overrides |= {f"{group}.{key}": value for key, value in one.changes.items()}
-    if execution != (implied or source.base.get("execution", "level")):
+    if execution != (parts.implied_execution() or parts.source.base.get("execution", "level")):
         overrides["execution"] = execution
     if not response.is_default:
         overrides |= {f"response.{key}".removesuffix(".name"): value for key, value in response.settings.items()}
-    if reactive:
-        overrides.pop("stock.tick", None)
+    return overrides
+
+
+def _changes(usual: Keys, chosen: Keys) -> dict[str, Any]:
+    """The other keys that differ from their defaults, and the seed."""
     before = leaves(usual.sampling() | {"record": usual.record})
-    overrides |= {key: value for key, value in leaves(sampling).items() if value != before[key] or key == "seed"}
-
-    packages = {group: one.source for group, one in built.items()}
-    named = all(one["package"] for one in packages.values()) and source.calibration != stocks.IN_MEMORY
-    return Config(
-        given=given,
-        keys=chosen,
-        model=model,
-        resolved=plain(resolved | sampling | {"calibration": source.calibration, "family": family}),
-        packages=packages,
-        overrides=plain(overrides),
-        key_warnings=key_warnings,
-        repeatable=named and bool(chosen.orders or reactive),
-        session=stock.reactive["session"] if stock.reactive and reactive else None,
-        response=response,
-        exchange=response.law and Rules(response.law, session_totals(source, model.duration), model.min_orders),
-    )
+    now = leaves(chosen.sampling() | {"record": chosen.record})
+    return {key: value for key, value in now.items() if value != before[key] or key == "seed"}
 
 
-def _reader_of_market(built: dict[str, Assembled]) -> str | None:
-    """The first component that is not mfsim's own, and takes the `market` record."""
-    own = (one.component for one in built.values() if not type(one.component.instance).__module__.startswith("mfsim."))
-    return next((one.label for one in own if any(map(one.reads_market, one.methods()))), None)
+def _reader_of_market(parts: Parts) -> str | None:
+    """The first component that the user has put in, is not mfsim's own, and takes the `market` record."""
+    for group, one in parts.built.items():
+        component = one.component
+        is_users = not (parts.choices[group].is_familys or type(component.instance).__module__.startswith("mfsim."))
+        if is_users and any(map(component.reads_market, component.methods())):
+            return component.label
+    return None
 
 
 def _fit_to_session(chosen: Keys, usual_orders: int, key_warnings: KeyWarnings) -> None:
@@ -160,25 +207,18 @@ def _fit_to_session(chosen: Keys, usual_orders: int, key_warnings: KeyWarnings) 
         key_warnings.nothing_reads("orders", f"the session ends after about {usual_orders:,}. For more, sweep the seed")
 
 
-def _execution(given: Mapping[str, Any], default: str) -> str:
-    for key in given.keys() - {"name"}:
-        raise MfsimError(f"Unknown key 'execution.{key}'. The rules have no parameters but stock.penetration.")
-    name = given.get("name", default)
-    if name not in EXECUTIONS:
-        raise unknown("execution", name, EXECUTIONS)
-    return name
-
-
-def _warn_of_stock(source: StockSource, built: dict[str, Assembled], execution: str, key_warnings: KeyWarnings) -> None:
-    read = {"tick"}.union(*(one.reads for one in built.values()), ["penetration"] * (execution == "level"))
-    options = " ".join(f"{group}={built[group].config['name']}" for group in ("sign", "placement", "cancel"))
-    for name in stocks.PARAMETERS:
+def _warn_of_stock(parts: Parts, execution: str, key_warnings: KeyWarnings) -> None:
+    read = {"tick"}.union(*(one.reads for one in parts.built.values()))
+    if execution == "level":
+        read.add("penetration")
+    options = " ".join(f"{group}={parts.built[group].config['name']}" for group in ("sign", "placement", "cancel"))
+    for name in PARAMETERS:
+        value = getattr(parts.stock, name)
         if name not in read:
-            key_warnings.nothing_reads(
-                f"stock.{name}", f"with {options} execution={execution} as set, nothing reads it"
-            )
-        elif getattr(source.stock, name) != source.base.get(name):
-            key_warnings.check_unit(f"stock.{name}", name, getattr(source.stock, name))
+            reason = f"with {options} execution={execution} as set, nothing reads it"
+            key_warnings.nothing_reads(f"stock.{name}", reason)
+        elif value != parts.source.base.get(name):
+            key_warnings.check_unit(f"stock.{name}", name, value)
 
 
 def _spelled(value: Any) -> str:

@@ -87,6 +87,6 @@ def response_of(given: Mapping[str, Any], in_session: bool, reader: str | None =
     law = build(SquareRoot, values, "response.").law()
     if not in_session:
         raise MfsimError(
-            "response=square_root needs a session or a replay. Use family=reactive, or a stock such as aapl_2012."
+            "response=square_root needs a session or a replay. Use a fitted family with a clock, or stock=aapl_2012."
         )
     return Response(law, name == usual and law == SquareRoot().law())

@@ -1,17 +1,20 @@
 """Where a stock's parameters come from: a preset or a calibration. Also what the papers report for it."""
 
 import csv
-import os
+import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from mfsim.config.calibration_checks import PARAMETERS, book_limits, check_calibration
+from mfsim import defaults
+from mfsim.config.calibrations import read_calibration
+from mfsim.config.fits import PARAMETERS, Fits
 from mfsim.config.keys import BookLimits, Stock
+from mfsim.config.migration import fits_in
 from mfsim.errors import MfsimError, unknown
 from mfsim.files import read_json
 from mfsim.parameters import build
@@ -42,29 +45,78 @@ def preset(name: str) -> Mapping[str, Any]:
 
 @cache
 def fitted(name: str) -> Mapping[str, Any] | None:
-    """A preset's `source`, `scorecard` and `reactive` tables, if it has them."""
+    """A fitted preset's file: its `source` and `scorecard`, and its fit as a calibration would store it."""
     return read_json(FITTED / f"{name}.json") if (FITTED / f"{name}.json").exists() else None
+
+
+@cache
+def preset_fits(name: str) -> Fits | None:
+    file = fitted(name)
+    return fits_in({**file, "parameters": preset(name)}) if file else None
 
 
 @dataclass(frozen=True)
 class StockSource:
-    """A stock, and the preset or calibration that it starts from."""
+    """A preset or a calibration, and the user's changes to its parameters."""
 
-    stock: Stock
-    base: Mapping[str, Any]  # the parameters before the user's changes
+    base: Mapping[str, Any]
+    changes: Mapping[str, Any]
+    fits: Fits | None = None
     calibration: str | None = None  # its path
-    defaults: dict[str, Any] = field(default_factory=dict)  # of other keys
-    family: str = "mike_farmer"
-    why_not_reactive: str = "needs calibration=PATH, or a fitted stock such as stock=aapl_2012."
-    transaction_share: float = (
-        0.1  # of the orders, for a calibration of format 2, which did not count them in a session
-    )
+    is_named: bool = True  # the user chose it
 
-    def overrides(self) -> dict[str, Any]:
+    def default_family(self) -> str:
+        """A fitted preset runs its fitted market, and a calibration the paper's family if it has that."""
+        if not (self.fits and self.fits.families):
+            return defaults.FAMILY
+        if self.calibration and defaults.FAMILY in self.fits.families:
+            return defaults.FAMILY
+        return (self.fits.with_clock() or list(self.fits.families))[0]
+
+    def book(self) -> dict[str, int]:
+        """A calibration's fits hold for the floor that they were made with."""
+        limits = self.fits.book if self.fits else BookLimits()
+        return {"min_orders": limits.min_orders, "max_orders": max(limits.max_orders, BookLimits.max_orders)}
+
+    def under(self, parameters: Mapping[str, Any]) -> "StockSource":
+        """With a family's own parameters in place of the preset's or the calibration's."""
+        return dataclasses.replace(self, base={**self.base, **parameters})
+
+    def stock(self) -> Stock:
+        stock = build(Stock, {**self.base, **self.changes}, "stock.")
+        if self.fits:
+            stock.fits = {name: fit.fitted for name, fit in self.fits.families.items()}
+            stock.fitted_market = next(iter(self.fits.with_clock()), None)
+            stock.trend_span = self.fits.trend_span
+        elif self.base["A"] != stock.A and stock.note == self.base.get("note"):
+            stock.note = None  # the presets' notes are about their A
+        return stock
+
+    def overrides(self, stock: Stock) -> dict[str, Any]:
         """The keys of a command that gives this stock."""
-        changes = {f"stock.{key}": getattr(self.stock, key) for key in PARAMETERS}
-        start = {"calibration": self.calibration} if self.calibration else {"stock": self.base["name"]}
-        return start | {key: value for key, value in changes.items() if value != self.base[key.removeprefix("stock.")]}
+        found: dict[str, Any] = {}
+        if self.calibration:
+            found["calibration"] = self.calibration
+        elif self.base["name"] in options("stock"):
+            found["stock"] = self.base["name"]
+        for key in PARAMETERS:
+            if getattr(stock, key) != self.base[key]:
+                found[f"stock.{key}"] = getattr(stock, key)
+        return found
+
+    def lacks(self, asked: str, family: str) -> MfsimError:
+        """The error for a key, such as `sign=NAME`, that needs a fit of this family."""
+        if not (self.fits and self.calibration):
+            presets = [name for name in options("stock") if (fits := preset_fits(name)) and family in fits.families]
+            if presets:
+                return MfsimError(f"{asked} needs calibration=PATH, or a fitted stock such as stock={presets[0]}.")
+            return MfsimError(f"{asked} needs calibration=PATH: a folder that `mfsim calibrate` wrote.")
+        if reason := self.fits.reasons.get(family):
+            return MfsimError(f"{asked} could not be fitted to this data. {reason}")
+        return MfsimError(
+            f"{asked} is not in this calibration, which has {', '.join(self.fits.families) or 'no family'}. "
+            f"Run `mfsim calibrate` on its data again, with 'families=[{family}]'."
+        )
 
 
 def source_of(given: Mapping[str, Any], calibration: Any) -> StockSource:
@@ -76,18 +128,11 @@ def source_of(given: Mapping[str, Any], calibration: Any) -> StockSource:
         return _calibrated(calibration, changes)
     if name is not None and name not in options("stock") and changes.keys() >= {"hurst", "alpha", "sigma", "A"}:
         # A user's own file. What it leaves out is not AZN's, but the repeat command starts from that preset.
-        base = preset(DEFAULT)
         changes = dict.fromkeys(("prefactor", "penetration", "B", "note")) | {"name": name} | changes
-    else:
-        base = preset(DEFAULT if name is None else str(name))
-        _refuse_disguise(base, changes)
-    stock = build(Stock, {**base, **changes}, "stock.")
-    if tables := fitted(base["name"]):
-        stock.reactive = tables["reactive"]
-        return StockSource(stock, base, family="reactive")
-    if base["A"] != stock.A and stock.note == base.get("note"):
-        stock.note = None  # the presets' notes are about their A
-    return StockSource(stock, base)
+        return StockSource(preset(DEFAULT), changes)
+    base = preset(DEFAULT if name is None else str(name))
+    _refuse_disguise(base, changes)
+    return StockSource(base, changes, preset_fits(base["name"]), is_named=name is not None)
 
 
 def _refuse_disguise(base: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
@@ -100,46 +145,11 @@ def _refuse_disguise(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Non
 
 
 def _calibrated(calibration: Any, changes: Mapping[str, Any]) -> StockSource:
-    given = getattr(calibration, "summary", calibration)  # of a Calibration
-    in_memory = isinstance(given, Mapping) and "parameters" in given
-    fit = read_calibration(given if in_memory else calibration)
-    path = IN_MEMORY if in_memory else str(Path(calibration).expanduser().resolve())
-    base = {"name": "calibrated", **{key: fit["parameters"].get(key) for key in PARAMETERS}}
-    stock, tables = build(Stock, base | dict(changes), "stock."), fit.get("empirical")
-    if tables:
-        stock.tables, stock.trend_span = tables, tables["trend_span"]
-    # Π, A and the tables hold for the floor that they were fitted with.
-    limits = book_limits(fit)
-    book = {"min_orders": limits.min_orders, "max_orders": max(limits.max_orders, BookLimits.max_orders)}
-    stock.reactive = fit.get("reactive")
-    if "reactive" in fit:
-        why_not = f"could not be fitted to this data. {fit.get('reasons', {}).get('reactive', '')}"
-    else:
-        why_not = "is newer than this calibration. Run `mfsim calibrate` on its data again. Its other families run."
-    data = fit.get("data", {})
-    share = data.get("transactions", 1) / data.get("orders", 10)
-    return StockSource(stock, base, path, {"book": book}, why_not_reactive=why_not, transaction_share=share)
-
-
-def read_calibration(source: Any) -> dict[str, Any]:
-    """The checked contents of calibration.json, from its path or from memory."""
-    if isinstance(source, Mapping) and "parameters" in source:
-        fit, name = dict(source), "The calibration"
-    else:
-        file = _calibration_file(source)
-        fit, name = read_json(file, ("data", "parameters", "errors", "observed", "predicted")), str(file)
-    check_calibration(fit, name)
-    return fit
-
-
-def _calibration_file(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise MfsimError(f"calibration must be a Calibration or the folder of a saved one, not {path!r}.")
-    path = Path(path).expanduser()
-    file = path if path.is_file() else path / "calibration.json"
-    if not file.is_file():
-        raise MfsimError(f"{path} holds no calibration.json. Give a folder that `mfsim calibrate` wrote.")
-    return file
+    """`calibration` is a path, a `Calibration`, its summary, or the `Fits` of a calibration that is under way."""
+    given = getattr(calibration, "summary", calibration)
+    fits = given if isinstance(given, Fits) else read_calibration(given)[1]
+    path = IN_MEMORY if isinstance(given, Fits | Mapping) else str(Path(given).expanduser().resolve())
+    return StockSource({"name": "calibrated", **fits.parameters()}, changes, fits, path)
 
 
 @cache

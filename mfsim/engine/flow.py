@@ -202,6 +202,7 @@ class Flow:
         scalars.sized = "size" in model.components
         scalars.timed = model.timed
         scalars.value_step = model.value_step * ("value" in model.components)
+        scalars.elapsed_before = model.elapsed_before
         self._run = jit.entry_point(run_steps, self.state, 0.0, 0)
         self._submit: Any = None  # compiled when a trader first needs them
         self._retract: Any = None

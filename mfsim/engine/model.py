@@ -60,7 +60,8 @@ class Model:
     reach: int  # in ticks: how far from the best the `market` record calls near
     opening: np.ndarray = field(default_factory=papers_opening)
     duration: float = math.inf  # of a session
-    usual_orders: int | None = None  # in one
+    elapsed_before: float = 0.0  # the share of the real day that had gone when the session began
+    usual_orders: int | None = None  # in one session
     value_step: float = 1.0  # in ticks: the unit of a `value` component's steps
 
     @property

@@ -85,11 +85,13 @@ def table(study: Mapping[str, Any]) -> Table:
 
 def _sweep_table(settings: Sequence[Mapping[str, Any]]) -> Table:
     """The days are the same for all settings, so a difference between two is known better than either."""
-    kinds, rows = list(_kinds(settings[0])), []
+    kinds = list(_kinds(settings[0]))
+    rows = []
     first = {day["day"]: day["pnl"] for day in settings[0]["days"] if not day["real"]}
     for setting in settings:
         own = _kinds(setting)
-        simulated, shown = own.get("Simulated", []), own.get(kinds[-1], []) if kinds else []
+        simulated = own.get("Simulated", [])
+        shown = own.get(kinds[-1], []) if kinds else []
         gain = _mean([day["pnl"] - first[day["day"]] for day in simulated if day["day"] in first])
         cells = [_cell(own.get(kind, []), "pnl") for kind in kinds] + [tables.estimate(gain)] * bool(first)
         rows.append([_label(setting), *cells, _cell(shown, "volume"), _cell(shown, "markout_bp")])
@@ -171,7 +173,8 @@ def as_text(study: Mapping[str, Any]) -> str:
 
 
 def document(study: Mapping[str, Any]) -> Document:
-    first, warning = study["settings"][0], [Warn(study["reason"])] if study["reason"] else []
+    first = study["settings"][0]
+    warning = [Warn(study["reason"])] if study["reason"] else []
     keys = " ".join(f"{key}={value}" for key, value in (first["keys"] | study["account"]).items())
     sections = [Section("Result", [*warning, table(study), *findings(study), TERMS, *other_laws(study)])]
     if kinds := _kinds(first):
@@ -209,7 +212,8 @@ def _path(kinds: Mapping[str, Days], key: str, unit: str) -> Chart:
 
 
 def _profits(kinds: Mapping[str, Days]) -> Chart:
-    lines, simulated = [], np.sort([day["pnl"] for day in kinds.get("Simulated", [])])
+    lines = []
+    simulated = np.sort([day["pnl"] for day in kinds.get("Simulated", [])])
     for kind, days in kinds.items():
         profits = np.sort([day["pnl"] for day in days])
         among = simulated if len(simulated) else profits

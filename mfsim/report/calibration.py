@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from mfsim import defaults
+from mfsim.config.migration import fits_in
 from mfsim.config.stocks import MOMENTS
 from mfsim.report import checks, runs, scorecard, tables
 from mfsim.report.document import Chart, Command, Document, Section, Table
 
-FAMILIES = {"mike_farmer": "Paper's model", "empirical": "Empirical"}
 PARAMETERS = {
     "hurst": "H, Hurst exponent of signs",
     "prefactor": "C, prefactor of their autocorrelation",
@@ -83,71 +84,64 @@ def parameter_table(fit: Mapping[str, Any]) -> Table:
 
 def prediction_table(part: Mapping[str, Any]) -> Table:
     """Of the whole calibration, or of its `holdout`."""
-    predicted = {scorecard.FAMILIES[key]: stats for key, stats in part["predicted"].items()}
-    return tables.statistics_table({"Observed": part["observed"]} | predicted)
+    return tables.statistics_table({"Observed": part["observed"]} | part["predicted"])
 
 
 def ratio_table(fit: Mapping[str, Any]) -> Table:
     parts = {"in sample": fit} | ({} if fit["holdout"]["reason"] else {"out of sample": fit["holdout"]})
     rows = []
-    for family, name in FAMILIES.items():
+    for family in fit["predicted"]:
         for where, part in parts.items():
             pairs = [(part["predicted"][family][key]["value"], part["observed"][key]["value"]) for key in MOMENTS]
-            rows.append(
-                [f"{name}, {where}", *(tables.number(a / b if a is not None and b else None) for a, b in pairs)]
-            )
+            ratios = [value / real if value is not None and real else None for value, real in pairs]
+            rows.append([f"{family}, {where}", *map(tables.number, ratios)])
     return Table(["Predicted over observed", *(tables.STATISTICS[key] for key in MOMENTS)], rows)
 
 
 def reasons(part: Mapping[str, Any]) -> list[str]:
     return [
-        f"No prediction from family={key}. {reason}"
-        if key in scorecard.FAMILIES
-        else f"For family=mike_farmer, {key} is not determined. {reason}"
+        f"The paper's parameter {key} is not determined. {reason}"
+        if key in PARAMETERS
+        else f"No prediction from family={key}. {reason}"
         for key, reason in part["reasons"].items()
     ]
 
 
 def document(fit: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> Document:
-    verdicts = [
-        [row["hypothesis"], {True: "holds", False: "FAILS", None: "unclear"}[row["holds"]], row["evidence"]]
-        for row in fit["hypotheses"]
-    ]
-    shown = [runs.Shown("Observed", {}, diagnostics["curves"])]
-    shown += [runs.Shown(name, {}, diagnostics["predicted"].get(key, {})) for key, name in FAMILIES.items()]
-    compared: list[Chart] = [
-        runs.chart(name, shown) for name in ("abs_return", "spread", "acf_return", "acf_abs_return")
-    ]
-    holdout, method = (
-        fit["holdout"],
-        "From long runs of the paper's model and the empirical family. Neither is fitted to prices. For the reactive "
-        "family, see the scorecard above.",
-    )
-    out_of_sample: list[Any] = [holdout["reason"]]
-    if not holdout["reason"]:
-        split = f"Fitted on the first {holdout['fitted_orders']:,} orders, and compared with the rest."
-        out_of_sample = [split, prediction_table(holdout), *reasons(holdout)]
-    families = [*FAMILIES, *["reactive"] * bool(fit.get("reactive"))]
-    command = "python -m mfsim calibration=FOLDER"
+    families = fits_in(fit).families
+    observed = runs.Shown("Observed", {}, diagnostics["curves"])
+    predicted = {name: runs.Shown(name, {}, curves) for name, curves in diagnostics["predicted"].items()}
+    shown = [observed, *predicted.values()]
+    charts: list[Chart] = [runs.chart(name, shown) for name in ("abs_return", "spread", "acf_return", "acf_abs_return")]
+    method = "A family with no clock makes one long run. For one with a clock, a figure is the median of its sessions."
+    compared: list[Any] = [method, ratio_table(fit), prediction_table(fit), tables.UNITS, *reasons(fit), *charts]
     sections = scorecard.sections(fit["scorecard"], diagnostics["pictures"]) if "scorecard" in fit else []
-    sections += [
-        Section("The paper's statistics", [method, ratio_table(fit), prediction_table(fit), tables.UNITS, *compared]),
-        Section(
-            "Parameters", [parameter_table(fit), "Errors allow for long memory.", *fit["data"]["notes"], *reasons(fit)]
-        ),
-        Section("The paper's hypotheses", [Table(["Hypothesis", "Here", "Evidence"], verdicts, 3)]),
-        Section("Signs and placement", checks.of_placement(fit, diagnostics, shown)),
-        Section("Cancellation", checks.of_cancellation(diagnostics, shown)),
-        Section("The paper's statistics, out of sample", out_of_sample),
-        Section(
-            "The data",
-            [
-                describe(fit),
-                count_table(fit["data"]),
-                runs.chart("path", shown[:1]),
-                runs.chart("book_size", shown[:1]),
-            ],
-        ),
-        Section("To simulate it", [Command("\n".join(f"{command} family={family}" for family in families))]),
-    ]
+    sections.append(Section("The paper's statistics", compared))
+    sections.append(Section("The paper's statistics, out of sample", _out_of_sample(fit["holdout"])))
+    if fit["hypotheses"]:
+        sections.append(Section("Hypotheses", [_hypothesis_table(fit["hypotheses"])]))
+    if defaults.FAMILY in families:
+        papers = [observed, predicted.get(defaults.FAMILY, runs.Shown(defaults.FAMILY, {}, {}))]
+        sections.append(Section("The paper's parameters", [parameter_table(fit), "Errors allow for long memory."]))
+        if diagnostics["figures"]:
+            sections.append(Section("Signs and placement", checks.of_placement(fit, diagnostics, papers)))
+            sections.append(Section("Cancellation", checks.of_cancellation(diagnostics, papers)))
+    data_charts = [runs.chart(name, [observed]) for name in ("path", "book_size")]
+    sections.append(Section("The data", [describe(fit), count_table(fit["data"]), *fit["data"]["notes"], *data_charts]))
+    if families:
+        commands = "\n".join(f"python -m mfsim calibration=FOLDER family={name}" for name in families)
+        sections.append(Section("To simulate it", [Command(commands)]))
     return Document(f"Calibration of {fit['data']['symbol'] or fit['data']['files'][0]}", sections)
+
+
+def _hypothesis_table(hypotheses: list[Mapping[str, Any]]) -> Table:
+    words = {True: "holds", False: "FAILS", None: "unclear"}
+    rows = [[row["hypothesis"], words[row["holds"]], row["evidence"]] for row in hypotheses]
+    return Table(["Hypothesis", "Here", "Evidence"], rows, 3)
+
+
+def _out_of_sample(holdout: Mapping[str, Any]) -> list[Any]:
+    if holdout["reason"]:
+        return [holdout["reason"]]
+    split = f"Fitted on the first {holdout['fitted_orders']:,} orders, and compared with the rest."
+    return [split, prediction_table(holdout), *reasons(holdout)]

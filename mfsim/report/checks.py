@@ -11,29 +11,32 @@ from mfsim.report.document import Chart, Line, Table, numbers
 
 
 def of_placement(fit: Mapping[str, Any], diagnostics: Mapping[str, Any], shown: Sequence[runs.Shown]) -> list[Any]:
-    curves, figures, found = diagnostics["curves"], diagnostics["figures"], fit["parameters"]
+    curves = diagnostics["curves"]
+    figures = diagnostics["figures"]
+    found = fit["parameters"]
     signs = runs.chart("acf_sign", shown[:2])
     if found["prefactor"]:
         lags = numbers(curves["acf_sign"]["x"])
         signs.lines.append(Line(lags, found["prefactor"] * lags ** (2 * found["hurst"] - 2), "C τ^(2H − 2)", "guide"))
 
-    placement, shares = runs.chart("placement", shown[:1]), runs.chart("transaction_share", shown[:1])
-    reach, wide = placement.lines[0].x.min(initial=0), f"s > {figures['wide_spread'] / UNIT:.3g} bp"
+    placement = runs.chart("placement", shown[:1])
+    shares = runs.chart("transaction_share", shown[:1])
+    reach = placement.lines[0].x.min(initial=0)
+    wide = f"s > {figures['wide_spread'] / UNIT:.3g} bp"
     kinds = {"buy": "Buys", "sell": "Sells", "buy_wide": f"Buys, {wide}", "sell_wide": f"Sells, {wide}"}
     placement.lines = [
         Line.of(curves[f"placement_{key}"], UNIT, 1 / UNIT, label=label, style="points", colour=colour)
         for colour, (key, label) in enumerate(kinds.items())
     ]
-    shares.lines[0].label, shares.lines[0].style = "Observed", "points"
+    shares.lines[0].label = "Observed"
+    shares.lines[0].style = "points"
     if "placement_student" in curves:
         placement.lines.append(Line.of(curves["placement_student"], UNIT, 1 / UNIT, label="Student", style="guide"))
         shares.lines.append(Line.of(curves["transaction_share_student"], UNIT, label="Student tail", style="guide"))
     for line in placement.lines:
         line.x, line.y = line.x[line.x >= reach], line.y[line.x >= reach]
-    caption, lines = (
-        "The rank autocorrelation of limit orders' distances from the best price. The model assumes none.",
-        [Line.of(curves["acf_abs_x"], colour=0)],
-    )
+    caption = "The rank autocorrelation of limit orders' distances from the best price. The model assumes none."
+    lines = [Line.of(curves["acf_abs_x"], colour=0)]
     memory = Chart(
         "acf_abs_x", "Memory of placement", caption, "Lag (limit orders)", "Autocorrelation of |x|", lines, "x"
     )
@@ -52,7 +55,8 @@ def of_placement(fit: Mapping[str, Any], diagnostics: Mapping[str, Any], shown: 
 
 
 def of_cancellation(diagnostics: Mapping[str, Any], shown: Sequence[runs.Shown]) -> list[Any]:
-    curves, figures = diagnostics["curves"], diagnostics["figures"]
+    curves = diagnostics["curves"]
+    figures = diagnostics["figures"]
     if "cancel_y" not in curves:
         return ["There are too few cancellations to check."]
     lifetime = runs.chart(
@@ -70,7 +74,8 @@ def of_cancellation(diagnostics: Mapping[str, Any], shown: Sequence[runs.Shown])
     charts = [lifetime]
     for key, (axis, subject, formula, form) in forms.items():
         observed = Line.of(curves[f"cancel_{key}"], label="Observed", style="points", colour=0)
-        lines, log = [observed, Line(observed.x, form(observed.x), formula, "guide")], "xy" if key == "n_tot" else ""
+        lines = [observed, Line(observed.x, form(observed.x), formula, "guide")]
+        log = "xy" if key == "n_tot" else ""
         caption = "The chance that an order is cancelled in one step."
         charts.append(Chart(f"cancel_{key}", f"Cancellation by {subject}", caption, axis, f"P(C | {key})", lines, log))  # type: ignore[arg-type]
 

@@ -106,7 +106,8 @@ def _svg(drawn: Figure) -> str:
 def _paint(axes: Any, image: Image) -> None:
     axes.set_position((0.17, 0.15, 0.68, 0.81))
     colours = LinearSegmentedColormap.from_list("depth", ["#e8f1f8", "#8fbcdc", "#2b6ea8", "#0b2447"])
-    norm, values = LogNorm(*image.colour_range), np.ma.masked_equal(image.values, 0)
+    norm = LogNorm(*image.colour_range)
+    values = np.ma.masked_equal(image.values, 0)
     drawn = axes.imshow(values, colours, norm, aspect="auto", interpolation="none", origin="lower", extent=image.extent)
     middle = (image.extent[2] + image.extent[3]) / 2
     axes.set(xlim=image.extent[:2], ylim=(middle - image.height / 2, middle + image.height / 2))
@@ -116,7 +117,8 @@ def _paint(axes: Any, image: Image) -> None:
 
 
 def _plot(axes: Any, line: Line, log: str) -> Any:
-    x, y = numbers(line.x), numbers(line.y)
+    x = numbers(line.x)
+    y = numbers(line.y)
     with np.errstate(invalid="ignore"):
         used = np.isfinite(x + y) & ((x > 0) | ("x" not in log)) & ((y > 0) | ("y" not in log))
     if not used.any():
@@ -143,7 +145,8 @@ def _plot(axes: Any, line: Line, log: str) -> Any:
 
 def _legend(axes: Any, entries: list[tuple[Any, str]], crowded: bool) -> None:
     """A legend that would cover the data goes above it, and the figure grows to make room."""
-    longest, place = max(len(label) for _, label in entries), dict[str, Any](loc="best")
+    longest = max(len(label) for _, label in entries)
+    place = dict[str, Any](loc="best")
     if crowded or longest > 32 or len(entries) > 5:
         columns = 2 if longest <= 20 else 1
         width, height = axes.figure.get_size_inches()

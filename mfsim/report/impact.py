@@ -54,7 +54,8 @@ def document(study: Mapping[str, Any]) -> Document:
     ]
     paths = []
     for colour, row in enumerate(study["sizes"]):
-        mean, band = numbers(row["path"]["y"]) / UNIT, numbers(row["path"]["error"]) / UNIT
+        mean = numbers(row["path"]["y"]) / UNIT
+        band = numbers(row["path"]["error"]) / UNIT
         label = f"{100 * row['share_of_volume']:.2g}%"
         paths.append(Line(row["path"]["x"], mean, label, colour=colour, band=(mean - band, mean + band)))
     caption = "The metaorder runs from 0 to 1. Bands are one standard error."

@@ -67,6 +67,7 @@ def document(result: Mapping[str, Any]) -> Document:
 
 def _bands(result: Mapping[str, Any], curve: str, subject: str, cases: Mapping[str, str]) -> Chart:
     chart = runs.chart(curve, [runs.Shown(label, {}, result["curves"].get(case, {})) for label, case in cases.items()])
-    chart.name, chart.title = f"{curve}_{subject.lower()}", f"{chart.title}: {subject}"
+    chart.name = f"{curve}_{subject.lower()}"
+    chart.title = f"{chart.title}: {subject}"
     chart.caption = "The median of the replicates, in a band that holds 90% of them."
     return chart

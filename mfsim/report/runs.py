@@ -83,7 +83,8 @@ SECTIONS = {
 
 
 def document(runs: Sequence[Shown]) -> Document:
-    first, alone = runs[0].summary, len(runs) == 1
+    first = runs[0].summary
+    alone = len(runs) == 1
     notes: list[Any] = [tables.describe(first)] if alone else []
     for run in runs:
         if run.summary["status"] != "ok":
@@ -121,8 +122,10 @@ def _through_time(runs: Sequence[Shown]) -> list[Chart]:
 
 
 def chart(name: str, runs: Sequence[Shown]) -> Chart:
-    plot, alone = PLOTS[name], len(runs) == 1
-    lines, caption = [], plot.caption
+    plot = PLOTS[name]
+    alone = len(runs) == 1
+    lines = []
+    caption = plot.caption
     for colour, run in enumerate(runs):
         if name in run.curves:
             label = None if alone else run.label
@@ -146,7 +149,8 @@ def chart(name: str, runs: Sequence[Shown]) -> Chart:
 def _central(line: Line) -> Line:
     """The left tail runs on for decades, and would squeeze the rest into a sliver."""
     used = line.x >= -3 * max(line.x.max(initial=0), -line.x[line.y >= line.y.max(initial=0) / 10].min(initial=0))
-    line.x, line.y = line.x[used], line.y[used]
+    line.x = line.x[used]
+    line.y = line.y[used]
     return line
 
 

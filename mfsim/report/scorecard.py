@@ -5,12 +5,12 @@ from typing import Any
 
 from mfsim.calibration.scorecard.advice import WORDS
 from mfsim.calibration.scorecard.profile import DISTRIBUTIONS, STATISTICS
+from mfsim.config.migration import traders_views
 from mfsim.config.stocks import UNIT
 from mfsim.report import pictures
 from mfsim.report.document import Chart, Line, Section, Table, numbers
 from mfsim.report.tables import NOTHING, number
 
-FAMILIES = {"mike_farmer": "Paper's model", "empirical": "Empirical", "reactive": "Reactive"}
 IN_BP = STATISTICS[: STATISTICS.index("response") + 1]
 TERMS = (
     "A figure is the median over simulated sessions, and brackets hold the lowest and the highest. The column Real is "
@@ -21,6 +21,11 @@ TERMS = (
     "A move is the root mean square change of the mid. The miss is the root mean square of log(simulated ÷ real), over "
     "the mean |return|, the mean spread, and the moves over 10 and 100 trades. So the miss counts in trades, and does "
     "not see how fast they come."
+)
+SUMMARY_TERMS = (
+    "Lower is better. The miss is the error of prices: 0.10 is about 10%. The gap is the error of what a passive order "
+    "earns, in spreads. For blocks and forward, the family was fitted on other data than it is scored on. The naive "
+    "forecast repeats the fitted part's real figures."
 )
 VIEW = {
     "fill_rate": "Fill rate within a wait",
@@ -35,7 +40,7 @@ _PROBES = (
     "An order of one lot joins the back of a best price, and rests for one wait. Its markout is its gain against the "
     "mid one wait after its fill. Its saving is against crossing the spread at once, if it crosses at the end when "
     "unfilled. Makers' gain is the markout of all passive volume. The signal is the correlation of the imbalance at "
-    "the best prices with the next move. A row marked fitted was used in the fit: for a test, see the blocks below."
+    "the best prices with the next move. A figure marked fitted was used in the fit: for a test, see the blocks below."
 )
 _TESTS = {
     "blocks": "Fitted on alternate twentieths of the session, and compared on the others.",
@@ -49,37 +54,60 @@ def _ratio(value: float | None, real: float | None) -> str:
     return f"{value / real:.2f}" if abs(value / real) < 100 else f"{value / real:.3g}"
 
 
-def _cell(band: Mapping[str, Any], real: float | None, with_band: bool) -> str:
+def _cell(band: Mapping[str, Any], real: float | None) -> str:
     value, low, high = (_ratio(band[key], real) for key in ("value", "low", "high"))
-    return f"{value} ({low} to {high})" if with_band and low != high else value
+    return f"{value} ({low} to {high})" if low != high else value
 
 
-def table(test: Mapping[str, Any], yardstick: Mapping[str, Any] | None, banded: tuple[str, ...]) -> Table:
+def summary_table(card: Mapping[str, Any]) -> Table:
+    """A row for each family, and one for the naive forecast."""
+    tests = [card[name] or {} for name in ("in_sample", "blocks", "forward")]
+    rows = []
+    for family in tests[0]["families"]:
+        misses = [(test.get("families", {}).get(family) or {}).get("miss") for test in tests]
+        gaps = [traders_views(test).get(family, {}).get("gap") for test in tests]
+        rows.append([family, *(_ratio(value, 1) for value in (*misses, *gaps))])
+    misses = [test.get("naive", {}).get("miss") for test in tests]
+    gaps = [test.get("traders_view", {}).get("naive_gap") for test in tests]
+    rows.append(["naive forecast", *(_ratio(value, 1) for value in (*misses, *gaps))])
+    return Table(["Family", "Miss: fitted", "blocks", "forward", "Gap: fitted", "blocks", "forward"], rows)
+
+
+def table(test: Mapping[str, Any], yardstick: Mapping[str, Any] | None) -> Table:
     """Ratios and distances. The last column is the test's naive forecast, or else the `yardstick`, another test's."""
     other = test if "naive" in test else yardstick
-    columns = [(test["families"][family], test["observed"], family in banded) for family in FAMILIES]
-    columns.append((other["naive"], other["observed"], False) if other else (None, {}, False))
+    columns = [(judged, test["observed"]) for judged in test["families"].values()]
+    columns.append((other["naive"], other["observed"]) if other else (None, {}))
+    fitted_to_moves = [family for family, view in traders_views(test).items() if "move" in view["fitted"]]
     rows = []
     for name in STATISTICS:
-        real, label = test["observed"][name], WORDS[name].capitalize() + " (bp)" * (name in IN_BP)
-        cells = [_cell(one["statistics"][name], own[name], band) if one else NOTHING for one, own, band in columns]
-        label += " (fitted in reactive)" * bool(name.startswith("move") and test.get("traders_view", {}).get("fitted"))
+        real = test["observed"][name]
+        label = WORDS[name].capitalize() + (" (bp)" if name in IN_BP else "")
+        if name.startswith("move") and fitted_to_moves:
+            label += f" (fitted in {', '.join(fitted_to_moves)})"
+        cells = [_cell(judged["statistics"][name], own[name]) if judged else NOTHING for judged, own in columns]
         rows.append([label, number(real and real / (UNIT if name in IN_BP else 1)), *cells])
-    rows.append(["Miss", "", *(_ratio(one and one["miss"], 1) for one, _, _ in columns)])
+    rows.append(["Miss", "", *(_ratio(judged and judged["miss"], 1) for judged, _ in columns)])
     for name in DISTRIBUTIONS:
-        cells = [_cell(one["distances"][name], 1, band) if one else NOTHING for one, _, band in columns]
+        cells = [_cell(judged["distances"][name], 1) if judged else NOTHING for judged, _ in columns]
         rows.append([f"Distance: {WORDS[name]}", "", *cells])
-    return Table(["Simulated over real", "Real", *FAMILIES.values(), "Naive"], rows)
+    return Table(["Simulated over real", "Real", *test["families"], "Naive"], rows)
 
 
-def view_table(view: Mapping[str, Any]) -> Table:
+def view_table(views: Mapping[str, Any]) -> Table:
+    """`views` has the trader's view of each family."""
+    first = next(iter(views.values()))
     rows = []
     for name, words in VIEW.items():
-        cells = [_ratio(view["observed"][name], 1), _cell(view["simulated"][name], 1, True)]
-        naive = [_ratio(view["naive"][name], 1)] if view["naive"] else []
-        rows.append([words + " (fitted)" * (name in view["fitted"]), *cells, *naive])
-    rows.append(["Gap", "", _ratio(view["gap"], 1), *[_ratio(view["naive_gap"], 1)] * bool(view["naive"])])
-    return Table(["A passive trader's view", "Real", "Reactive", *["Naive"] * bool(view["naive"])], rows)
+        cells = [_cell(view["simulated"][name], 1) + " (fitted)" * (name in view["fitted"]) for view in views.values()]
+        rows.append([words, _ratio(first["observed"][name], 1), *cells])
+    rows.append(["Gap", "", *(_ratio(view["gap"], 1) for view in views.values())])
+    header = ["A passive trader's view", "Real", *views]
+    if first["naive"]:
+        header.append("Naive")
+        for row, value in zip(rows, [*(first["naive"][name] for name in VIEW), first["naive_gap"]], strict=True):
+            row.append(_ratio(value, 1))
+    return Table(header, rows)
 
 
 def about_view(view: Mapping[str, Any]) -> str:
@@ -91,13 +119,13 @@ def about_view(view: Mapping[str, Any]) -> str:
     )
 
 
-def _markouts(view: Mapping[str, Any]) -> Chart:
-    curves = view["markouts"]
-    middle, low, high = (numbers([band[key] for band in curves["simulated"]]) for key in ("value", "low", "high"))
-    lines = [
-        Line(curves["seconds"], curves["observed"], "Real", "both"),
-        Line(curves["seconds"], middle, "Reactive", "both", 0, band=(low, high)),
-    ]
+def _markouts(views: Mapping[str, Any]) -> Chart:
+    real = next(iter(views.values()))["markouts"]
+    lines = [Line(real["seconds"], real["observed"], "Real", "both")]
+    for colour, (family, view) in enumerate(views.items()):
+        bands = view["markouts"]["simulated"]
+        middle, low, high = (numbers([band[key] for band in bands]) for key in ("value", "low", "high"))
+        lines.append(Line(real["seconds"], middle, family, "both", colour, band=(low, high)))
     caption = "What a filled order at the best price has gained against the mid. The band holds all the sessions."
     return Chart(
         "markouts", "Markouts by horizon", caption, "Time after the fill (seconds)", "Markout (spreads)", lines, "x"
@@ -110,31 +138,28 @@ def reasons(test: Mapping[str, Any]) -> list[str]:
 
 def sections(card: Mapping[str, Any], drawn: Mapping[str, Any]) -> list[Section]:
     """`drawn` is the `pictures` of diagnostics.json."""
-    method = f"{TERMS} The paper's model and the empirical family have no clock, and get the real mean rate of orders."
     about_books = (
         "The simulated price takes a random path of its own. Compare how thick the book is around the price, and how "
         "far the price ranges."
     )
-    books = {"Real": drawn["book"]["observed"], "Reactive family": drawn["book"]["reactive"]}
-    curves = {FAMILIES.get(key, "Real"): curve for key, curve in drawn["signature"].items()}
+    books = {"Real" if key == "observed" else key: book for key, book in drawn["book"].items()}
+    curves = {"Real" if key == "observed" else key: curve for key, curve in drawn["signature"].items()}
+    verdict, *details = card["advice"]
+    overview: list[Table | str] = [summary_table(card), SUMMARY_TERMS] if card["in_sample"] else []
+    drawings = [*pictures.heat_maps(books, "seconds"), pictures.signature(curves, "second")]
     found = [
-        Section("Which family to use", card["advice"]),
-        Section(
-            "The book through time",
-            [about_books, *pictures.heat_maps(books, "seconds"), pictures.signature(curves, "second")],
-        ),
+        Section("Which family to use", [verdict, *overview, *details]),
+        Section("The book through time", [about_books, *drawings]),
     ]
     if test := card["in_sample"]:
-        found.append(Section("Scorecard", [table(test, card["blocks"], (*FAMILIES,)), method, *reasons(test)]))
-        if (view := test.get("traders_view")) and view["gap"] is not None:  # formats 1 and 2 have none
-            found.append(
-                Section("What a passive order earns", [view_table(view), about_view(view), _PROBES, _markouts(view)])
-            )
+        method = f"{TERMS} A family with no clock gets the real mean rate of orders."
+        found.append(Section("Scorecard", [table(test, card["blocks"]), method, *reasons(test)]))
+        if views := traders_views(test):
+            about = about_view(next(iter(views.values())))
+            found.append(Section("What a passive order earns", [view_table(views), about, _PROBES, _markouts(views)]))
     for name, words in _TESTS.items():
         if test := card[name]:
             about = f"{words} The column Naive takes the fitted part's own real figures as the forecast."
-            view = [view_table(test["traders_view"])] if test.get("traders_view") else []
-            found.append(
-                Section(f"Out of sample: {name}", [about, table(test, None, (*FAMILIES,)), *view, *reasons(test)])
-            )
+            passive = [view_table(traders_views(test))] if traders_views(test) else []
+            found.append(Section(f"Out of sample: {name}", [about, table(test, None), *passive, *reasons(test)]))
     return found

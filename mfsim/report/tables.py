@@ -4,7 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from mfsim import defaults
 from mfsim.config.stocks import MOMENTS, UNIT
+from mfsim.registry import COMPONENT_GROUPS
 from mfsim.report.document import Table
 
 STATISTICS = {
@@ -35,6 +37,7 @@ PAPER = (
     "A run with other components need not match them."
 )
 NOTHING = "-"
+_UNSAID = ("size=unit", "arrival=regular", "value=none", "response=fitted")
 
 
 def unit(key: str) -> float:
@@ -55,7 +58,8 @@ def estimate(cell: Mapping[str, Any] | None, scale: float = 1) -> str:
     """A value and its error, to the error's first digit or two."""
     if not cell or cell["value"] is None:
         return NOTHING
-    value, error = cell["value"] / scale, (cell["error"] or 0) / scale
+    value = cell["value"] / scale
+    error = (cell["error"] or 0) / scale
     if not 1e-9 < error < 1e7:
         return number(value)
     digits = max(-math.floor(math.log10(error / 2.5)), 0)
@@ -88,15 +92,13 @@ def describe(summary: Mapping[str, Any]) -> str:
     config = summary["config"]
     if "replay" in config:
         return f"a replay of {config['stock']['name']}"
-    groups = ("stock", "sign", "placement", "size", "arrival", "cancel", "value", "execution", "response")
-    options = (f"{group}={config[group]['name']}" for group in groups if group in config)
-    usual = ["size=unit", "arrival=regular", "value=none", "response=fitted"]
-    if config.get("family") == "reactive":
-        usual = [
-            *(f"{group}=reactive" for group in groups),
-            "value=random_walk",
-            "execution=size",
-            "response=square_root",
-        ]
-    stock, *others = (option for option in options if option not in usual)
-    return " ".join([stock, *["family=reactive"] * (config.get("family") == "reactive"), *others])
+    groups = [group for group in (*COMPONENT_GROUPS, "execution", "response") if group in config]
+    words = [f"stock={config['stock']['name']}"]
+    family = config.get("family", defaults.FAMILY)
+    if family == defaults.FAMILY:
+        options = (f"{group}={config[group]['name']}" for group in groups)
+        return " ".join([*words, *(option for option in options if option not in _UNSAID)])
+    if config["stock"]["name"] == family:  # it runs on its own parameters
+        words = []
+    changed = (f"{group}={config[group]['name']}" for group in groups if group in summary["overrides"])
+    return " ".join([*words, f"family={family}", *changed])

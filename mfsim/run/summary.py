@@ -5,7 +5,6 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from mfsim.components.cancellations import MikeFarmer
 from mfsim.config import stocks
 from mfsim.config.resolution import Config
 from mfsim.config.response import IMPOSED
@@ -40,10 +39,9 @@ def outline(config: Config, status: str, reason: str | None = None, flow: Flow |
 
 
 def _note(config: Config) -> str | None:
-    resolved = config.resolved
     if config.exchange and any((config.keys.response or {}).values()):  # the user asked for it
         return IMPOSED
-    return resolved["stock"]["note"] if resolved["cancel"]["name"] in ("mike_farmer", "reactive") else None
+    return config.note
 
 
 def completed(head: dict[str, Any], measures: Measures) -> dict[str, Any]:
@@ -73,12 +71,8 @@ def reason(arrivals: Arrivals, flow: Flow | None) -> str | None:
 def _runaway(flow: Flow) -> str:
     when = "during the warm-up" if flow.step <= 0 else f"after {flow.step:,} orders"
     passed = f"The book passed book.max_orders={flow.model.max_orders} {when}: orders arrive faster than they leave. "
-    if not isinstance(flow.model.components["cancel"].instance, MikeFarmer):
-        return passed + "Raise the cancellation rate, or book.max_orders."
-    return passed + (
-        "Under mike_farmer, total cancellation does not grow with the book, so a large tick or a small A lets it grow "
-        "without bound. Lower stock.tick, raise stock.A or the cancellation rate, or raise book.max_orders."
-    )
+    rule = flow.model.components["cancel"].instance
+    return passed + getattr(rule, "RUNAWAY", "Raise the cancellation rate, or book.max_orders.")
 
 
 def _flow(flow: Flow) -> dict[str, Any]:

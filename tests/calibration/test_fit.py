@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 import mfsim
-from mfsim.calibration.fit import Fit
 from mfsim.calibration.observed.sample import Sample
 from mfsim.data.loading.reading import read_flow
 from mfsim.data.options import Options
 from mfsim.families.empirical import balance
+from mfsim.families.empirical.family import Empirical
+from mfsim.families.mike_farmer.fit import fit_parameters
 from tests.data.files import csv_text, event_rows
 
 
@@ -34,7 +35,7 @@ def sample_of(folder, **keys):
 def test_the_round_trip(tmp_path, stock, floor):
     sample = sample_of(tmp_path, stock=stock, book={"min_orders": floor})
     found, true = (
-        Fit.of(sample, sample.flow.about.min_orders).parameters(),
+        fit_parameters(sample, floor)["parameters"],
         mfsim.load(tmp_path).summary["config"]["stock"],
     )
     for key in ("hurst", "alpha", "sigma", "penetration", "A", "tick"):
@@ -44,10 +45,10 @@ def test_the_round_trip(tmp_path, stock, floor):
 
 @pytest.mark.slow
 def test_errors_match_the_scatter_over_seeds(tmp_path):
-    fits = [Fit.of(sample_of(tmp_path / str(seed), orders=40_000, seed=seed), 2) for seed in range(20)]
+    fits = [fit_parameters(sample_of(tmp_path / str(seed), orders=40_000, seed=seed), 2) for seed in range(20)]
     for key in ("hurst", "prefactor", "alpha", "sigma", "penetration", "A", "B"):
-        scatter = np.std([fit.parameters()[key] for fit in fits], ddof=1)
-        assert 0.5 < np.mean([fit.errors()[key] for fit in fits]) / scatter < 2, key
+        scatter = np.std([fit["parameters"][key] for fit in fits], ddof=1)
+        assert 0.5 < np.mean([fit["errors"][key] for fit in fits]) / scatter < 2, key
 
 
 @pytest.mark.usefixtures("without_scorecard")
@@ -88,9 +89,10 @@ def test_the_papers_hypotheses_hold_on_its_own_model_and_the_empirical_family_le
     assert blocks["y"] == pytest.approx(blocks["x"], rel=0.15)
 
 
-def test_a_table_that_clears_too_seldom_is_brought_to_the_observed_rate(calibration):
-    tables, parameters = calibration.summary["empirical"], calibration.parameters
-    mended = balance.balanced(balance._shifted(tables, -0.6), parameters, 2)
+def test_a_table_that_clears_too_seldom_is_brought_to_the_observed_rate(calibration, recorded, monkeypatch):
+    too_seldom = balance._shifted(calibration.summary["empirical"], -0.6)
+    monkeypatch.setattr(Empirical, "fit", lambda _, observed: balance.balanced(too_seldom, observed))
+    mended = mfsim.calibrate(recorded, families=["empirical"], scorecard=False).summary["empirical"]
     assert mended["execution"]["log_odds_shift"] == pytest.approx(0.6, abs=0.05)
 
 

@@ -9,23 +9,21 @@ import numpy as np
 import pytest
 
 import mfsim
-from mfsim.calibration.observed.day import days_of
-from mfsim.calibration.observed.sessions import as_fit, as_order_flow, simulated
 from mfsim.calibration.scorecard.advice import advice
 from mfsim.calibration.scorecard.profile import DISTRIBUTIONS
 from mfsim.config import stocks
 from mfsim.data.loading.reading import read_flow
 from mfsim.data.options import Options
-from mfsim.data.replay.playback import playback_of, records
 from mfsim.data.writing.export import export
 from mfsim.engine.view.record import MarketRecord
 from mfsim.families.reactive.components import features, kinds
-from mfsim.families.reactive.fitting.fit import fit_reactive, obstacle
+from mfsim.families.reactive.fitting.fit import check_data
 from mfsim.families.reactive.fitting.hazard import fit_hazard
 from mfsim.families.reactive.fitting.logit import fit_logit
 from mfsim.families.reactive.fitting.quantiles import slice_means
 from mfsim.families.reactive.fitting.survey import Settings, survey
 from mfsim.testing import check_component
+from tests.calibration.observing import observed, records, simulated_flow
 from tests.data.files import csv_text
 from tests.data.market import event_rows, made_up
 
@@ -34,11 +32,11 @@ FLOW = ~features.OF_THE_VALUE
 
 
 def session(seed, **keys):
-    return days_of(
-        as_order_flow(
-            simulated(as_fit(TABLES), family="reactive", seed=seed, record="events", **{"value": "none"} | keys)
-        )
-    )[0]
+    return simulated_flow(stock="aapl_2012", value="none", seed=seed, **keys)
+
+
+def surveyed(data, settings):
+    return survey(data, np.ones(len(data.orders), bool), settings, data.orders["mid"].to_numpy())
 
 
 def padded(rows):
@@ -48,21 +46,15 @@ def padded(rows):
     return whole
 
 
-def everything(days):
-    return [np.ones(len(day.orders), bool) for day in days]
-
-
 @pytest.fixture(scope="module")
 def own_output():
     """Two sessions, surveyed with the scales that made them."""
-    days, (low, high) = [session(1), session(2)], (TABLES["features"][end] for end in ("low", "high"))
-    cuts, scales = (
-        np.array(x, float) for x in (TABLES["cancellation"]["size_cuts"], [*TABLES["features"]["scales"], 0])
-    )
-    low, high = padded([low, high])
-    found = survey(
-        days, everything(days), Settings(scales, cuts, float(TABLES["size"]["largest"]), TABLES["session"]["reach"])
-    )
+    data = observed(session(1), session(2))
+    data.session["reach"] = TABLES["session"]["reach"]
+    low, high = padded([TABLES["features"][end] for end in ("low", "high")])
+    scales = np.array([*TABLES["features"]["scales"][:2], 0], float)
+    cuts = np.array(TABLES["cancellation"]["size_cuts"], float)
+    found = surveyed(data, Settings(scales, cuts, float(TABLES["size"]["largest"])))
     return found._replace(met=found.met.clip(low, high).astype("f4"), left=found.left.clip(low, high).astype("f4"))
 
 
@@ -105,14 +97,15 @@ def test_the_sampled_orders_add_up_to_the_book(own_output):
 def test_a_book_file_does_not_hide_the_young_orders(tmp_path):
     mfsim.simulate(stock="aapl_2012", orders=8000, record="events").save(tmp_path)
     messages = export(tmp_path, tmp_path, 2, lambda _: None, opening=False).messages
-    (day,) = days_of(read_flow([messages], Options())[0])
+    data = observed(read_flow([messages], Options())[0])
+    (day,) = data._data.days
     assert np.any(day.tape.rows["order"] >= day.tape.orders - 2), "its quotes rest on orders that it never lists"
-    rows = survey([day], everything([day]), Settings(np.array([19.0, 10, 0, 0]), np.ones(3), 1e4, 57)).exposures
+    rows = surveyed(data, Settings(np.array([19.0, 10, 0]), np.ones(3), 1e4)).exposures
     assert rows["weight"][rows["age"] == 0].tolist().count(1) == np.sum(day.orders["kind"] < 3)
 
 
 def test_swapping_buys_and_sells_negates_the_odd_features():
-    record = records(playback_of(session(3, orders=900).tape, 45), 800)[0]
+    record = records(session(3, orders=800).days[0], 45)[0]
     record = record[record["cancel_move"] != 0][-1:]  # so that few features are 0
     record["value"] += 3
     mirror = record.copy()
@@ -122,7 +115,7 @@ def test_swapping_buys_and_sells_negates_the_odd_features():
     for name in signed.split():
         mirror[name] = -record[name]
     one, other = (
-        np.concatenate(features.features(MarketRecord(x.reshape(())), [19, 10, 0, 0.2])) for x in (record, mirror)
+        np.concatenate(features.features(MarketRecord(x.reshape(())), [19, 10, 0.2])) for x in (record, mirror)
     )
     signs = np.where(np.arange(features.COUNT) < features.EVENS, 1, -1)
     assert other == pytest.approx(signs * one, abs=1e-5) and np.count_nonzero(one[features.EVENS :]) > 20
@@ -140,13 +133,15 @@ def test_slice_means_keep_the_mean():
     assert slice_means(np.array([3, 1, 1, 7]), 2).tolist() == [1, 5]
 
 
-def test_days_are_pooled():
-    days = [session(4, orders=3000), session(5, orders=5000)]
-    assert "4,000 orders" in obstacle(days[:1], everything(days[:1]), 0) and not obstacle(days, everything(days), 0)
-    tables = fit_reactive(days, everything(days), flow_alone=False)
-    assert tables["session"]["orders"] == 5000 and tables["size"]["largest"] == max(
-        day.orders["size"][day.orders["kind"] >= 3].max() for day in days
-    )
+def test_days_are_pooled(tmp_path):
+    with pytest.raises(mfsim.MfsimError, match="4,000 orders"):
+        check_data(observed(session(4, orders=3000)))
+    runs = [mfsim.simulate(stock="aapl_2012", seed=4, orders=orders, record="events") for orders in (3000, 3500, 3200)]
+    for number, run in enumerate(runs):
+        run.save(tmp_path / str(number))
+    fit = mfsim.calibrate(sorted(tmp_path.iterdir()), families=["reactive"], scorecard=False).summary
+    assert fit["session"]["orders"] == 3500
+    assert fit["reactive"]["size"]["largest"] == max(max(run.trades["size"].to_pylist()) for run in runs)
 
 
 @pytest.fixture(scope="module")
@@ -234,13 +229,15 @@ def test_a_calibration_of_format_1_asks_to_be_refitted_for_this_family_only(cli)
 @pytest.mark.parametrize("part", ["orders", "session", "clock", "features"])
 def test_damaged_tables_are_refused(part):
     with pytest.raises(mfsim.MfsimError, match="damaged"):
-        mfsim.simulate(calibration=as_fit(TABLES) | {"reactive": TABLES | {part: {"pace": [1]}}}, family="reactive")
+        mfsim.simulate(
+            calibration={"parameters": {"tick": 1e-5}, "reactive": TABLES | {part: {"pace": [1]}}}, family="reactive"
+        )
 
 
 def test_a_fit_that_trades_far_too_often_is_not_recommended(refitted):
     card = copy.deepcopy(refitted[0].summary["scorecard"])
     card["in_sample"]["observed"]["transactions_a_minute"] /= 5
-    assert advice(card)["advice"][0].startswith("No family fits well")
+    assert advice(card, ["reactive"])["advice"][0].startswith("No family fits well")
 
 
 @pytest.mark.parametrize(
@@ -252,7 +249,7 @@ def test_prices_match_well_only_if_the_fit_holds_on_unseen_data(refitted, in_sam
     for test, miss in {"in_sample": in_sample, "blocks": on_blocks}.items():
         card[test]["families"] = {"reactive": card[test]["families"]["reactive"] | {"miss": miss}}
     card["blocks"]["naive"]["miss"] = 0.2
-    assert f"It matches prices {quality}." in advice(card)["advice"][0]
+    assert f"It matches prices {quality}." in advice(card, ["reactive"])["advice"][0]
 
 
 def test_the_verdict_names_what_goes_far_wrong_on_the_second_half(refitted):
@@ -260,5 +257,5 @@ def test_the_verdict_names_what_goes_far_wrong_on_the_second_half(refitted):
     forward, name = card["forward"], "transactions_a_minute"
     forward["observed"][name] = forward["families"]["reactive"]["statistics"][name]["value"] / 5
     forward["naive"]["statistics"][name]["value"] = 3 * forward["observed"][name]
-    [line] = [line for line in advice(card)["advice"] if line.startswith("On the second half")]
+    [line] = [line for line in advice(card, ["reactive"])["advice"] if line.startswith("On the second half")]
     assert "trades a minute (×5.00; naive ×3.00)" in line

@@ -9,10 +9,12 @@ import simpy
 
 import mfsim
 from mfsim.calibration.observed.day import days_of
-from mfsim.calibration.observed.sessions import as_order_flow
+from mfsim.calibration.observed.simulating import as_order_flow
+from mfsim.calibration.observed.tables import order_table
 from mfsim.calibration.observed.traders_view import Stretches, traders_view, wait_of
 from mfsim.data.loading.reading import read_flow
 from mfsim.data.options import Options
+from mfsim.families.reactive.fitting.layout import columns_of
 from mfsim.families.reactive.fitting.value import hindsight_of
 from mfsim.testing import check_component
 from tests.data.files import flow_of
@@ -67,9 +69,9 @@ def test_hindsight_stops_at_the_end_of_what_is_fitted():
     day = day_of(orders=4000)
     fitted, other = np.arange(4000) < 2000, dataclasses.replace(day, orders=day.orders.copy())
     other.orders["mid"][2000:] += 500
-    one, two = (hindsight_of([each], [fitted]) for each in (day, other))
-    assert np.array_equal(one.values[0][:2000], two.values[0][:2000]) and one[1:] == two[1:]
-    assert one.values[0][1999] == day.orders["mid"][1999] and one.scale > 1
+    one, two = (hindsight_of(columns_of(order_table([each], [fitted]))) for each in (day, other))
+    assert np.array_equal(one.values, two.values) and one[1:] == two[1:]
+    assert one.values[1999] == day.orders["mid"][1999] and one.scale > 1
     cut = day.tape._replace(rows=day.tape.rows[day.tape.rows["time"] <= day.orders["time"][2001]])
     views = [traders_view([Stretches.of(each, fitted)], 2) for each in (day, dataclasses.replace(day, tape=cut))]
     assert views[0] == views[1] and np.isfinite([*views[0].measures.values()]).all()

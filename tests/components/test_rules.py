@@ -6,8 +6,8 @@ from scipy import stats
 
 import mfsim
 from mfsim import registry
-from mfsim.components.cancellations import MikeFarmer
 from mfsim.components.placements import Gaussian, Student
+from mfsim.families.mike_farmer.components import MikeFarmer
 from mfsim.testing import check_component
 from tests.components.test_signs import take
 from tests.scenario import best_key, with_book

@@ -13,9 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mfsim
-from mfsim.calibration.observed.sessions import as_fit
-from mfsim.config import calibration_checks, stocks
-from mfsim.config.calibration_checks import check_calibration
+from mfsim.config import schema, stocks
+from mfsim.config.calibrations import checked_fits
 from mfsim.engine.book import heaps, state
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -101,7 +100,7 @@ def test_a_damaged_number_is_refused_or_runs(path, data):
 def test_what_is_not_a_number_is_refused_by_name(path):
     for value in (*NOT_NUMBERS, filled(path, True, 0), filled(path, math.nan, -1), filled(path, 10**400, 0)):
         with pytest.raises(mfsim.MfsimError, match=f"{path} must be .* calibrate again"):
-            check_calibration(changed(path, value), "It")
+            checked_fits(changed(path, value), "It")
 
 
 @pytest.mark.parametrize(
@@ -152,7 +151,7 @@ def test_the_presets_and_the_saved_formats_pass():
     presets = [name for name in stocks.options("stock") if stocks.fitted(name)]
     assert presets
     for name in presets:
-        check_calibration(as_fit(stocks.fitted(name)["reactive"]) | {"parameters": stocks.preset(name)}, name)
+        checked_fits(stocks.fitted(name) | {"parameters": stocks.preset(name)}, name)
     for folder in FIXTURES.glob("*/calibration"):
         mfsim.Calibration.load(folder)
 
@@ -171,12 +170,12 @@ def test_unusual_calibrations_pass():
         ("parameters.hurst", None),
         ("config.book.unknown", 1),
     ):
-        check_calibration(changed(path, value), path)
+        checked_fits(changed(path, value), path)
 
 
 def test_the_limits_are_the_engines():
-    assert (calibration_checks.LARGE, calibration_checks.INSTANT) == (state.LARGEST_SIZE, state.INSTANT)
-    assert calibration_checks.FARTHEST == heaps.FARTHEST_KEY
+    assert (schema.LARGE, schema.INSTANT) == (state.LARGEST_SIZE, state.INSTANT)
+    assert schema.FARTHEST == heaps.FARTHEST_KEY
 
 
 @pytest.mark.parametrize("part", ["scorecard", "observed", "predicted", "holdout", "hypotheses", "errors"])

@@ -8,11 +8,12 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from mfsim.calibration.fit import Fit
 from mfsim.calibration.observed.sample import Sample
 from mfsim.data.loading.reading import files_and_format, read_flow, replay_files
 from mfsim.data.options import Options
-from mfsim.data.replay.playback import playback_of, records
+from mfsim.families.empirical.tables import fit_tables
+from mfsim.families.mike_farmer.fit import fit_parameters
+from tests.calibration.observing import records
 from tests.data.market import WRITERS, made_up
 
 pytestmark = pytest.mark.filterwarnings("error::mfsim.MfsimWarning")
@@ -25,7 +26,7 @@ def written(factory, name, acts):
 
 def contents(flow):
     """All that any fit can see."""
-    before, after = records(playback_of(flow.days[0], 5), len(flow.steps))
+    before, after = records(flow.days[0], 5)
     return (
         flow.steps.tobytes(),
         before.tobytes(),
@@ -52,7 +53,7 @@ def test_the_fit_is_the_same(tmp_path_factory):
     flows = [
         read_flow([written(tmp_path_factory, name, acts)], Options())[0] for name in ("events", "itch", "wind shenzhen")
     ]
-    fits = [Fit.of(Sample.of(flow), 2) for flow in flows]
+    fits = [(fit_parameters(sample, 2), fit_tables(sample, 2)) for sample in map(Sample.of, flows)]
     assert fits[0] == fits[1] == fits[2]
     assert flows[0].totals()["transactions"] == sum(act.kind == "trade" for act in acts)
     assert flows[0].totals()["cancellations"] == sum(act.kind == "cancel" for act in acts)

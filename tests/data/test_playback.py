@@ -6,8 +6,8 @@ import pytest
 import mfsim
 from mfsim.data.loading.reading import read_flow
 from mfsim.data.options import Options
-from mfsim.data.replay.playback import playback_of, records
 from mfsim.engine.view.record import MARKET
+from tests.calibration.observing import records
 from tests.data.files import BOOK, flow_of
 from tests.scenario import REACTING, Bursts
 
@@ -32,7 +32,7 @@ def test_a_replayed_run_gives_the_records_that_its_components_saw(tmp_path, exec
     keys = REACTING | {"sign": Signs, "arrival": Gaps, "placement": "student", "size": "lognormal"}
     mfsim.simulate(**keys | {"execution": execution}, orders=2500, warmup=0, record="events").save(tmp_path)
     (tape,) = read_flow([tmp_path], Options())[0].days
-    for seen, replayed in zip((before, after), records(playback_of(tape, reach=10), 3000), strict=True):
+    for seen, replayed in zip((before, after), records(tape, reach=10), strict=True):
         assert len(seen) == len(replayed) == 2500
         for name in set(MARKET.names) - {"due", "value", *WITHIN_THE_SESSION}:
             np.testing.assert_allclose(
@@ -45,7 +45,7 @@ def test_a_replayed_run_gives_the_records_that_its_components_saw(tmp_path, exec
 def test_the_record_of_a_small_file():
     rows = [(2, "cancel", 3, "buy", 9.98, 4), (3, "cancel", 5, "sell", 10.05, 10)]
     rows += [(4, "fill", 2, "sell", 10.02, 10), (4, "fill", 4, "sell", 10.03, 3), (9, "add", 6, "buy", 10.01, 7)]
-    before, after = records(playback_of(flow_of([*BOOK, *rows]).days[0], reach=1), 9)
+    before, after = records(flow_of([*BOOK, *rows]).days[0], reach=1)
     met, left = before[3], after[3]
     assert (met["bid"], met["ask"], met["time"], met["elapsed"], met["wait"]) == (999, 1002, 3, 3 / 8, 3)
     assert (met["cancels"], met["signed_cancels"], met["near_volume"].tolist()) == (1, -1, [16, 20])
@@ -62,5 +62,5 @@ def test_the_record_of_a_small_file():
 
 def test_the_move_that_cancellations_make():
     rows = [(2, "cancel", 2, "sell", 10.02, 10), (3, "add", 6, "buy", 9.90, 7)]
-    before, after = records(playback_of(flow_of([*BOOK, *rows]).days[0], reach=1), 9)
+    before, after = records(flow_of([*BOOK, *rows]).days[0], reach=1)
     assert (after[2]["mid"], before[3]["mid"], before[3]["cancel_move"]) == (1000.5, 1001, 0.5)

@@ -1,17 +1,11 @@
 """These need the folder of real files: see docs/architecture.md."""
 
-import threading
-
 import numpy as np
 import pytest
 from pyarrow import csv
 
 import mfsim
-from mfsim.calibration.observed.day import days_of
-from mfsim.calibration.scorecard.card import Card
 from mfsim.calibration.scorecard.profile import CORE
-from mfsim.calibration.scorecard.trials import everything
-from mfsim.config.keys import Sampling
 from mfsim.config.stocks import MOMENTS
 from mfsim.data.formats.readers import Databento, Lobster
 from mfsim.data.loading.reading import read_flow
@@ -85,10 +79,8 @@ def test_600519_as_its_vendor_delivers_it(real_data):
 
 
 def test_the_reactive_family_moves_like_aapl(real_data):
-    card = Card(days_of(read_flow([real_data / AAPL], Options())[0]), Sampling().sampling(), threading.Event())
-    fit = card.with_reactive({"parameters": {"tick": 1e-5}}, card.masks(everything))
-    card.in_sample(fit | {"reasons": {"mike_farmer": "", "empirical": ""}})
-    real, own = card.tests["in_sample"]["observed"], card.tests["in_sample"]["families"]["reactive"]
+    test = mfsim.calibrate(real_data / AAPL, families=["reactive"]).summary["scorecard"]["in_sample"]
+    real, own = test["observed"], test["families"]["reactive"]
     assert [1e4 * real[key] for key in CORE] == pytest.approx(
         [0.493, 2.32, 2.62, 9.55], rel=0.015
     )  # an independent count

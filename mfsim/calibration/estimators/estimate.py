@@ -26,3 +26,7 @@ def error_from(influence: np.ndarray) -> float:
     memory = hurst(series)[0]
     error = Distribution.of(series, math.inf).error(Distribution.mean, memory if memory > 0.5 else 0.5)
     return error * len(influence)
+
+
+def rounded(value: float | None, digits: int = 6) -> float | None:
+    return float(f"{value:.{digits}g}") if value is not None and math.isfinite(value) else None

@@ -11,7 +11,8 @@ from mfsim.components.noise import autocovariance
 from mfsim.statistics.memory import autocorrelation, dfa_slope, dfa_windows, hurst
 from mfsim.statistics.series import Series
 
-LOWEST, HIGHEST = 0.02, 0.99
+LOWEST = 0.02
+HIGHEST = 0.99
 PREFACTOR_LAGS = (4, 6, 9, 13, 20, 30, 45, 68, 100)
 
 
@@ -28,7 +29,8 @@ def _hurst(signs: np.ndarray) -> Estimate:
     On the signs of fGn the slope reads up to 0.04 below H, by a known amount. Their autocorrelation at lag 1 gives H
     too. Real signs are not those of fGn, so the correction goes only as far as that second reading bears out.
     """
-    (slope, error), windows = hurst(Series.of(signs)), dfa_windows(len(signs))
+    (slope, error) = hurst(Series.of(signs))
+    windows = dfa_windows(len(signs))
     if not LOWEST < slope < HIGHEST:
         return undetermined(f"DFA gives {slope:.2f}, which the signs of fractional Gaussian noise cannot give.")
     at_lag_one = (1 + math.log2(1 + 1e-9 + math.sin(np.pi / 2 * autocorrelation(Series.of(signs), 1)[1]))) / 2
@@ -39,7 +41,8 @@ def _hurst(signs: np.ndarray) -> Estimate:
     if expected_slope(highest, windows) > slope:
         value = brentq(lambda trial: expected_slope(trial, windows) - slope, slope, highest, xtol=1e-5)
     # The second reading is far more precise, and holds the estimate still while the slope strays within the bias.
-    slopes, bias = slope + error * ndtri(np.arange(0.5, 50) / 50), value - expected_slope(value, windows)
+    slopes = slope + error * ndtri(np.arange(0.5, 50) / 50)
+    bias = value - expected_slope(value, windows)
     return Estimate(value, float(np.std(np.clip(highest, slopes, slopes + bias))))
 
 
@@ -58,8 +61,10 @@ def expected_slope(hurst: float, windows: np.ndarray) -> float:
 
 def _prefactor(signs: np.ndarray, hurst: float, hurst_error: float) -> Estimate:
     """C in C(τ) = C·τ^(2H − 2), by least squares at that exponent."""
-    lags, centred = np.array(PREFACTOR_LAGS), (signs - signs.mean()).astype(np.float32)
-    shape, count = lags ** (2 * hurst - 2), len(signs) - lags[-1]
+    lags = np.array(PREFACTOR_LAGS)
+    centred = (signs - signs.mean()).astype(np.float32)
+    shape = lags ** (2 * hurst - 2)
+    count = len(signs) - lags[-1]
     later = sum(
         np.float32(w) * centred[lag : lag + count] for lag, w in zip(lags, shape / (shape @ shape), strict=True)
     )

@@ -7,14 +7,15 @@ import numpy as np
 
 from mfsim.codes import ADD, BUY, SELL, key_of, sign_of
 from mfsim.data.replay.order_flow import OrderFlow
-from mfsim.data.replay.playback import cancellation_rows, playback_of, records
+from mfsim.data.replay.playback import cancellation_rows, chosen_records, playback_of
 from mfsim.data.replay.tape import OPENS, Tape
+from mfsim.engine.book.heaps import FARTHEST_KEY
+from mfsim.engine.book.state import LARGEST_SIZE
 from mfsim.engine.snapshots import SNAPSHOTS
 from mfsim.engine.view.record import CLEARING, PARTIAL
 from mfsim.statistics.pictures import heat_map
 from mfsim.trading.contract import Contract
 
-CHUNK = 1024  # records are large, and this many stay in the processor's cache
 ORDER = np.dtype(
     [
         ("time", "f8"),
@@ -26,15 +27,23 @@ ORDER = np.dtype(
         ("q", "f4"),
         ("part", "f4"),  # what a transaction took of a level that it did not clear,
         ("part_of", "f4"),  # and the volume there
-        ("waits", "f4", 2),
+        ("resting", "i4"),  # the orders in the book after it
         ("session", "i4"),  # no return spans two
-        ("due", "i2"),
         ("side", "i1"),
         ("kind", "i1"),  # as in `market.last_kind`
         ("cleared", "i1"),  # levels
     ]
 )
-CANCELLATION = np.dtype([("step", "i4"), ("distance", "f4"), ("lifetime", "f4"), ("delay", "f4")])
+CANCELLATION = np.dtype(
+    [
+        ("step", "i4"),
+        ("distance", "f4"),
+        ("size", "f4"),
+        ("lifetime", "f4"),
+        ("delay", "f8"),
+        ("side", "i1"),
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,8 @@ class Day:
         return max(float(self.orders["time"][-1]), 1e-9)
 
     def heat_map(self) -> dict[str, Any] | None:
-        lattice, trades = self.tape.lattice, self.orders[self.orders["kind"] >= PARTIAL]
+        lattice = self.tape.lattice
+        trades = self.orders[self.orders["kind"] >= PARTIAL]
         signs = sign_of(trades["side"])
         prices = (trades["mid"] + signs * trades["spread"] / 2) * lattice.tick
         times = self.orders["time"][:: _between_snapshots(len(self.orders))]
@@ -72,22 +82,23 @@ class Day:
 def days_of(flow: OrderFlow, lot: float | None = None) -> list[Day]:
     lot = lot or flow.lot()
     contract = flow.contract()
-    days, sessions = [], flow.steps["session"][flow.steps["used"]]
+    days = []
+    steps = np.flatnonzero(flow.steps["used"])
     for tape in flow.days:
         orders = np.zeros(np.count_nonzero(tape.rows["flags"] & OPENS), ORDER)
-        orders["session"], sessions = sessions[: len(orders)], sessions[len(orders) :]
-        playback, depths, every = playback_of(tape, 1, lot), [], _between_snapshots(len(orders))
-        for start in range(0, len(orders), CHUNK):
-            before, after = records(playback, CHUNK)
-            _describe(orders[start : start + CHUNK], before, after)
-            depths.append(np.stack([before[name][-start % every :: every] for name in ("prices", "volumes")], axis=1))
-        days.append(Day(tape, lot, contract, orders, _cancellations(tape.rows, orders), np.concatenate(depths)))
+        own_steps, steps = np.split(steps, [len(orders)])
+        orders["session"] = flow.steps["session"][own_steps]
+        orders["resting"] = flow.steps["orders"][own_steps].sum(axis=1)
+        every = _between_snapshots(len(orders))
+        depths = []
+        start = 0
+        for before, after in chosen_records(playback_of(tape, 1, lot), np.ones(len(orders), bool)):
+            _describe(orders[start : start + len(before)], before, after)
+            shown = before[-start % every :: every]
+            depths.append(np.stack([shown["prices"], shown["volumes"]], axis=1))
+            start += len(before)
+        days.append(Day(tape, lot, contract, orders, _cancellations(tape.rows, orders, lot), np.concatenate(depths)))
     return days
-
-
-def order_times(tape: Tape) -> np.ndarray:
-    times = tape.rows["time"][tape.rows["flags"] & OPENS > 0]
-    return times - times[0]
 
 
 def _between_snapshots(orders: int) -> int:
@@ -96,11 +107,13 @@ def _between_snapshots(orders: int) -> int:
 
 def _describe(orders: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
     """From the records that the orders met and left."""
-    side, rows = (after["last_sign"] < 0).astype(np.int64), np.arange(len(orders))
+    side = (after["last_sign"] < 0).astype(np.int64)
+    rows = np.arange(len(orders))
     for name in ("time", "mid", "spread", "volume"):
         orders[name] = before[name]
-    orders["side"], orders["kind"], orders["size"] = side, after["last_kind"], after["last_size"]
-    orders["due"], orders["waits"] = np.minimum(after["due"], 2**14), after["mean_waits"]
+    orders["side"] = side
+    orders["kind"] = after["last_kind"]
+    orders["size"] = after["last_size"]
     for one in (BUY, SELL):  # a side that is left empty keeps its last price
         prices = np.where(after["volume"][:, one] > 0, after["prices"][:, one, 0], before["prices"][:, one, 0])
         orders["best"][:, one] = key_of(one, prices)
@@ -108,7 +121,8 @@ def _describe(orders: np.ndarray, before: np.ndarray, after: np.ndarray) -> None
 
     trades = np.flatnonzero(after["last_kind"] >= PARTIAL)
     other = 1 - side[trades]
-    keys, volumes = key_of(other[:, None], before["prices"][trades, other]), before["volumes"][trades, other]
+    keys = key_of(other[:, None], before["prices"][trades, other])
+    volumes = before["volumes"][trades, other]
     gone = (keys < orders["best"][trades, other][:, None]) & (volumes > 0)
     cleared = np.maximum(gone.sum(axis=1), after["last_kind"][trades] == CLEARING)
     orders["cleared"][trades] = cleared
@@ -116,14 +130,18 @@ def _describe(orders: np.ndarray, before: np.ndarray, after: np.ndarray) -> None
     orders["part_of"][trades] = volumes[np.arange(len(trades)), np.minimum(cleared, volumes.shape[1] - 1)]
 
 
-def _cancellations(rows: np.ndarray, orders: np.ndarray) -> np.ndarray:
+def _cancellations(rows: np.ndarray, orders: np.ndarray, lot: float) -> np.ndarray:
     opens = np.flatnonzero(rows["flags"] & OPENS)
     which = opens[0] + np.flatnonzero(cancellation_rows(rows[opens[0] :]))
     placed = np.full(rows["order"].max() + 2, np.nan)
     adds = opens[rows["event"][opens] == ADD]
     placed[rows["order"][adds]] = rows["time"][adds]
-    found, time = np.zeros(len(which), CANCELLATION), rows["time"][which]
+    found = np.zeros(len(which), CANCELLATION)
+    time = rows["time"][which]
     found["step"] = step = np.searchsorted(opens, which) - 1
-    found["distance"] = np.maximum(rows["key"][which] - orders["best"][step, rows["side"][which]], 0)
-    found["lifetime"], found["delay"] = time - placed[rows["order"][which]], time - rows["time"][opens[step]]
+    found["side"] = rows["side"][which]
+    found["size"] = np.rint(rows["size"][which] / lot).clip(1, LARGEST_SIZE)
+    found["distance"] = np.clip(rows["key"][which] - orders["best"][step, found["side"]], 0, FARTHEST_KEY)
+    found["lifetime"] = time - placed[rows["order"][which]]
+    found["delay"] = time - rows["time"][opens[step]]
     return found

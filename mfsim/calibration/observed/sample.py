@@ -41,22 +41,41 @@ class Exposures(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    flow: OrderFlow
-    start: int  # steps
+    """The orders as the paper's model sees them: in log price, with one step for each order.
+
+    Attributes:
+        start: the first step.
+        stop: the step after the last one. Some steps in between may be left out.
+    """
+
+    _flow: OrderFlow
+    _chosen: np.ndarray  # a flag for each step of the flow
+    start: int
     stop: int
 
     @classmethod
-    def of(cls, flow: OrderFlow) -> "Sample":
-        used = np.flatnonzero(flow.steps["used"])
-        return cls(flow, int(used[0]), int(used[-1]) + 1)
+    def of(cls, flow: OrderFlow, chosen: np.ndarray | None = None) -> "Sample":
+        chosen = flow.steps["used"] if chosen is None else chosen
+        steps = np.flatnonzero(chosen)
+        return cls(flow, chosen, int(steps[0]), int(steps[-1]) + 1)
 
-    def halves(self) -> tuple["Sample", "Sample"]:
-        middle = self.start + int(np.flatnonzero(self._used)[self.orders // 2])
-        return Sample(self.flow, self.start, middle), Sample(self.flow, middle, self.stop)
+    def first(self, steps: int) -> "Sample":
+        return Sample(self._flow, self._chosen, self.start, min(self.stop, self.start + steps))
 
-    @cached_property
+    def steps(self) -> np.ndarray:
+        """Every step from `start` to `stop`. One that is left out is blank, with `used` false."""
+        steps = self._flow.steps[self.start : self.stop].copy()
+        steps[~self._used] = 0
+        return steps
+
+    def above_floor(self, min_orders: int) -> tuple[Exposures, Exposures]:
+        """The cancellations and the orders at risk, on sides that the floor would let lose an order."""
+        cancelled, at_risk = (rows.where(rows.n_own > min_orders) for rows in (self.cancelled, self.at_risk))
+        return cancelled, at_risk
+
+    @property
     def _used(self) -> np.ndarray:
-        return self.flow.steps["used"][self.start : self.stop].copy()
+        return self._chosen[self.start : self.stop]
 
     @cached_property
     def orders(self) -> int:
@@ -64,13 +83,12 @@ class Sample:
 
     def column(self, name: str) -> np.ndarray:
         """Of the effective orders. See replay.state.STEP."""
-        return self.flow.steps[name][self.start : self.stop][self._used]
+        return self._flow.steps[name][self.start : self.stop][self._used]
 
     @cached_property
     def trades(self) -> np.ndarray:
-        return self.flow.steps[self.start : self.stop][
-            self._used & self.flow.steps["transaction"][self.start : self.stop]
-        ]
+        steps = self._flow.steps[self.start : self.stop]
+        return steps[self._used & steps["transaction"]]
 
     @cached_property
     def signs(self) -> np.ndarray:
@@ -85,7 +103,7 @@ class Sample:
     @cached_property
     def placed(self) -> np.ndarray:
         """The limit orders that were placed in continuous trading, and were at risk in this stretch."""
-        orders = self.flow.orders
+        orders = self._flow.orders
         return orders[np.isfinite(orders["delta"]) & (orders["placed"] < self.stop) & (orders["last"] >= self.start)]
 
     @cached_property
@@ -98,7 +116,7 @@ class Sample:
     def expired(self) -> Exposures:
         """The orders that were still resting when their day, or this stretch, ended."""
         last = np.minimum(self.placed["last"], self.stop - 1)
-        session = self.flow.steps["session"]
+        session = self._flow.steps["session"]
         final = (last == self.stop - 1) | (session[np.minimum(last + 1, self.stop - 1)] != session[last])
         which = np.flatnonzero(final & ~(self.placed["cancelled"] & (self.placed["last"] < self.stop)))
         return self.exposures(which, last[which], 1.0)
@@ -106,9 +124,13 @@ class Sample:
     @cached_property
     def at_risk(self) -> Exposures:
         """Every order at every step would be quadratic, so each octave of age is sampled evenly."""
-        rng, placed = np.random.default_rng(0), self.placed["placed"]
-        youngest, ends = np.maximum(self.start - placed, 0), np.minimum(self.placed["last"], self.stop - 1) - placed + 1
-        which, low, parts = np.arange(len(placed)), 0, [self.exposures(np.arange(0), np.arange(0), 1.0)]
+        rng = np.random.default_rng(0)
+        placed = self.placed["placed"]
+        youngest = np.maximum(self.start - placed, 0)
+        ends = np.minimum(self.placed["last"], self.stop - 1) - placed + 1
+        which = np.arange(len(placed))
+        low = 0
+        parts = [self.exposures(np.arange(0), np.arange(0), 1.0)]
         per_octave = SAMPLED_ROWS // (int(ends.max(initial=1)).bit_length() + 1)
         while len(which := which[ends[which] > low]):
             high = min(max(2 * low, 1), 2**31 - 1)
@@ -131,11 +153,17 @@ class Sample:
                 self.exposures(which[i : i + SLICE], steps[i : i + SLICE], weight) for i in range(0, len(which), SLICE)
             )
             return Exposures(**joined(part._asdict() for part in parts))
-        table, side = self.flow.steps, self.placed["side"][which]
-        same, opposite = table["best"][steps, side], table["best"][steps, 1 - side]
-        keep = table["used"][steps] & np.isfinite(same) & np.isfinite(opposite)
-        which, steps, side = which[keep], steps[keep], side[keep]
-        key, delta, own = self.placed["key"][which], self.placed["delta"][which], table["orders"][steps, side]
+        table = self._flow.steps
+        side = self.placed["side"][which]
+        same = table["best"][steps, side]
+        opposite = table["best"][steps, 1 - side]
+        keep = self._chosen[steps] & np.isfinite(same) & np.isfinite(opposite)
+        which = which[keep]
+        steps = steps[keep]
+        side = side[keep]
+        key = self.placed["key"][which]
+        delta = self.placed["delta"][which]
+        own = table["orders"][steps, side]
         total = np.maximum(own + table["orders"][steps, 1 - side], 1)
         numbers = [np.full(len(steps), weight), (key + opposite[keep]) / delta, own / total, total, own]
         numbers += [steps - self.placed["placed"][which], np.maximum(key - same[keep], 0), delta]
@@ -159,8 +187,11 @@ class Sample:
     def tallies(self, chosen: Any = np.s_[:]) -> np.ndarray:
         """Placements and spreads of the chosen orders, as the engine counts them."""
         is_trade, q, spreads = (self.column(name)[chosen] for name in ("transaction", "x", "spread"))
-        q, spreads, tallies = q[~is_trade] / self.tick, spreads / self.tick, np.zeros(layout.TALLIES, np.int64)
-        tallies[layout.BEHIND], tallies[layout.AHEAD] = histogram(-q[q <= -0.5]), histogram(q)
+        q = q[~is_trade] / self.tick
+        spreads = spreads / self.tick
+        tallies = np.zeros(layout.TALLIES, np.int64)
+        tallies[layout.BEHIND] = histogram(-q[q <= -0.5])
+        tallies[layout.AHEAD] = histogram(q)
         tallies[layout.SPREAD_AT_LIMIT] = histogram(spreads[~is_trade])
         tallies[layout.SPREAD_AT_TRANSACTION] = histogram(spreads[is_trade])
         return tallies

@@ -46,12 +46,18 @@ class View(NamedTuple):
     spread: float  # its mean over time
     measures: dict[str, float]
     markouts: list[float]  # at HORIZONS
+    wait: float  # in seconds
 
 
 def spans_of(times: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """From the first to the last time of each run of chosen orders."""
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
     return times[edges - np.arange(2)]
+
+
+def spans_of_parts(covered: np.ndarray) -> np.ndarray:
+    """The start and the end of each run of covered parts, as shares of all the parts."""
+    return np.flatnonzero(np.diff(covered, prepend=False, append=False)).reshape(-1, 2) / len(covered)
 
 
 def wait_of(days: Sequence[Day], chosen: Sequence[np.ndarray]) -> float:
@@ -76,7 +82,7 @@ def traders_view(days: Sequence[Stretches], wait: float) -> View:
         "move": math.sqrt(_mean(found["move"] ** 2)),
         "long_move": math.sqrt(_mean(found["long_move"] ** 2)),
     }
-    return View(_mean(found["spread"]), measures, markouts)
+    return View(_mean(found["spread"]), measures, markouts, wait)
 
 
 def _mean(values: np.ndarray) -> float:
@@ -84,10 +90,12 @@ def _mean(values: np.ndarray) -> float:
 
 
 def _samples(day: Stretches, wait: float) -> dict[str, np.ndarray]:
-    rows, seen = day.rows, np.zeros(len(day.rows), _SEEN)
+    rows = day.rows
+    seen = np.zeros(len(day.rows), _SEEN)
     slots = int(rows["slot"].max()) + 1
     _follow(rows, queues.empty_queues(slots, 0), np.zeros((slots, 2), np.int64), seen)
-    time, keys = np.ascontiguousarray(rows["time"]), seen["key"]
+    time = np.ascontiguousarray(rows["time"])
+    keys = seen["key"]
     mid = (keys[:, SELL] - keys[:, BUY]) / 2
 
     def at(when: np.ndarray) -> np.ndarray:
@@ -101,13 +109,18 @@ def _samples(day: Stretches, wait: float) -> dict[str, np.ndarray]:
     end = day.spans[-1, 1] if len(day.spans) else 0
     starts = np.arange(2 * wait, end, max(wait / PROBES, end / MOST_PROBES))  # the opening is left out
     starts = starts[room_after(starts) > 2 * wait]
-    first, last, long = at(starts), at(starts + wait), starts[room_after(starts) > (LONG + 2) * wait]
+    first = at(starts)
+    last = at(starts + wait)
+    long = starts[room_after(starts) > (LONG + 2) * wait]
     hits = np.empty((2, len(starts)), np.int64)
     _find_fills(rows, seen, first, last, hits)
     # By side and probe. A probe's key is what it receives, and the opposite key is what crossing the spread costs.
-    own, other, later_other = keys[first].T, keys[first].T[::-1], keys[last].T[::-1]
+    own = keys[first].T
+    other = keys[first].T[::-1]
+    later_other = keys[last].T[::-1]
     filled = hits >= 0
-    when, signs = time[hits[filled]], sign_of(np.nonzero(filled)[0])
+    when = time[hits[filled]]
+    signs = sign_of(np.nonzero(filled)[0])
     markouts = [
         np.where(room_after(when) >= one * wait, signs * mid[at(when + one * wait)] + own[filled], np.nan)
         for one in HORIZONS
@@ -132,14 +145,17 @@ def _samples(day: Stretches, wait: float) -> dict[str, np.ndarray]:
 def _follow(rows: np.ndarray, book: Queues, orders: np.ndarray, seen: np.ndarray) -> None:
     """The best keys and volumes after each row, and the row that added its order. `orders` has sizes and such rows."""
     for i in range(len(rows)):
-        row, side = rows[i], rows[i].side + 0
+        row = rows[i]
+        side = rows[i].side + 0
         seen[i] = seen[max(i - 1, 0)]  # an empty side's last quote stands
         seen[i].added = -1
         if row.slot < 0:
             continue
-        slot, key = row.slot + 0, key_of(side, row.price)
+        slot = row.slot + 0
+        key = key_of(side, row.price)
         if row.event == ADD:
-            orders[slot, 0], orders[slot, 1] = row.size, i
+            orders[slot, 0] = row.size
+            orders[slot, 1] = i
             queues.link(book, slot, side, key, row.size)
         else:
             orders[slot, 0] -= row.size
@@ -147,7 +163,8 @@ def _follow(rows: np.ndarray, book: Queues, orders: np.ndarray, seen: np.ndarray
         seen[i].added = orders[slot, 1]
         if book.lengths[side]:
             best = book.levels[side, book.lengths[side] - 1]
-            seen[i].key[side], seen[i].volume[side] = best.key, best.volume
+            seen[i].key[side] = best.key
+            seen[i].volume[side] = best.volume
 
 
 @kernel
@@ -155,7 +172,8 @@ def _find_fills(rows: np.ndarray, seen: np.ndarray, first: np.ndarray, last: np.
     """For each side and probe, the row that fills it, or −1."""
     for side in range(2):
         for probe in range(len(first)):
-            key, hits[side, probe] = seen[first[probe]].key[side], -1
+            key = seen[first[probe]].key[side]
+            hits[side, probe] = -1
             for i in range(first[probe] + 1, last[probe] + 1):
                 row = rows[i]
                 behind = key_of(side, row.price) - key

@@ -1,8 +1,11 @@
 """The scorecard in a few plain lines: which family to use, and what it gets wrong."""
 
 import math
+from collections.abc import Collection
 from statistics import fmean
 from typing import Any
+
+from mfsim.config.migration import traders_views
 
 WORDS = {
     "mean_abs_return": "mean |return|",
@@ -28,83 +31,112 @@ WORDS = {
     "time_to_cancel": "time to cancellation",
 }
 NAIVE = "The naive forecast repeats the real figures of the fitted part, so it shows how far two real parts differ."
-OFF, FAR, POOR = 1.25, 0.15, 0.4  # a ratio, a distance and a miss that are worth a word
-FAR_OFF = 2  # a ratio that is worth a word even on the second half, which differs from the first
-SMALL_GAP, UNTRUSTED = 0.1, 0.25  # in spreads. The second is half of what a quote can earn
-GOOD, NEAR = 0.15, 0.1  # a miss, and its excess over the naive forecast's
+NOT_SCORED = "The fit was not scored. To judge it, calibrate with scorecard=true."
+# These are worth a word:
+OFF = 1.25  # a ratio
+FAR_OFF = 2  # a ratio even on the second half, which differs from the first
+FAR = 0.15  # a distance
+POOR = 0.4  # a miss
+GOOD = 0.15  # a miss that is good enough
+NEAR = 0.1  # and its excess over the naive forecast's
+SMALL_GAP = 0.1  # in spreads
+UNTRUSTED = 0.25  # half of what a quote can earn
+_UNSEEN = {"blocks": "on unseen blocks of the day", "forward": "on its unseen second half"}
 
 
-def advice(tests: dict[str, Any]) -> dict[str, Any]:
-    """`tests` is plain data, with None for what is undefined."""
-    misses = {test: _misses(tests.get(test)) for test in ("in_sample", "blocks", "forward")}
+def advice(tests: dict[str, Any], with_clock: Collection[str]) -> dict[str, Any]:
+    """`tests` is plain data, with None for what is undefined. The first line of the advice is the verdict."""
+    misses = {test: _misses(tests.get(test)) for test in ("in_sample", *_UNSEEN)}
+    if not tests["in_sample"]:
+        return {"best": None, "advice": [NOT_SCORED]}
     if not misses["in_sample"]:
         return {"best": None, "advice": ["No family could be simulated, so none is recommended."]}
-    # The blocks count too, so that a family gains nothing by learning the sample by heart.
-    both = {
-        family: [tests[test] for test in ("in_sample", "blocks") if family in misses[test]]
-        for family in misses["in_sample"]
-    }
-    best = min(both, key=lambda family: fmean(_overall(test, family) for test in both[family]))
-    others = ", ".join(f"{family} {value:.2f}" for family, value in misses["in_sample"].items() if family != best)
-    start = _verdict(tests, best, misses["in_sample"][best], misses["blocks"].get(best))
-    miss = (
-        f"Its miss, the typical relative error of returns, spreads and price moves, is {misses['in_sample'][best]:.2f}"
-    )
-    lines = [f"{start} {miss}" + (f" ({others})." if others else ".")]
-    lines += _faults(tests["in_sample"], best, tests.get("blocks"))
+
+    def rank(family: str) -> tuple[bool, float]:
+        """The blocks count too, so that a family gains nothing by learning the sample by heart."""
+        scored = [tests[test] for test in ("in_sample", "blocks") if family in misses[test]]
+        return family not in misses["blocks"], fmean(_overall(test, family) for test in scored)
+
+    best = min(misses["in_sample"], key=rank)
+    lines = [_verdict(tests, best, best in with_clock), *_faults(tests["in_sample"], best, tests.get("blocks"))]
+    if best not in with_clock:
+        lines.append("That family has no sizes, currency or seconds.")
     tried = [
         f"{misses[test][best]:.2f} {words} (naive forecast {tests[test]['naive']['miss']:.2f})"
-        for test, words in (("blocks", "on unseen blocks of the day"), ("forward", "on its unseen second half"))
+        for test, words in _UNSEEN.items()
         if best in misses[test] and tests[test]["naive"]["miss"] is not None
     ]
-    lines += [f"The miss is {', and '.join(tried)}. {NAIVE}"] * bool(tried)
+    if tried:
+        lines.append(f"The miss is {', and '.join(tried)}. {NAIVE}")
     if best in misses["forward"] and (wrong := _wrong(tests["forward"], best, FAR_OFF, tests["forward"])):
         lines.append(f"On the second half, these are off by a factor of over {FAR_OFF}: {wrong}.")
-    return {"best": best, "advice": lines + _on_passive_orders(tests)}
+    for family in with_clock:
+        lines += _on_passive_orders(tests, family)
+    return {"best": best, "advice": lines}
 
 
-def _verdict(tests: dict[str, Any], best: str, miss: float, on_blocks: float | None) -> str:
-    if miss >= POOR or (best == "reactive" and not _keeps_pace(tests["in_sample"])):
-        return f"No family fits well. The nearest is family={best}."
+def _verdict(tests: dict[str, Any], best: str, has_clock: bool) -> str:
+    miss = _misses(tests["in_sample"])[best]
+    on_blocks = _misses(tests.get("blocks")).get(best)
+    about = f"Its miss, the typical relative error of returns, spreads and price moves, is {miss:.2f}."
+    if miss >= POOR or (has_clock and not _keeps_pace(tests["in_sample"], best)):
+        return f"No family fits well. The nearest is family={best}. {about}"
     holds_up = on_blocks is not None and on_blocks <= (tests["blocks"]["naive"]["miss"] or 0) + NEAR
     quality = "well" if miss <= GOOD and holds_up else "only roughly"
-    return f"Use family={best}, which comes nearest to the data. It matches prices {quality}."
+    return f"Use family={best}, which comes nearest to the data. It matches prices {quality}. {about}"
 
 
-def _keeps_pace(test: dict[str, Any]) -> bool:
+def _keeps_pace(test: dict[str, Any], family: str) -> bool:
     """The miss counts in trades, so it cannot see a market that trades far too often or too seldom."""
-    name = "transactions_a_minute"
-    simulated, real = test["families"]["reactive"]["statistics"][name]["value"], test["observed"][name]
-    return not (simulated and real) or 0.5 < simulated / real < 2
+    simulated = test["families"][family]["statistics"]["transactions_a_minute"]["value"]
+    real = test["observed"]["transactions_a_minute"]
+    return not (simulated and real) or 1 / FAR_OFF < simulated / real < FAR_OFF
 
 
-def _on_passive_orders(tests: dict[str, Any]) -> list[str]:
-    own, blocks = ((tests.get(test) or {}).get("traders_view") or {} for test in ("in_sample", "blocks"))
+def _view(tests: dict[str, Any], test: str, family: str) -> dict[str, Any]:
+    return traders_views(tests.get(test) or {}).get(family, {})
+
+
+def passive_verdict(tests: dict[str, Any], family: str) -> str | None:
+    """How far the gains of passive orders can be trusted in a family with a clock."""
+    own = _view(tests, "in_sample", family)
+    blocks = _view(tests, "blocks", family)
     if own.get("gap") is None:
+        return None
+    worst = own["gap"]
+    if blocks.get("gap") is not None and blocks["gap"] > (blocks["naive_gap"] or 0):
+        worst = max(worst, blocks["gap"])
+    if worst > UNTRUSTED:
+        return "Do not trust the profit of a passive strategy on this fit."
+    return f"Trust a passive strategy's gain only if it is over {max(2 * worst, SMALL_GAP):.2f} spreads per fill."
+
+
+def _on_passive_orders(tests: dict[str, Any], family: str) -> list[str]:
+    verdict = passive_verdict(tests, family)
+    if not verdict:
         return []
-    errors = {name: own["simulated"][name]["value"] - own["observed"][name] for name in ("markout", "makers")}
-    wrongly = "too much" if fmean(errors.values()) > 0 else "too little"
-    side = "about the right amount" if own["gap"] < SMALL_GAP else wrongly
-    unseen = blocks.get("gap")
-    worst = max(own["gap"], 0 if unseen is None or unseen <= (blocks["naive_gap"] or 0) else unseen)
-    verdict = (
-        "Do not trust the profit of a passive strategy on this fit."
-        if worst > UNTRUSTED
-        else f"Trust a passive strategy's gain only if it is over {max(2 * worst, SMALL_GAP):.2f} spreads per fill."
-    )
+    own = _view(tests, "in_sample", family)
+    blocks = _view(tests, "blocks", family)
+    error = fmean(own["simulated"][name]["value"] - own["observed"][name] for name in ("markout", "makers"))
+    amount = "too much" if error > 0 else "too little"
+    if own["gap"] < SMALL_GAP:
+        amount = "about the right amount"
     tried = ""
-    if unseen is not None and blocks["naive_gap"] is not None:
-        tried = f" On unseen blocks the gap is {unseen:.2f} (naive forecast {blocks['naive_gap']:.2f})."
-    return [
-        f"In family=reactive, passive orders earn {side}. The gap, the error of their gains, is "
-        f"{own['gap']:.2f} spreads on the fitted data.{tried} {verdict} Run the strategy on the real day too.",
-        "In family=reactive the price moves and those gains were tuned to match, so only the unseen data tests them.",
+    if blocks.get("gap") is not None and blocks["naive_gap"] is not None:
+        tried = f" On unseen blocks the gap is {blocks['gap']:.2f} (naive forecast {blocks['naive_gap']:.2f})."
+    lines = [
+        f"In family={family}, passive orders earn {amount}. The gap, the error of their gains, is "
+        f"{own['gap']:.2f} spreads on the fitted data.{tried} {verdict} Run the strategy on the real day too."
     ]
+    if own["fitted"]:
+        lines.append(f"In family={family} some of these measures were tuned to match, so only unseen data tests them.")
+    return lines
 
 
 def _overall(test: dict[str, Any], family: str) -> float:
     """Over every row that the family has: the mean size of a log ratio, each at most 3, plus the mean distance."""
-    own, real = test["families"][family], test["observed"]
+    own = test["families"][family]
+    real = test["observed"]
     ratios = [
         band["value"] / real[name]
         for name, band in own["statistics"].items()
@@ -139,7 +171,8 @@ def _naive(test: dict[str, Any] | None, name: str) -> str:
 
 
 def _faults(test: dict[str, Any], family: str, blocks: dict[str, Any] | None) -> list[str]:
-    own, wrong = test["families"][family], _wrong(test, family, OFF, blocks)
+    own = test["families"][family]
+    wrong = _wrong(test, family, OFF, blocks)
     chance = " An error that is no larger than the naive forecast's may be chance." * ("naive" in wrong)
     lines = [
         f"That family gets these wrong, as simulated ÷ real: {wrong}.{chance}"
@@ -152,4 +185,4 @@ def _faults(test: dict[str, Any], family: str, blocks: dict[str, Any] | None) ->
         lines.append(
             f"These simulated distributions differ from the real ones: {', '.join(WORDS[name] for name in far)}."
         )
-    return lines + ["That family has no sizes, currency or seconds."] * (family != "reactive")
+    return lines

@@ -48,14 +48,17 @@ def distance(real: np.ndarray, other: np.ndarray) -> float:
 
 def profile(days: list[Day], chosen: list[np.ndarray], seconds: float = 1.0) -> Profile:
     """Of the chosen orders of each day. `seconds` is the length of the days' unit of time."""
-    parts, samples, pieces = [], [], 0
+    parts = []
+    samples = []
+    pieces = 0
     for day, mask in zip(days, chosen, strict=True):
         orders = day.orders[mask]
         if len(orders):
             # No return or gap spans two pieces.
             breaks = (np.diff(np.flatnonzero(mask)) > 1) | (np.diff(orders["session"]) != 0)
             piece = pieces + np.append(0, np.cumsum(breaks))
-            bid, ask = day.log_prices(-orders["best"][:, 0]), day.log_prices(orders["best"][:, 1])
+            bid = day.log_prices(-orders["best"][:, 0])
+            ask = day.log_prices(orders["best"][:, 1])
             low, high = (day.log_prices(orders["mid"] + half * orders["spread"]) for half in (-0.5, 0.5))
             columns = piece, orders["time"] * seconds, (low + high) / 2, (bid + ask) / 2, high - low
             parts.append([*columns, sign_of(orders["side"]), orders["size"], orders["kind"] >= PARTIAL])
@@ -87,7 +90,8 @@ def _statistics(*columns: np.ndarray) -> dict[str, float]:
     timed = {f"move_{n}min": _rms(_changes_over(60 * n, piece, time, after)) for n in (1, 5)}
     minutes = np.sum(np.diff(time)[np.diff(piece) == 0]) / 60
     piece, _, before, after, spread, sign, size = (column[columns[-1] > 0] for column in columns[:-1])
-    returns, within = np.abs(np.diff(after)), np.diff(piece) == 0
+    returns = np.abs(np.diff(after))
+    within = np.diff(piece) == 0
     start, end = _pairs(piece, RESPONSE_LAG - 1)
     found = {
         "mean_abs_return": _mean(returns[within]),

@@ -1,38 +1,38 @@
-"""The trader's view of the real data, beside that of the reactive family's sessions."""
+"""The trader's view of the real data, beside that of a family's sessions."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from mfsim.calibration.observed.traders_view import GAINS, HORIZONS, MEASURES, View
-from mfsim.calibration.scorecard.trials import band_of
-from mfsim.families.reactive.fitting.balance import FITTED
+from mfsim.calibration.scorecard.comparison import band_of
 
 MOVES = ("move", "long_move")
 
 
-def compared_views(real: View, sessions: list[View], naive: View | None, wait: float, fitted: bool) -> dict[str, Any]:
-    """Gains and moves are in real mean spreads. `fitted` if the fit has seen these data."""
+def compared_views(real: View, sessions: list[View], naive: View | None, fitted_to: Collection[str]) -> dict[str, Any]:
+    """Gains and moves are in real mean spreads. `fitted_to` names the measures of these data that the fit matched."""
 
     def in_spreads(view: View) -> dict[str, float]:
         return {name: value / (real.spread if name in GAINS + MOVES else 1) for name, value in view.measures.items()}
 
-    observed, simulated = in_spreads(real), [in_spreads(view) for view in sessions]
+    observed = in_spreads(real)
+    simulated = [in_spreads(view) for view in sessions]
     bands = {name: band_of([one[name] for one in simulated]) for name in MEASURES}
     curves = np.reshape([view.markouts for view in sessions], (-1, len(HORIZONS))) / real.spread
     return {
-        "wait": wait,
+        "wait": real.wait,
         "spread": real.spread,
         "observed": observed,
         "simulated": bands,
         "naive": naive and in_spreads(naive),
-        # The saving is close to a function of the markout and the fill rate, so it is no independent test.
-        "fitted": [name for name in MEASURES if fitted and name in (*FITTED, "saving")],
+        "fitted": [name for name in MEASURES if name in fitted_to],
         "gap": gap({name: band["value"] for name, band in bands.items()}, observed),
         "naive_gap": naive and gap(in_spreads(naive), observed),
         "markouts": {
-            "seconds": np.multiply(HORIZONS, wait),
+            "seconds": np.multiply(HORIZONS, real.wait),
             "observed": np.divide(real.markouts, real.spread),
             "simulated": [band_of(column.tolist()) for column in curves.T],
         },

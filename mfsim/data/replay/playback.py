@@ -3,6 +3,7 @@
 A kernel that wants the records calls `next_order` and `take_order` in turn, and reads `playback.queues.market`.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from mfsim.engine.view import recent
 from mfsim.engine.view.record import CLEARING, MARKET, PARTIAL
 from mfsim.jit import kernel
 
+PIECE = 1024  # records are large, and this many stay in the processor's cache
 # `size` is 0 unless it rests. `placed` is the step, and `cancelled` the step after which it was cancelled, or −1.
 RESTING = np.dtype(
     [("key", "i8"), ("size", "i8"), ("placed", "i4"), ("cancelled", "i4"), ("side", "i1"), ("delta", "f4")], align=True
@@ -38,26 +40,29 @@ class Playback(Arrays):
 
 def playback_of(tape: Tape, reach: int, lot: float = 1.0) -> Playback:
     """Sizes are counted in whole lots."""
-    times, position = tape.rows["time"][tape.rows["flags"] & OPENS > 0], np.zeros((), _POSITION)
-    position["start"], position["lot"] = times[0], lot
+    times = tape.rows["time"][tape.rows["flags"] & OPENS > 0]
+    position = np.zeros((), _POSITION)
+    position["start"] = times[0]
+    position["lot"] = lot
     position["duration"] = max(times[-1] - times[0], 1e-9)
     orders = np.zeros(tape.orders, RESTING)
     return Playback(position=position, rows=tape.rows, orders=orders, queues=queues.empty_queues(tape.orders, reach))
 
 
-def records(playback: Playback, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """For up to this many more orders, the record that each met, and the record that it left."""
-    before, after = np.empty((2, most), MARKET)
-    count = _copy_records(playback, before, after)
-    return before[:count], after[:count]
+def chosen_records(playback: Playback, chosen: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The record that each chosen order met, and the record that it left, in pieces. `chosen` has a flag for each."""
+    left = int(np.count_nonzero(chosen))
+    while left:
+        before, after = np.empty((2, min(left, PIECE)), MARKET)
+        _copy_records(playback, chosen, before, after)
+        left -= len(before)
+        yield before, after
 
 
 def book_at(tape: Tape, step: int, lot: float) -> np.ndarray:
     """The orders that this order of the flow met, as RESTING, oldest first."""
     playback = playback_of(tape, 1, lot)
-    for start in range(0, step, 1024):
-        records(playback, min(step - start, 1024))
-    _play_to_next(playback)
+    _play_to(playback, step)
     return playback.orders[playback.orders["size"] > 0]
 
 
@@ -66,25 +71,29 @@ def cancellation_rows(rows: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _play_to_next(playback: Playback) -> None:
-    next_order(playback)
+def _play_to(playback: Playback, step: int) -> None:
+    while next_order(playback) and playback.position.step < step:
+        take_order(playback)
 
 
 @kernel
-def _copy_records(playback: Playback, before: np.ndarray, after: np.ndarray) -> int:
-    for i in range(len(before)):
-        if not next_order(playback):
-            return i
-        before[i] = playback.queues.market
+def _copy_records(playback: Playback, chosen: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
+    copied = 0
+    while copied < len(before) and next_order(playback):
+        wanted = chosen[playback.position.step]
+        if wanted:
+            before[copied] = playback.queues.market
         take_order(playback)
-        after[i] = playback.queues.market
-    return len(before)
+        if wanted:
+            after[copied] = playback.queues.market
+            copied += 1
 
 
 @inline
 def next_order(playback: Playback) -> bool:
     """Play up to the next order of the flow, if there is one. The record is then the one that it meets."""
-    at, market = playback.position, playback.queues.market
+    at = playback.position
+    market = playback.queues.market
     recent.before_cancellations(market)
     while at.row < len(playback.rows) and not playback.rows[at.row].flags & OPENS:
         row = playback.rows[at.row]
@@ -95,22 +104,29 @@ def next_order(playback: Playback) -> bool:
         return False
     if at.step == 0:
         recent.start(market, 0.0)
-    recent.before_order(market, at.step, playback.rows[at.row].time - at.start, at.duration)
+    time = playback.rows[at.row].time - at.start
+    recent.before_order(market, at.step, time, time / at.duration)
     return True
 
 
 @inline
 def take_order(playback: Playback) -> int:
     """Play that order. The record is then the one that cancellations meet. Returns how many levels it emptied."""
-    at, market = playback.position, playback.queues.market
+    at = playback.position
+    market = playback.queues.market
     first = playback.rows[at.row]
-    trades, size, price, emptied = first.event == FILL, 0, 0, 0
+    trades = first.event == FILL
+    size = 0
+    price = 0
+    emptied = 0
     side = 1 - first.side if trades else first.side
-    same, opposite = key_of(side, market.prices[side, 0]), market.prices[1 - side, 0]
+    same = key_of(side, market.prices[side, 0])
+    opposite = market.prices[1 - side, 0]
     row = first
     while True:
         if row.event == first.event:
-            size, price = size + _lots(playback, row.size) * (row.size > 0), price_of(row.side, _key(row))
+            size = size + _lots(playback, row.size) * (row.size > 0)
+            price = price_of(row.side, _key(row))
         levels = playback.queues.lengths[1 - side]
         _apply(playback, row, at.step)
         emptied += playback.queues.lengths[1 - side] < levels
@@ -154,9 +170,14 @@ def _apply(playback: Playback, row: Any, step: int) -> None:
     playback.position.row += 1
     if row.order < 0:
         return
-    order, size = playback.orders[row.order], _lots(playback, row.size)
+    order = playback.orders[row.order]
+    size = _lots(playback, row.size)
     if row.event == ADD:
-        order.side, order.key, order.size, order.placed, order.cancelled = row.side, _key(row), size, step, -1
+        order.side = row.side
+        order.key = _key(row)
+        order.size = size
+        order.placed = step
+        order.cancelled = -1
         order.delta = order.key + key_of(1 - row.side, playback.queues.market.prices[1 - row.side, 0])
         if row.order < len(playback.orders) - GHOSTS:
             playback.position.newest = max(playback.position.newest, row.order)

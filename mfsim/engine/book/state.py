@@ -50,6 +50,7 @@ class Scalars:
     first_step: int
     last_step: int  # the first that is not taken
     duration: float
+    elapsed_before: float  # the share of the real day that had gone at the time 0
     wake_on_transaction: int
     wake_on_order: int
     # Random streams

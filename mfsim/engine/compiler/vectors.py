@@ -1,4 +1,4 @@
-"""A matrix product, as the compiled form of a component's `add_up`. It is most of the reactive flow's arithmetic.
+"""A matrix product, as the compiled form of a component's `add_up`. One family spends most of its time here.
 
 numba's loops keep the sums in memory. LLVM's own vectors stay in registers, and take a third of the time.
 """

@@ -100,7 +100,8 @@ def _step(state: State, optional: OptionalState | None) -> int:
     # 1. Choose the order.
     if optional is not None:
         if scalars.market:
-            recent.before_order(optional.queues.market, scalars.step, scalars.time, scalars.duration)
+            elapsed = scalars.elapsed_before + (1 - scalars.elapsed_before) * (scalars.time / scalars.duration)
+            recent.before_order(optional.queues.market, scalars.step, scalars.time, elapsed)
             if not _move_value(state, optional, i):
                 return FAULT
         if not _share_features(state, optional, SIGN_FEATURES):

@@ -19,15 +19,19 @@ from mfsim.jit import inline
 @inline
 def start(market: MarketRecord, time: float) -> None:
     """With the book in place and no past."""
-    market.time, market.last_mid, market.value = time, market.mid, market.mid
+    market.time = time
+    market.last_mid = market.mid
+    market.value = market.mid
     for i in range(len(MID_SPANS)):
         market.mean_mids[i] = market.mid
 
 
 @inline
-def before_order(market: MarketRecord, step: int, time: float, duration: float) -> None:
+def before_order(market: MarketRecord, step: int, time: float, elapsed: float) -> None:
     market.wait = max(time - market.time, 0.0)
-    market.step, market.time, market.elapsed = step, time, time / duration
+    market.step = step
+    market.time = time
+    market.elapsed = elapsed
     for i in range(len(WAIT_SPANS)):
         market.mean_waits[i] += (market.wait - market.mean_waits[i]) * (1 / WAIT_SPANS[i])
     market.cancel_move = market.mid - market.last_mid
@@ -45,7 +49,10 @@ def limit_kind(q: int) -> int:
 @inline
 def after_order(market: MarketRecord, side: int, kind: int, price: int, size: int) -> None:
     sign = sign_of(side)
-    market.last_kind, market.last_sign, market.last_price, market.last_size = kind, sign, price, size
+    market.last_kind = kind
+    market.last_sign = sign
+    market.last_price = price
+    market.last_size = size
     market.last_mid = market.mid
     if kind >= PARTIAL:
         for i in range(len(TRADE_SPANS)):

@@ -36,6 +36,7 @@ LIMIT_SPANS = (4, 32, 256)  # in limit orders
 MID_SPANS = (4, 16, 64, 256)  # in orders
 WAIT_SPANS = (8, 128)
 CANCEL_SPAN = 8
+OPENING_AGE = 2**15  # in orders: the age of an order that was resting before the data began
 
 _WHOLE = "step bid ask spread reach last_kind last_sign last_price last_size cancels signed_cancels due"
 MARKET = np.dtype(

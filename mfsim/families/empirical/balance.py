@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from mfsim.calibration.observed.sample import Sample
-from mfsim.calibration.observed.sessions import as_order_flow, simulated
-from mfsim.families.mike_farmer.placement import fit_penetration
+from mfsim import MfsimError, Observed
+from mfsim.calibration.estimators.penetration import fit_penetration
 
 ORDERS = 500_000
 TRIALS = 4
@@ -20,16 +19,17 @@ LARGEST_SHIFT = 1.5  # of the log odds
 CLOSE_ENOUGH = 0.02
 
 
-def balanced(tables: dict[str, Any], parameters: dict[str, Any], min_orders: int) -> dict[str, Any]:
-    if not 0 < (parameters["penetration"] or 0) < 1 or parameters["hurst"] is None:
+def balanced(tables: dict[str, Any], observed: Observed) -> dict[str, Any]:
+    real_share = fit_penetration(observed.sample, observed.min_orders).value
+    if not 0 < (real_share or 0) < 1 or tables["hurst"] is None:
         return tables
     misses: dict[float, float] = {}  # by shift
     shift = 0.0
     for _ in range(TRIALS):
-        share = _simulated_share(_shifted(tables, shift), parameters, min_orders)
+        share = _simulated_share(_shifted(tables, shift), observed)
         if share is None or not 0 < share < 1:
             break
-        misses[shift] = logit(share) - logit(parameters["penetration"])
+        misses[shift] = logit(share) - logit(real_share)
         if abs(misses[shift]) < CLOSE_ENOUGH:
             break
         # More clearing shortens the queues, which brings more clearing still: the slope is above 1.
@@ -40,7 +40,8 @@ def balanced(tables: dict[str, Any], parameters: dict[str, Any], min_orders: int
 
 def _shifted(tables: dict[str, Any], shift: float) -> dict[str, Any]:
     """With this added to the log odds of clearing. Other outcomes keep their proportions."""
-    beyond, units = np.array(tables["execution"]["beyond"]), tables["execution"]["most_units"]
+    beyond = np.array(tables["execution"]["beyond"])
+    units = tables["execution"]["most_units"]
     if not shift or beyond.shape[2] <= units:
         return tables
     old = beyond[..., units : units + 1]
@@ -51,11 +52,10 @@ def _shifted(tables: dict[str, Any], shift: float) -> dict[str, Any]:
     return tables | {"execution": {"most_units": units, "log_odds_shift": round(shift, 3), "beyond": table.tolist()}}
 
 
-def _simulated_share(tables: dict[str, Any], parameters: dict[str, Any], min_orders: int) -> float | None:
-    keys = {"placement": "empirical", "cancel": "empirical", "orders": ORDERS, "record": "events"}
-    keys |= {"book.min_orders": min_orders, "book.max_orders": 2 * min_orders + 50_000}
-    run = simulated({"parameters": parameters, "empirical": tables}, **keys)
-    if run.head["status"] != "ok":
+def _simulated_share(tables: dict[str, Any], observed: Observed) -> float | None:
+    book = {"max_orders": 2 * observed.min_orders + 50_000}
+    try:
+        run = observed.simulate(tables, orders=ORDERS, seed=0, book=book)
+    except MfsimError:  # the book ran away
         return None
-    flow = as_order_flow(run)
-    return fit_penetration(Sample.of(flow), min_orders)["penetration"].value
+    return fit_penetration(run.sample, observed.min_orders).value

@@ -21,14 +21,16 @@ CHUNK = 2**14
 class EmpiricalPlacement:
     """Resamples the real orders, transactions too, that met a similar spread and trend. It needs a calibration."""
 
-    tables: dict = field(repr=False, metadata={"stock": "tables"})
+    tables: dict = parameter(fit_of="empirical")
 
     def __post_init__(self) -> None:
-        self._edges, self._means = np.full(SPREAD_BINS + 1, np.inf), np.ones(SPREAD_BINS)
+        self._edges = np.full(SPREAD_BINS + 1, np.inf)
+        self._means = np.ones(SPREAD_BINS)
         self._q = np.full((SPREAD_BINS, TREND_BINS, QUANTILES), np.inf, np.float32)
         self._tick = float(self.tables["tick"])
         for index, part in enumerate(self.tables["placement"]):
-            self._edges[index], self._means[index] = part["from_spread"] - 0.5, part["mean_spread"]
+            self._edges[index] = part["from_spread"] - 0.5
+            self._means[index] = part["mean_spread"]
             for row, counts in enumerate(part["counts"]):
                 self._q[index, row, : sum(counts)] = np.repeat(part["q"], np.array(counts, int))
         self._transaction_shares = np.isinf(self._q).mean(axis=2)
@@ -38,7 +40,8 @@ class EmpiricalPlacement:
             yield rng.random(CHUNK)
 
     def place(self, draw: float, spread: float, tick: float, trend: float) -> float:
-        index, row = 0, trend_bin(trend, TREND_BINS)
+        index = 0
+        row = trend_bin(trend, TREND_BINS)
         for edge in range(1, SPREAD_BINS):
             index += spread >= self._edges[edge] * self._tick
         q = self._q[index, row, int(draw * QUANTILES)]
@@ -56,7 +59,7 @@ class EmpiricalPlacement:
 class EmpiricalCancellation:
     """The real hazard, by octave of distance from the same best and of age. It needs a calibration."""
 
-    tables: dict = field(repr=False, metadata={"stock": "tables"})
+    tables: dict = parameter(fit_of="empirical")
     scale: float = parameter(1.0, at_least=0)  # multiplies every hazard
     tick: float = field(default=0.0, repr=False, metadata={"stock": "tick"})
 
@@ -68,7 +71,8 @@ class EmpiricalCancellation:
 
     def probability(self, y: float, n_imb: float, n_tot: int, age: int, distance: int) -> float:
         last = len(self._hazard) - 1
-        row, column = math.frexp(np.rint(distance * self._stretch))[1], math.frexp(float(age))[1]
+        row = math.frexp(np.rint(distance * self._stretch))[1]
+        column = math.frexp(float(age))[1]
         return self._hazard[min(row, last), min(column, last)]
 
     def bound(self, n_imb: float, n_tot: int) -> float:

@@ -5,27 +5,32 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
+from mfsim.calibration.estimators.estimate import rounded
+from mfsim.calibration.estimators.signs import fit_signs
 from mfsim.calibration.observed.sample import Exposures, Sample
 from mfsim.codes import trend_bin
 from mfsim.engine.book.state import LONGEST_QUEUE, QUEUE_BITS
 from mfsim.families.empirical.components import OCTAVES, QUANTILES, SPREAD_BINS, TREND_BINS
-from mfsim.families.mike_farmer.cancellation import above_floor
+from mfsim.files import plain
 from mfsim.statistics.bins import bin_edges
 
 FEWEST_IN_BIN = 30
-MOST_UNITS, MOST_LEVELS = 24, 24
+MOST_UNITS = 24
+MOST_LEVELS = 24
 
 
 def fit_tables(sample: Sample, min_orders: int) -> dict[str, Any]:
     span = trend_span(sample)
     trend = trend_bins(sample, span)
-    return {
+    tables = {
         "tick": sample.tick,
+        "hurst": rounded(fit_signs(sample.signs)["hurst"].value),
         "trend_span": span,
         "placement": _placement(sample, trend),
         "hazard": _hazard(sample, min_orders),
         "execution": _execution(sample, trend, min_orders),
     }
+    return plain(tables)
 
 
 def trend_span(sample: Sample) -> int:
@@ -51,7 +56,8 @@ def _by_trend(trend: np.ndarray, outcome: np.ndarray, outcomes: int) -> np.ndarr
 
 def _placement(sample: Sample, trend: np.ndarray) -> list[dict[str, Any]]:
     """For each bin of the spread and of the trend, how many quantiles are at each q. The rest are transactions."""
-    spread, q = np.maximum(np.rint(sample.column("spread") / sample.tick), 1), sample.column("x") / float(sample.tick)
+    spread = np.maximum(np.rint(sample.column("spread") / sample.tick), 1)
+    q = sample.column("x") / float(sample.tick)
     coarseness = 2.0 ** np.maximum(np.frexp(q)[1] - 6, 0)  # far from the best, 3% is close enough
     q = np.where(sample.column("transaction"), np.inf, np.rint(q / coarseness) * coarseness)
     # Twenty quantiles, then ever rarer ones: how the flow answers a wide spread decides how fast that spread closes.
@@ -78,7 +84,7 @@ def _hazard(sample: Sample, min_orders: int) -> np.ndarray:
         )
         return np.bincount(distance * OCTAVES + age, rows.weight, OCTAVES**2).reshape(OCTAVES, OCTAVES).astype(float)
 
-    cancelled, exposed = map(counts, above_floor(sample, min_orders))
+    cancelled, exposed = map(counts, sample.above_floor(min_orders))
     # A simulation has no closing bell. Unless expiry counts as cancellation, its book outgrows the real one.
     cancelled += counts(sample.expired)
     # A cell with little data leans on a product of one factor for its age and one for its distance.
@@ -95,7 +101,8 @@ def _execution(sample: Sample, trend: np.ndarray, min_orders: int) -> dict[str, 
     """What transactions removed, by bin of the trend and of the queue that they met. See engine.flow.Execution."""
     free = (sample.trades["behind"] >= min_orders) & (sample.trades["queue"] > 0)
     free |= not free.any()
-    trades, trend = sample.trades[free], trend[sample.column("transaction")][free]
+    trades = sample.trades[free]
+    trend = trend[sample.column("transaction")][free]
     taken = trades["queue"] + trades["behind"] - trades["orders"][np.arange(len(trades)), 1 - trades["side"]]
     units = np.clip(taken, 0, MOST_UNITS)
     outcome = np.where(trades["cleared"] > 0, MOST_UNITS + np.minimum(trades["cleared"], MOST_LEVELS), units)

@@ -15,14 +15,8 @@ def probability(rows: Exposures, A: float, B: float | None) -> np.ndarray:
     return np.minimum(A * _base(rows) * (0.5 if B is None else rows.n_imb + B), 1)
 
 
-def above_floor(sample: Sample, min_orders: int) -> tuple[Exposures, Exposures]:
-    """The cancellations and the orders at risk, on sides that the floor would let lose an order."""
-    cancelled, at_risk = (rows.where(rows.n_own > min_orders) for rows in (sample.cancelled, sample.at_risk))
-    return cancelled, at_risk
-
-
 def fit_cancellation(sample: Sample, min_orders: int) -> dict[str, Estimate]:
-    cancelled, at_risk = above_floor(sample, min_orders)
+    cancelled, at_risk = sample.above_floor(min_orders)
     if len(cancelled.y) < FEWEST:
         reason = f"It takes {FEWEST} cancellations, and there are {len(cancelled.y)}."
         return dict.fromkeys("AB", undetermined(reason))
@@ -34,7 +28,8 @@ def fit_cancellation(sample: Sample, min_orders: int) -> dict[str, Estimate]:
     if not slope > 2 * slope_error:
         reason = "Cancellation does not clearly rise with the imbalance."
     else:
-        B, error = offset / slope, error_from((influence[1] - offset / slope * influence[0]) / slope)
+        B = offset / slope
+        error = error_from((influence[1] - offset / slope * influence[0]) / slope)
         if B > -NEARLY_ZERO:
             return {"A": Estimate(slope, slope_error), "B": Estimate(max(B, 0.0), error)}
         reason = "The best fit has a negative B, which the rule forbids."
@@ -57,7 +52,8 @@ def _fit(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fisher scoring. Returns the coefficients, and each step's influence on them."""
     steps = sample.stop - sample.start
-    cases, others = _terms(cancelled, with_imbalance), _terms(survived, with_imbalance)
+    cases = _terms(cancelled, with_imbalance)
+    others = _terms(survived, with_imbalance)
     sides = (2 * (rows.step - sample.start).astype(np.int64) + rows.side for rows in (cancelled, survived))
     lost = np.bincount(next(sides), minlength=2 * steps)[next(sides)]  # in the same step, on the same side
     at_floor = np.flatnonzero((survived.n_own - lost == min_orders) & (lost > 0))
@@ -66,7 +62,8 @@ def _fit(
     # These keep a negative trial value from a division by zero.
     lowest = [(theta @ terms / 100).astype(np.float32) for terms in (cases, others)]
     for _ in range(200):
-        gain, p = np.maximum(theta @ cases, lowest[0]), np.maximum(theta @ others, lowest[1])
+        gain = np.maximum(theta @ cases, lowest[0])
+        p = np.maximum(theta @ others, lowest[1])
         np.divide(gain < NEAR_CAP, gain, out=gain)
         weight = (p < NEAR_CAP) * survived.weight
         p = np.minimum(p, 0.999)
@@ -94,7 +91,9 @@ def _spared(p: np.ndarray, rows: Exposures, lost: np.ndarray, survivors: int) ->
     """
     factor = _base(rows) * rows.n_tot
     typical = np.minimum(p / factor * np.average(factor, weights=rows.weight), NEAR_CAP)
-    term, without, including = np.ones(len(p)), np.zeros(len(p)), np.zeros(len(p))
+    term = np.ones(len(p))
+    without = np.zeros(len(p))
+    including = np.zeros(len(p))
     for t in range(min(survivors, 50)):
         without += term
         including += term * (t + 1) / (lost + t + 1) * p / (1 - p)

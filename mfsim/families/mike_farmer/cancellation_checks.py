@@ -21,7 +21,8 @@ REPLAYED_ORDERS = 3000
 
 def check_cancellation(sample: Sample, A: float, B: float | None) -> tuple[dict[str, Any], dict[str, Any]]:
     """Figures, and curves."""
-    cancelled, at_risk = sample.cancelled, sample.at_risk
+    cancelled = sample.cancelled
+    at_risk = sample.at_risk
     sizes = np.unique(np.rint(np.geomspace(cancelled.n_tot.min(), cancelled.n_tot.max() + 1, 21))) - 0.5
     edges = {"y": Y_EDGES, "n_imb": np.linspace(0, 1, 26), "n_tot": sizes}
     rates = {name: _rate(cancelled, at_risk, name, edges[name]) for name in edges}
@@ -80,10 +81,12 @@ def _fits(rates: dict[str, tuple[np.ndarray, ...]]) -> dict[str, Any]:
 
 def _replayed_lifetimes(sample: Sample, A: float, B: float | None) -> np.ndarray:
     """Real orders, left to the fitted rule over the real quotes, until it cancels them or the price reaches them."""
-    rng, lifetimes = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    lifetimes = []
     candidates = np.flatnonzero(sample.placed["placed"] >= sample.start)
     for order in rng.choice(candidates, min(len(candidates), REPLAYED_ORDERS), replace=False):
-        first, length = int(sample.placed["placed"][order]), 64
+        first = int(sample.placed["placed"][order])
+        length = 64
         while first < sample.stop and length <= 2**17:
             steps = np.arange(first, min(first + length, sample.stop))
             rows = sample.exposures(np.full(len(steps), order), steps, 1.0)
@@ -91,22 +94,26 @@ def _replayed_lifetimes(sample: Sample, A: float, B: float | None) -> np.ndarray
             if len(ends):
                 lifetimes += [rows.age[ends[0]] + 1] * bool(rows.y[ends[0]] > 1e-6)
                 break
-            first, length = first + length, 2 * length
+            first = first + length
+            length = 2 * length
     return np.array(lifetimes)
 
 
 def _by_block(sample: Sample, A: float, B: float | None) -> tuple[dict[str, Any], tuple[np.ndarray, ...]]:
     """In blocks of about 50 events: cancellations against the rule's, and against the move of the opposite best."""
-    part = Sample(sample.flow, sample.start, min(sample.stop, sample.start + BLOCK_STEPS))
-    cancelled, at_risk, steps = part.cancelled, part.at_risk, part.stop - part.start
+    part = sample.first(BLOCK_STEPS)
+    cancelled = part.cancelled
+    at_risk = part.at_risk
+    steps = part.stop - part.start
     # A fixed count of steps. With a fixed count of events, more cancellations would mean fewer steps to expect them in.
     block = np.arange(steps) // max(round(BLOCK_EVENTS * steps / (steps + len(cancelled.y))), 1)
 
     def total(rows: Exposures, weights: np.ndarray) -> np.ndarray:
         return np.bincount(block[rows.step - part.start], weights, block[-1] + 1)
 
-    actual, expected = total(cancelled, cancelled.weight), total(at_risk, at_risk.weight * probability(at_risk, A, B))
-    starts = sample.flow.steps[part.start + np.flatnonzero(np.diff(block, prepend=-1))]
+    actual = total(cancelled, cancelled.weight)
+    expected = total(at_risk, at_risk.weight * probability(at_risk, A, B))
+    starts = part.steps()[np.flatnonzero(np.diff(block, prepend=-1))]
     with np.errstate(invalid="ignore"):
         moves = np.diff(starts["best"], axis=0)
     whole = (np.diff(starts["session"]) == 0) & np.isfinite(moves).all(axis=1) & starts["used"][1:]

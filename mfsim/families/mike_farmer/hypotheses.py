@@ -18,7 +18,9 @@ def hypotheses(parameters: Mapping[str, Any], errors: Mapping[str, Any], figures
 def _of_placement(
     parameters: Mapping[str, Any], errors: Mapping[str, Any], figures: Mapping[str, Any]
 ) -> Iterator[Verdict]:
-    claim, hurst, error = "Signs have long memory", parameters["hurst"], errors["hurst"]
+    claim = "Signs have long memory"
+    hurst = parameters["hurst"]
+    error = errors["hurst"]
     if hurst and error:
         yield claim, hurst - 2 * error > 0.5, f"H is {hurst:.2f} ± {error:.2f}, and no memory would give 0.5."
     else:
@@ -44,7 +46,8 @@ def _of_placement(
             evidence = f"The share of orders behind the best is {first:.0%} {one} and {second:.0%} {other}"
             yield claim, abs(first - second) < 0.05, f"{evidence} (limit: 5 points apart)."
 
-    claim, acf = "Successive placements are independent", figures["abs_x_autocorrelation"]
+    claim = "Successive placements are independent"
+    acf = figures["abs_x_autocorrelation"]
     if acf is None:
         yield claim, None, _UNKNOWN
     else:
@@ -61,7 +64,8 @@ def _of_cancellation(parameters: Mapping[str, Any], figures: Mapping[str, Any]) 
     )
     yield "Lifetimes are broader than a constant rate gives", variation > 1.1, evidence
 
-    claim, (near, far) = "Cancellation rises as the opposite best moves away", figures["rate_by_y"]
+    claim = "Cancellation rises as the opposite best moves away"
+    (near, far) = figures["rate_by_y"]
     if near and far:
         yield (
             claim,
@@ -71,7 +75,8 @@ def _of_cancellation(parameters: Mapping[str, Any], figures: Mapping[str, Any]) 
     else:
         yield claim, None, _UNKNOWN
 
-    claim, ratios = "The rule needs no term for the distance at placement", figures["observed_over_rule_by_delta"]
+    claim = "The rule needs no term for the distance at placement"
+    ratios = figures["observed_over_rule_by_delta"]
     if len(ratios) > 1:
         evidence = f"By quartile of Δ(0), cancellations are {min(ratios):.2f} to {max(ratios):.2f} times the rule's"
         yield claim, max(ratios) < 2 * min(ratios), f"{evidence} (limit: a factor of 2 apart)."
@@ -82,7 +87,8 @@ def _of_cancellation(parameters: Mapping[str, Any], figures: Mapping[str, Any]) 
     evidence = f"B is {parameters['B']:.2f}." if found else "No B of 0 or more is clearly better than no factor at all."
     yield "Cancellation rises with the imbalance, as n_imb + B", found, evidence
 
-    claim, slope = "Cancellation falls as 1 / n_tot", figures["n_tot_slope"]
+    claim = "Cancellation falls as 1 / n_tot"
+    slope = figures["n_tot_slope"]
     if slope is None:
         yield claim, None, _UNKNOWN
     else:

@@ -1,4 +1,4 @@
-"""α and σ of Student placement, by censored maximum likelihood, and the penetration rate Π."""
+"""α and σ of Student placement, by censored maximum likelihood."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,6 @@ from mfsim.engine.kernel.step import DEEPEST
 
 ALPHAS = (0.03, 300.0)
 SIGMAS = (1e-3, 1e6)  # in ticks
-FEWEST_FOR_PENETRATION = 30
 
 
 def intervals(x: np.ndarray, width: np.ndarray, transaction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -23,9 +22,11 @@ def intervals(x: np.ndarray, width: np.ndarray, transaction: np.ndarray) -> tupl
 
 def fit_placement(sample: Sample) -> dict[str, Estimate]:
     group, x, width, transaction = _grouped(sample)
-    counts, (low, high) = np.bincount(group), intervals(x, width, transaction)
+    counts = np.bincount(group)
+    (low, high) = intervals(x, width, transaction)
     # Mirrored into the left tail, where the difference of two probabilities keeps its digits.
-    near, far = np.where(low > 0, -low, high), np.where(low > 0, -high, low)
+    near = np.where(low > 0, -low, high)
+    far = np.where(low > 0, -high, low)
     # So far out that a tick is lost in rounding, a wider interval gives the same likelihood up to a constant.
     far = np.minimum(far, near - 1e-4 * np.abs(np.where(np.isfinite(near), near, 0)))
 
@@ -72,11 +73,3 @@ def _derivatives(terms: Callable, theta: np.ndarray, counts: np.ndarray) -> tupl
         return np.array([terms(at + move) - terms(at - move) for move in moves]) / 2e-3
 
     return scores(theta), np.array([(scores(theta - move) - scores(theta + move)) @ counts for move in moves]) / 2e-3
-
-
-def fit_penetration(sample: Sample, min_orders: int) -> dict[str, Estimate]:
-    """The share of transactions that clear the best level, among those that the floor would have let."""
-    cleared = sample.trades["cleared"][sample.trades["behind"] >= min_orders] > 0
-    if len(cleared) < FEWEST_FOR_PENETRATION:
-        return {"penetration": undetermined("Too few transactions could have cleared the best level.")}
-    return {"penetration": Estimate(cleared.mean(), error_from(cleared / len(cleared)))}

@@ -29,7 +29,8 @@ def check_placement(sample: Sample, alpha: float | None, sigma: float | None) ->
     ordered = np.sort(sizes)
     acf = autocorrelation(Series.of(np.searchsorted(ordered, sizes) + np.searchsorted(ordered, sizes, "right")), 1000)
     curves["acf_abs_x"] = by_log_lag(acf)
-    behind, narrow = ~is_trade & (x < -sample.tick / 2), spread <= np.quantile(spread, 0.25) + sample.tick / 2
+    behind = ~is_trade & (x < -sample.tick / 2)
+    narrow = spread <= np.quantile(spread, 0.25) + sample.tick / 2
     figures: dict[str, Any] = {
         "wide_spread": threshold,
         "abs_x_autocorrelation": acf[1:11].mean() if len(acf) > 1 else None,
@@ -64,7 +65,8 @@ def _kolmogorov_smirnov(sample: Sample, alpha: float, sigma: float) -> dict[str,
     def distance(values: np.ndarray) -> float:
         return float(np.abs(np.sort(values) - (np.arange(len(values)) + 0.5) / len(values)).max() + 0.5 / len(values))
 
-    which, rows = np.searchsorted(SPREAD_BINS, spread / spread.mean()) - 1, []
+    which = np.searchsorted(SPREAD_BINS, spread / spread.mean()) - 1
+    rows = []
     for index in range(len(SPREAD_BINS) - 1):
         if (count := int(np.sum(which == index))) >= 30:
             gap = distance(quantiles[which == index])

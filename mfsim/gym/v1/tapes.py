@@ -90,7 +90,8 @@ class SimulatedTapes:
         if not config.exchange:
             raise MfsimError(
                 "The v1 environments trade over the tape of a session or a real day, with response=square_root. Use a "
-                "stock such as aapl_2012, family=reactive or replay. For any other market, use the v0 environment."
+                "stock such as aapl_2012, a calibration and a family with a clock, or replay. For any other market, "
+                "use the v0 environment."
             )
         config.key_warnings.warn(leaves(config.given))
         self._config = config

@@ -1,12 +1,12 @@
-"""Small components to copy. A dataclass's fields are its configuration.
+"""Small components to copy, and a family that `calibrate` can fit. A dataclass's fields are its configuration.
 
-The first three and the last draw on their own. The others decide from `market`: see help(mfsim.MarketRecord).
+Some components draw on their own. Others decide from `market`: see help(mfsim.MarketRecord).
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -141,6 +141,60 @@ class Jumping:
             yield rng.standard_normal(10_000) * np.sqrt(1 - self.share + jumps * self.share * self.every)
 
 
+@dataclass
+class Listed:
+    """Each order takes one of the listed places: its ticks from its own best price, or None for a transaction."""
+
+    q: list = field(default_factory=lambda: [None, 1, 0, -1, -3])
+
+    def __post_init__(self) -> None:
+        self._q = np.array([math.inf if q is None else q for q in self.q], float)  # compiled code reads arrays
+
+    def place(self, draw: float, spread: float, tick: float, trend: float) -> float:
+        x = self._q[int(draw * len(self._q))] * tick
+        return x if x == math.inf else min(x, spread - tick)  # a limit order stays one in a narrower spread
+
+
+@dataclass
+class Resampled:
+    """A family: real orders are drawn again at random, and cancelled at a constant rate."""
+
+    speed: float = mfsim.parameter(1.0, above=0)  # a family's fields are keys too, as in family.speed=2
+
+    def fit(self, observed: "mfsim.Observed") -> dict[str, Any]:
+        orders = observed.orders
+        if len(observed.cancellations) < 100:
+            raise mfsim.MfsimError("It needs 100 cancellations.")  # the scorecard shows this reason
+        rows = np.linspace(0, len(orders) - 1, 1000).astype(int)
+        trades = orders["kind"].to_numpy()[rows] >= mfsim.OrderKind.PARTIAL
+        q = orders["q"].to_numpy()[rows]
+        log_sizes = np.log(orders["size"].to_numpy().clip(1))
+        return {  # plain JSON
+            "rate": len(orders) / observed.seconds,
+            "q": np.where(trades, np.array(None), q).tolist(),
+            "median_size": math.exp(log_sizes.mean()),
+            "size_sigma": log_sizes.std(),
+            "cancel": len(observed.cancellations) / orders["resting"].to_numpy().sum(),
+        }
+
+    def components(self, fitted: dict[str, Any] | None) -> dict[str, Any]:
+        # Without a calibration, the family runs on values of its own.
+        fitted = fitted or {"rate": 10, "q": Listed().q, "median_size": 100, "size_sigma": 1, "cancel": 0.02}
+        return {
+            "sign": "iid",
+            "placement": {"name": Listed, "q": fitted["q"]},
+            "size": {"name": "lognormal", "median": fitted["median_size"], "sigma": fitted["size_sigma"]},
+            "arrival": {"name": "poisson", "rate": fitted["rate"] * self.speed},
+            "cancel": {"name": "poisson", "rate": fitted["cancel"]},
+            "execution": "size",
+        }
+
+
+@mfsim.hookimpl
+def mfsim_families() -> dict[str, type]:
+    return {"resampled": Resampled}
+
+
 @mfsim.hookimpl
 def mfsim_values() -> dict[str, type]:
     return {"jumping": Jumping}
@@ -172,6 +226,7 @@ def mfsim_cancellations() -> dict[str, type]:
 
 
 if TYPE_CHECKING:  # mypy checks each component against its group's protocol
+    _family: protocols.Family = Resampled()
     _sign: protocols.Sign = Markov()
     _placement: protocols.Placement = Laplace()
     _value: protocols.Value = Jumping()

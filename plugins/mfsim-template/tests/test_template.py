@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import mfsim
-from mfsim.testing import check_component
+from mfsim.testing import check_component, check_family
 
 SIGNS, PLACEMENTS, RULES = plugin.mfsim_signs(), plugin.mfsim_placements(), plugin.mfsim_cancellations()
 OPTIONS = {"sign": SIGNS, "placement": PLACEMENTS, "cancel": RULES}
@@ -13,6 +13,10 @@ OPTIONS |= {"size": plugin.mfsim_sizes(), "arrival": plugin.mfsim_arrivals()}
 @pytest.mark.parametrize(("group", "name"), [(group, name) for group, names in OPTIONS.items() for name in names])
 def test_keeps_the_contract(group, name):
     check_component(group, OPTIONS[group][name])
+
+
+def test_the_family_keeps_the_contract():
+    check_family(plugin.Resampled())
 
 
 def test_markov_signs_repeat_as_often_as_stated():

@@ -1,19 +1,27 @@
 """The reactive hazard: a table by distance and age, times a factor for the order's class, times one for the market."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from mfsim.engine.view.record import Factors, MarketRecord
+from mfsim.engine.view.record import OPENING_AGE, Factors, MarketRecord
 from mfsim.families.reactive.components.features import COUNT, octave
 from mfsim.families.reactive.components.tables import FittedComponent, score
 from mfsim.parameters import parameter
 
-DISTANCES, AGES = 14, 17  # octaves
-OPENING_AGE = 2 ** (AGES - 2)  # orders that were there before the session count as the oldest
-ZONES, SIZES, PLACES, DRIFTS = 3, 4, 3, 7
+DISTANCES = 14  # octaves
+AGES = 17  # octaves. The last one starts at OPENING_AGE
+BEST, NEAR, FAR = range(3)
+ZONES = 3
+SIZES = 4
+PLACES = 3
+DRIFTS = 7
 LARGEST_SCORE = 4.0
+
+
+def zone_of(distance: int, reach: int) -> int:
+    return int(distance > 0) + int(distance > reach)
 
 
 def cell(age: int, distance: int) -> tuple[int, int]:
@@ -39,6 +47,7 @@ class ReactiveCancellation(FittedComponent):
     """The fitted hazard, by an order's age, distance, size and place in its queue, and by the state of the market."""
 
     scale: float = parameter(1.0, at_least=0, at_most=1000)  # multiplies every hazard
+    _reach: int = field(default=1, repr=False, kw_only=True, metadata={"stock": "reach"})
 
     def __post_init__(self) -> None:
         self._load_scores("cancellation", ZONES)
@@ -47,8 +56,9 @@ class ReactiveCancellation(FittedComponent):
         self._classes = self._table("cancellation", "classes")
         self._drifts = self._table("cancellation", "drifts")
         self._cuts = self._table("cancellation", "size_cuts")
-        reach = int(self._table("session", "reach"))
-        rows = np.s_[:1], np.s_[1 : cell(0, reach)[0] + 1], np.s_[cell(0, reach + 1)[0] :]
+        last_near = cell(0, self._reach)[0]
+        first_far = cell(0, self._reach + 1)[0]
+        rows = np.s_[:1], np.s_[1 : last_near + 1], np.s_[first_far:]
         highest = np.array([self._hazard[row].max(axis=0) for row in rows]) * self._classes.max(axis=(1, 2))[:, None]
         highest[:, :-1] *= self._drifts[:, 1:].max(axis=1, keepdims=True)
         highest[:, -1] *= self._drifts[:, 0]
@@ -56,16 +66,16 @@ class ReactiveCancellation(FittedComponent):
         self._highest = self._bounds.max()
 
     def probability(self, y: float, n_imb: float, n_tot: int, age: int, distance: int, market: MarketRecord) -> float:
-        zone = int(distance > 0) + int(distance > market.reach)
+        zone = zone_of(distance, market.reach)
         factor = self._classes[zone, size_class(market.size, self._cuts), place_in_queue(market.first, market.last)]
         return self._hazard[cell(age, distance)] * factor * self._drifts[zone, drift_class(y, age)]
 
     def pressure(self, factors: Factors, market: MarketRecord) -> None:
         score(self, market, self._features)
         for side in range(2):
-            factors.best[side] = _factor(self, 0, side) * (market.gap[side] <= self._widest)
-            factors.near[side] = _factor(self, 1, side)
-            factors.far[side] = _factor(self, 2, side)
+            factors.best[side] = _factor(self, BEST, side) * (market.gap[side] <= self._widest)
+            factors.near[side] = _factor(self, NEAR, side)
+            factors.far[side] = _factor(self, FAR, side)
 
     def bound(self, n_imb: float, n_tot: int) -> float:
         return self._highest

@@ -23,11 +23,11 @@ class ReactiveArrival(FittedComponent):
         self._short = self._table("clock", "short_cuts")
         self._long = self._table("clock", "long_cuts")
         self._delays = self._table("clock", "delays").clip(0, 1)
-        self._start = self._table("features", "scales")[2]
 
     def choose(self, draw: float, market: MarketRecord) -> float:
-        pace = pick(self._pace, self._start + (1 - self._start) * market.elapsed)
-        short, long = _bin(market.mean_waits[0] / pace, self._short), _bin(market.mean_waits[1] / pace, self._long)
+        pace = pick(self._pace, market.elapsed)
+        short = _bin(market.mean_waits[0] / pace, self._short)
+        long = _bin(market.mean_waits[1] / pace, self._long)
         return pace * pick(self._gaps[max(market.last_kind - 2, 0), min(market.due, 2), short, long], draw)
 
     def delay(self, draw: float, gap: float, market: MarketRecord) -> float:

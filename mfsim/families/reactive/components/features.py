@@ -9,7 +9,7 @@ import numpy as np
 
 from mfsim.engine.view.record import MarketRecord
 
-SCALES = ("median_spread", "move", "start")  # in ticks, in ticks over 64 orders, and a share of the session
+SCALES = ("median_spread", "move")  # in ticks. The move is over 64 orders
 DEEP = 10  # levels
 _OF_A_SIDE = ("volume", "orders", "gap", "near_volume", "near_orders", "volume_squared", "second_volume", "deep_volume")
 _KINDS = ("behind", "at_best", "inside", "partial", "clearing")  # as in `market.last_kind`
@@ -26,7 +26,8 @@ ODD = (
     "value", "value_spread", "value_wait",
 )  # fmt: skip
 NAMES = (*EVEN, *(f"signed_{name}" for name in ODD))
-EVENS, COUNT = len(EVEN), len(NAMES)
+EVENS = len(EVEN)
+COUNT = len(NAMES)
 OF_THE_VALUE = np.array(["value" in name for name in NAMES])  # tables with no hidden value leave these out
 LARGEST_Z = 4.0
 
@@ -73,21 +74,27 @@ def features(market: MarketRecord, scales: np.ndarray) -> tuple[tuple[float, ...
 
     `scales` are SCALES, then the inverse of the usual distance from the mid to the value, or 0 if there is none.
     """
-    median_spread, move, start = scales[0], scales[1], scales[2]
-    spread, one_tick = log(market.spread), 1.0 * (market.spread == 1)
-    bid, ask = _side(market, 0), _side(market, 1)
-    imbalance, sign, kind = bid[0] - ask[0], float(market.last_sign), market.last_kind
+    median_spread = scales[0]
+    move = scales[1]
+    spread = log(market.spread)
+    one_tick = 1.0 * (market.spread == 1)
+    bid = _side(market, 0)
+    ask = _side(market, 1)
+    imbalance = bid[0] - ask[0]
+    sign = float(market.last_sign)
+    kind = market.last_kind
     lean = imbalance / (2 + abs(imbalance))
     cancel_move = soft(market.cancel_move * 8 / move)
-    t, early, opening, late = time_features(start + (1 - start) * market.elapsed)
+    t, early, opening, late = time_features(market.elapsed)
     # A move grows as the root of the orders. Each trend is over half the usual move of its span.
     trend_4 = soft((market.mid - market.mean_mids[0]) * 8 / move)
     trend_16 = soft((market.mid - market.mean_mids[1]) * 4 / move)
     trend_64 = soft((market.mid - market.mean_mids[2]) * 2 / move)
     trend_256 = soft((market.mid - market.mean_mids[3]) / move)
     wait = log(0.001 + market.wait / (market.mean_waits[1] + 1e-9))
-    trades, limits = market.trade_signs, market.limit_signs
-    z = min(max((market.value - market.mid) * scales[3], -LARGEST_Z), LARGEST_Z)
+    trades = market.trade_signs
+    limits = market.limit_signs
+    z = min(max((market.value - market.mid) * scales[2], -LARGEST_Z), LARGEST_Z)
     even = (
         1.0, spread, one_tick, 1 / market.spread, max(spread - log(median_spread), 0.0),
         bid[0] + ask[0], bid[1] + ask[1], bid[2] + ask[2], bid[3] + ask[3], bid[4] + ask[4],

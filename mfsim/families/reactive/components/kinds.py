@@ -9,7 +9,14 @@ NAMES = (
     *(f"inside_quarter_{i}" for i in range(1, 5)), "at_best",
     *(f"{what}_{2**i}_behind" for what in ("opens", "joins") for i in range(OCTAVES)),
 )  # fmt: skip
-PARTIAL, CLEARS_MORE, REMAINDER, ONE_TICK, INSIDE, AT_BEST, OPENS, JOINS = 0, 3, 4, 5, 6, 10, 11, 11 + OCTAVES
+PARTIAL = 0
+CLEARS_MORE = 3
+REMAINDER = 4
+ONE_TICK = 5
+INSIDE = 6
+AT_BEST = 10
+OPENS = 11
+JOINS = 11 + OCTAVES
 TRADES, COUNT = REMAINDER, len(NAMES)  # the kinds before TRADES are transactions
 
 

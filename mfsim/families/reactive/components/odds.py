@@ -32,15 +32,20 @@ class ReactiveFeatures(FittedComponent):
     def share_features(self, features: Floats, market: MarketRecord) -> None:
         """Work the features out. mfsim calls this once for an order, however many components inherit it."""
         score(self, market, features)
-        can_buy, can_sell = np.int32(possible(market, 0, self._largest)), np.int32(possible(market, 1, self._largest))
+        can_buy = np.int32(possible(market, 0, self._largest))
+        can_sell = np.int32(possible(market, 1, self._largest))
         for kind in range(len(self._bits)):  # all in 32 bits, so that the processor takes 8 kinds at once
-            even, odd, bit = self._even[kind], self._odd[kind], self._bits[kind]
+            even = self._even[kind]
+            odd = self._odd[kind]
+            bit = self._bits[kind]
             self._odds[0, kind] = _exp(even + odd) * np.float32(np.int32(can_buy & bit) != 0)
             self._odds[1, kind] = _exp(even - odd) * np.float32(np.int32(can_sell & bit) != 0)
         buys = sells = 0.0
         for kind in range(COUNT):
-            buys, sells = buys + np.float64(self._odds[0, kind]), sells + np.float64(self._odds[1, kind])
-            features[_ODDS + kind], features[_ODDS + COUNT + kind] = buys, sells
+            buys = buys + np.float64(self._odds[0, kind])
+            sells = sells + np.float64(self._odds[1, kind])
+            features[_ODDS + kind] = buys
+            features[_ODDS + COUNT + kind] = sells
 
 
 def odds(market: MarketRecord, side: int, kinds: int) -> float:
@@ -51,7 +56,8 @@ def odds(market: MarketRecord, side: int, kinds: int) -> float:
 def draw_kind(market: MarketRecord, draw: float, kinds: int) -> int:
     """One of this many first kinds, for the order at hand."""
     side = int(market.side > 0)
-    target, kind = draw * odds(market, side, kinds), 0
+    target = draw * odds(market, side, kinds)
+    kind = 0
     for first in range(1, kinds):
         kind += odds(market, side, first) <= target
     return kind if target > 0 else 0

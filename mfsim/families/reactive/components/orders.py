@@ -39,7 +39,8 @@ class ReactiveSign(ReactiveFeatures):
     """Buys or sells as the fitted flow would in this market. It needs a calibration or a fitted stock."""
 
     def choose(self, draw: float, market: MarketRecord) -> float:
-        buys, sells = odds(market, 0, COUNT), odds(market, 1, COUNT)
+        buys = odds(market, 0, COUNT)
+        sells = odds(market, 1, COUNT)
         return 1.0 if draw * (buys + sells) < buys else -1.0
 
 
@@ -53,7 +54,8 @@ class ReactivePlacement(ReactiveFeatures):
         self._behind = self._table("placement", "behind")
 
     def place(self, draw: float, spread: float, tick: float, trend: float, market: MarketRecord) -> float:
-        kind, draw = draw_kind(market, draw, COUNT), next_draw(draw)
+        kind = draw_kind(market, draw, COUNT)
+        draw = next_draw(draw)
         if kind < TRADES:
             return math.inf
         if kind >= OPENS:
@@ -67,7 +69,8 @@ class ReactivePlacement(ReactiveFeatures):
 
 def _nearest_occupied(market: MarketRecord, distance: int) -> int:
     """In the same octave."""
-    found, own = 0, min(octave(distance), OCTAVES)
+    found = 0
+    own = min(octave(distance), OCTAVES)
     for level in range(1, shown(market, market.side)):
         other = depth(market, market.side, level)
         if min(octave(other), OCTAVES) == own and (not found or abs(other - distance) < abs(found - distance)):
@@ -98,13 +101,17 @@ class ReactiveSize(ReactiveFeatures):
     def choose(self, draw: float, market: MarketRecord) -> float:
         if market.q < market.spread:
             return pick(self._limits[limit_kind(market, market.side, market.q) - TRADES], draw)
-        kind, draw = draw_kind(market, draw, TRADES), next_draw(draw)
-        volumes, size, level = market.volumes[1 - market.side], 0, 0
+        kind = draw_kind(market, draw, TRADES)
+        draw = next_draw(draw)
+        volumes = market.volumes[1 - market.side]
+        size = 0
+        level = 0
         levels = min(int(pick(self._levels, draw)), len(volumes) - 1) if kind == CLEARS_MORE else kind
         while level < levels and volumes[level + 1] and size + volumes[level] <= self._largest:
             if depth(market, 1 - market.side, level + 1) - depth(market, 1 - market.side, level) > self._widest:
                 break
-            size, level = size + volumes[level], level + 1
+            size = size + volumes[level]
+            level = level + 1
         if not level or next_draw(draw) < self._goes_on[kind]:
             size += _part(self, volumes[level], next_draw(next_draw(draw)))
         return min(max(size, 1), self._largest)

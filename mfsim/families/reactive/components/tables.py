@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from mfsim.engine.view.record import MarketRecord
-from mfsim.families.reactive.components.features import COUNT, EVENS, OF_THE_VALUE, features
+from mfsim.errors import MfsimError
+from mfsim.families.reactive.components.features import COUNT, EVENS, OF_THE_VALUE, SCALES, features
+from mfsim.parameters import parameter
 
 # In median spreads. The flow does not take away a best price with a wider gap behind it. In a book that is almost
 # empty, as at some openings, the next order may be a stub that nobody meant to trade at.
@@ -15,18 +17,30 @@ WIDEST = 12
 
 @dataclass
 class FittedComponent:
-    tables: dict = field(repr=False, metadata={"stock": "reactive"})
+    tables: dict = parameter(fit_of="reactive")
+    _has_value: bool = field(default=False, repr=False, kw_only=True, metadata={"stock": "has_value"})
+
+    def _chosen(self) -> dict:
+        """With a hidden value, the tables under `with_value` take the place of some of the others."""
+        if not self._has_value:
+            return self.tables
+        if not self.tables.get("with_value"):
+            raise MfsimError(
+                "This calibration is from before mfsim fitted a hidden value. Calibrate again, or leave value out."
+            )
+        return self.tables | self.tables["with_value"]
 
     def _table(self, part: str, name: str) -> Any:
-        """config/calibration_checks.py has checked its shape and its range."""
-        table = np.array(self.tables[part][name], float)
+        """The family has checked the table's shape and its range."""
+        table = np.array(self._chosen()[part][name], float)
         return table if table.ndim else float(table)
 
     def _load_scores(self, part: str, outcomes: int) -> None:
         """Make ready for `score`. The outcomes are padded to a multiple of 8, which the processor takes at once."""
         self._width = width = -(-outcomes // 8) * 8
-        value = self.tables.get("value")
-        self._scales = np.append(self._table("features", "scales"), 1 / value["scale"] if value else 0.0)
+        value = self._chosen().get("value")
+        scales = self._table("features", "scales")[: len(SCALES)]
+        self._scales = np.append(scales, 1 / value["scale"] if value else 0.0)
         self._widest = WIDEST * self._scales[0]
         used = np.ones(COUNT, bool) if value else ~OF_THE_VALUE
         self._low, self._high = np.zeros((2, COUNT), np.float32)
@@ -48,7 +62,8 @@ def add_up(halves: Any, values: Any, low: Any, high: Any, coefficients: Any, eve
     """Hold each feature within its range, and sum the even and the odd ones' rows of coefficients, in float32."""
     values[:COUNT] = halves[0] + halves[1]
     terms = coefficients * np.clip(values[:COUNT].astype(np.float32), low, high)[:, None]
-    even[:], odd[:] = terms[:EVENS].sum(axis=0), terms[EVENS:].sum(axis=0)
+    even[:] = terms[:EVENS].sum(axis=0)
+    odd[:] = terms[EVENS:].sum(axis=0)
 
 
 vars(add_up)["compiled_form"] = "mfsim.engine.compiler.vectors:add_up"  # by name, so that --help needs no numba

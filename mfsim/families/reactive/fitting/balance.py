@@ -10,179 +10,182 @@ orders earn and to the moves of the price, so the scorecard marks these rows as 
 
 import copy
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import hadamard
 
-from mfsim.calibration.observed.sessions import as_fit
-from mfsim.calibration.observed.traders_view import Stretches, View, traders_view
-from mfsim.config.resolution import resolve
-from mfsim.engine.book.state import ENDED, RAN
-from mfsim.engine.cancellation.zones import FAR
-from mfsim.engine.flow import Flow
-from mfsim.engine.model import Model
-from mfsim.engine.view.record import MARKET
-from mfsim.families.reactive.components import clock, kinds
+from mfsim import Observed
+from mfsim.calibration.observed.traders_view import View
+from mfsim.families.reactive.components import kinds
+from mfsim.families.reactive.components.cancellation import FAR
 from mfsim.families.reactive.components.features import NAMES
+from mfsim.families.reactive.fitting.layout import as_stored
 from mfsim.families.reactive.fitting.survey import Survey
-from mfsim.run.records import Records
-from mfsim.run.simulation import new_flow
 from mfsim.threads import in_parallel
 
-# The shifts are of the log hazard in the three zones, of the log odds of a partial and of a clearing transaction, and
-# of the logs of the value's strength and step.
-SHIFTS = ("best", "near", "far", "partial", "clearing", "strength", "step")
-STEPS = (0.15, 0.1, 0.1)  # by which each round of eight trials varies them. With a value, the last round is repeated
+
+class Shift(NamedTuple):
+    largest: float  # either way
+    stride: float  # how much more than the others it varies between trials. The value's measures are noisier
+
+
+SHIFTS = {
+    # These are of the log hazard in the three zones,
+    "best": Shift(1, 1),
+    "near": Shift(1, 1),
+    "far": Shift(1, 1),
+    # of the log odds of the two kinds of transaction,
+    "partial": Shift(1, 1),
+    "clearing": Shift(1, 1),
+    # and of the logs of the value's strength and step.
+    "strength": Shift(1.6, 2),
+    "step": Shift(1, 1.5),
+}
+OF_THE_VALUE = ("strength", "step")
+# The measures that are matched, with their weights. The last four need a hidden value.
+WEIGHTS = {
+    "volume": 0.7,
+    "orders": 0.7,
+    "near_volume": 1,
+    "near_orders": 1,
+    "far_orders": 1,
+    "partial": 2,
+    "clearing": 2,
+    "markout": 4,
+    "makers": 4,
+    "move": 2,
+    "long_move": 1.5,
+}
+DEPTHS = ("volume", "orders", "near_volume", "near_orders")
+STEPS = (0.15, 0.1, 0.1)  # by which each round of trials varies the shifts. With a value, the last round is repeated
+LONGEST_MOVE = 3  # of a shift after a round, in that round's steps
+TRIALS_A_ROUND = 8
 RIDGE = 0.05
 NOISE = 0.1  # of a measure between seeds, from which it loses weight
-MOST_ORDERS = 250_000  # of a trial
-LOOK_EVERY = 32  # orders
-FIRST_SEED = 10**6  # far from those of the scorecard
-FITTED = ("markout", "makers", "move", "long_move")  # of the trader's view
-_DEPTHS = ("volume", "orders", "near_volume", "near_orders")
-_WEIGHTS = np.array([0.7, 0.7, 1, 1, 1, 2, 2, 4, 4, 2, 1.5])
-_LARGEST = np.array([1, 1, 1, 1, 1, 1.6, 1.0])
-_STRIDES = np.array([1, 1, 1, 1, 1, 2.0, 1.5])  # the value's measures are noisier, so its shifts vary more
-_PATTERNS = hadamard(8)[:, [1, 2, 4, 7, 3, 5, 6]]
+_PATTERNS = hadamard(TRIALS_A_ROUND)[:, [1, 2, 4, 7, 3, 5, 6]]  # each shift's sign in each trial
+
+# The parts of the coefficients of `orders` and of `cancellation` that the value's strength multiplies.
+ValueParts = Mapping[str, np.ndarray]
 
 
-class ValueTargets(NamedTuple):
-    view: View  # of the real data
-    wait: float
-    parts: dict[str, np.ndarray]  # of the coefficients of `orders` and `cancellation`, which the strength multiplies
+class Result(NamedTuple):
+    """Of one trial session."""
+
+    measures: dict[str, float]
+    busy: float  # its orders, over those that the real pace gives
+    elapsed: float  # the share of the session that it reached
 
 
-def balanced(tables: dict[str, Any], real: Survey, targets: ValueTargets | None = None) -> dict[str, Any]:
-    count = len(SHIFTS) if targets else SHIFTS.index("strength")
-    shifts, tried, misses = np.zeros(count), list[np.ndarray](), []
-    times = real.met[:, NAMES.index("time")]
-    fitted = np.bincount(_part(times), minlength=clock.TIMES) > 0  # the parts of the session that the fit has seen
-
-    def trial(run: tuple[np.ndarray, int]) -> tuple[np.ndarray, float, float]:
-        return _trial(
-            _shifted(tables, run[0], slower, targets), FIRST_SEED + run[1], fitted, tables["clock"]["pace"], targets
-        )
-
+def balanced(
+    tables: dict[str, Any], observed: Observed, real: Survey, value_parts: ValueParts | None = None
+) -> dict[str, Any]:
+    names = [name for name in SHIFTS if value_parts or name not in OF_THE_VALUE]
+    largest, strides = np.array([SHIFTS[name] for name in names]).T
+    shifts = np.zeros(len(names))
     slower = 1.0
-    _, slower, reached = trial((shifts, -1))
-    wanted = np.append(_measures(real, times <= reached), _of_view(targets.view, targets) if targets else [])
-    for step in STEPS + STEPS[-1:] * bool(targets):
-        steps = step * _STRIDES[:count]
-        trials = shifts + steps * _PATTERNS[:, :count]
-        found = in_parallel(trial, [(one, len(tried) + i) for i, one in enumerate(trials)])
+
+    def shifted(values: np.ndarray) -> dict[str, Any]:
+        return _shifted(tables, dict(zip(names, values, strict=True)), slower, value_parts)
+
+    def trial(numbered: tuple[int, np.ndarray]) -> Result:
+        number, values = numbered
+        return _trial(observed, shifted(values), number, tables["clock"]["pace"])
+
+    first = trial((-1, shifts))
+    slower = first.busy
+    wanted = _real_measures(real, first.elapsed)
+    if value_parts:
+        wanted |= _passive_measures(observed.passive, observed.passive)
+    weights = np.array([WEIGHTS[name] for name in wanted])
+    tried: list[np.ndarray] = []
+    misses: list[list[float]] = []
+    for step in (*STEPS, STEPS[-1]) if value_parts else STEPS:
+        steps = step * strides
+        trials = shifts + steps * _PATTERNS[:, : len(names)]
+        results = in_parallel(trial, list(enumerate(trials, len(tried))))
         tried += list(trials)
-        misses += [measures - wanted for measures, _, _ in found]
-        slower *= float(np.mean([busy for _, busy, _ in found]))
-        best = _solved(np.array(tried), np.array(misses))
-        shifts = np.clip(best, shifts - 3 * steps, shifts + 3 * steps).clip(-_LARGEST[:count], _LARGEST[:count])
-    return _shifted(tables, shifts, slower, targets) | {"shifts": dict(zip(SHIFTS, shifts, strict=False))}
+        misses += [[result.measures[name] - wanted[name] for name in wanted] for result in results]
+        slower *= float(np.mean([result.busy for result in results]))
+        best = _solved(np.array(tried), np.array(misses), weights)
+        shifts = np.clip(best, shifts - LONGEST_MOVE * steps, shifts + LONGEST_MOVE * steps).clip(-largest, largest)
+    return shifted(shifts) | {"shifts": dict(zip(names, shifts, strict=True))}
 
 
-def _solved(tried: np.ndarray, misses: np.ndarray) -> np.ndarray:
-    """Where a plane through the rounds after the first says that the misses vanish. A noisy measure counts for less."""
-    first = 8 * (len(tried) > 16)
-    x, misses = np.column_stack([np.ones(len(tried)), tried])[first:], misses[first:]
+def _solved(tried: np.ndarray, misses: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The shifts at which a plane through the trials says that the misses vanish. A noisy measure counts for less."""
+    rounds = len(tried) // TRIALS_A_ROUND
+    skipped = TRIALS_A_ROUND if rounds > 2 else 0  # the first round may lie far from the answer
+    x = np.column_stack([np.ones(len(tried)), tried])[skipped:]
+    misses = misses[skipped:]
     misses = np.where(np.isfinite(misses).all(axis=0), misses, 0)  # a measure that short data cannot give
     plane = np.linalg.lstsq(x, misses, rcond=None)[0]
     noise = np.sum((misses - x @ plane) ** 2, axis=0) / max(len(x) - x.shape[1], 1)
-    at_zero, *slopes = plane * _WEIGHTS[: misses.shape[1]] / np.sqrt(1 + noise / NOISE**2)
+    at_zero, *slopes = plane * weights / np.sqrt(1 + noise / NOISE**2)
     return np.linalg.solve(np.inner(slopes, slopes) + RIDGE * np.eye(len(slopes)), -np.dot(slopes, at_zero))
 
 
-def _part(elapsed: np.ndarray) -> np.ndarray:
-    return np.minimum(elapsed * clock.TIMES, clock.TIMES - 1).astype(int)
-
-
-def _shifted(tables: dict[str, Any], shifts: np.ndarray, slower: float, targets: ValueTargets | None) -> dict[str, Any]:
+def _shifted(
+    tables: dict[str, Any], shifts: Mapping[str, float], slower: float, value_parts: ValueParts | None
+) -> dict[str, Any]:
     changed = {part: copy.copy(table) for part, table in tables.items()}
-    changed["cancellation"]["classes"] = tables["cancellation"]["classes"] * np.exp(shifts[:3])[:, None, None]
-    coefficients = changed["orders"]["coefficients"] = tables["orders"]["coefficients"].copy()
-    coefficients[kinds.PARTIAL, 0] += shifts[3]
-    coefficients[kinds.PARTIAL + 1 : kinds.TRADES, 0] += shifts[4]
+    by_zone = np.exp([shifts["best"], shifts["near"], shifts["far"]])
+    changed["cancellation"]["classes"] = tables["cancellation"]["classes"] * by_zone[:, None, None]
+    coefficients = tables["orders"]["coefficients"].copy()
+    coefficients[kinds.PARTIAL, 0] += shifts["partial"]
+    coefficients[kinds.PARTIAL + 1 : kinds.TRADES, 0] += shifts["clearing"]
+    changed["orders"]["coefficients"] = coefficients
     changed["clock"]["pace"] = tables["clock"]["pace"] * slower
-    if targets:
-        for name, part in targets.parts.items():
-            changed[name]["coefficients"] = changed[name]["coefficients"] + math.expm1(shifts[5]) * part
-        changed["value"]["step"] *= math.exp(shifts[6])
+    if value_parts:
+        for name, part in value_parts.items():
+            changed[name]["coefficients"] = changed[name]["coefficients"] + math.expm1(shifts["strength"]) * part
+        changed["value"]["step"] *= math.exp(shifts["step"])
     return changed
 
 
-def _measures(real: Survey, used: np.ndarray) -> np.ndarray:
-    depths = real.met[used][:, [NAMES.index(name) for name in _DEPTHS]].mean(axis=0, dtype=float) * math.log(2) / 2
-    far = real.exposures["weight"][(real.exposures["zone"] == FAR) & used[real.exposures["step"]]].sum(dtype=float)
+def _real_measures(real: Survey, elapsed: float) -> dict[str, float]:
+    """Up to this share of the session."""
+    used = real.met[:, NAMES.index("time")] <= elapsed
+    # A feature is the sum of the two sides' logarithms to base 2.
+    depths = {name: real.met[used, NAMES.index(name)].mean(dtype=float) * math.log(2) / 2 for name in DEPTHS}
+    is_far = (real.exposures["zone"] == FAR) & used[real.exposures["step"]]
     kind = real.choices["kind"][used]
-    shares = np.mean(kind == kinds.PARTIAL), np.mean((kind > kinds.PARTIAL) & (kind < kinds.TRADES))
-    return _joined(depths, far / len(kind), shares)
+    far_orders = real.exposures["weight"][is_far].sum(dtype=float) / len(kind)
+    clears = (kind > kinds.PARTIAL) & (kind < kinds.TRADES)
+    return depths | _counts(far_orders, float(np.mean(kind == kinds.PARTIAL)), float(np.mean(clears)))
 
 
-def _joined(depths: np.ndarray, far: Any, shares: Any) -> np.ndarray:
-    return np.concatenate([depths, np.log([far + 10]), np.log(np.add(shares, 0.002))])
+def _counts(far_orders: float, partial_share: float, clearing_share: float) -> dict[str, float]:
+    """In logarithms. A little is added to each, so that one near 0 does not count for much."""
+    return {
+        "far_orders": math.log(far_orders + 10),
+        "partial": math.log(partial_share + 0.002),
+        "clearing": math.log(clearing_share + 0.002),
+    }
 
 
-def _of_view(view: View, targets: ValueTargets) -> np.ndarray:
+def _passive_measures(view: View, real: View) -> dict[str, float]:
     """Gains are in real spreads, and moves in logarithms."""
-    markout, makers, *moves = (view.measures[name] for name in FITTED)
-    return np.append(np.array([markout, makers]) / targets.view.spread, np.log(np.maximum(moves, 1e-3)))
+    gains = {name: view.measures[name] / real.spread for name in ("markout", "makers")}
+    return gains | {name: np.log(np.maximum(view.measures[name], 1e-3)) for name in ("move", "long_move")}
 
 
-class _Tape(Records):
-    """It keeps the events as the engine writes them."""
-
-    def __init__(self, model: Model) -> None:
-        super().__init__(model, False)
-        self.parts: list[np.ndarray] = []
-
-    def events(self, events: np.ndarray) -> None:
-        events["flags"] = 0
-        self.parts.append(events)
-
-
-def _trial(
-    tables: dict[str, Any], seed: int, fitted: np.ndarray, pace: np.ndarray, targets: ValueTargets | None
-) -> tuple[np.ndarray, float, float]:
-    """The measures of one session, its orders over those of the real `pace`, and the share of it that was run."""
-    flow = new_flow(resolve({"calibration": as_fit(tables), "family": "reactive", "seed": seed, "orders": MOST_ORDERS}))
-    flow.begin(records := _Tape(flow.model), recording=bool(targets), snapshots=False)
-    seen, resting = _watch(flow, flow.model.duration * (np.flatnonzero(fitted)[-1] + 1) / clock.TIMES)
-    used = fitted[_part(seen["elapsed"])]
-    used |= not used.any()
-    depths = np.array([_log(seen[name][used]).mean() for name in _DEPTHS])
-    far = np.mean((resting - seen["near_orders"].sum(axis=1))[used])
-    flow.flush()
-    shares = _transactions(records, flow.model, fitted) / (used.sum() * LOOK_EVERY)
-    reached = float(seen["elapsed"][-1])
-    usual = np.append(0, np.cumsum(tables["session"]["duration"] / len(pace) / pace))
-    busy = flow.step / max(np.interp(reached * len(pace), np.arange(len(usual)), usual), 1)
-    measures = _joined(depths, far, shares)
-    if targets:
-        edges = np.flatnonzero(np.diff(fitted, prepend=False, append=False)).reshape(-1, 2) / clock.TIMES
-        spans = np.minimum(edges, reached) * flow.model.duration
-        # On the clock that the correction of the pace will give it.
-        view = traders_view([Stretches(np.concatenate(records.parts), spans)], targets.wait / np.clip(busy, 0.5, 2))
-        measures = np.append(measures, _of_view(view, targets))
-    return measures, float(np.clip(busy, 0.1, 10)), reached
-
-
-def _watch(flow: Flow, end: float) -> tuple[np.ndarray, np.ndarray]:
-    """The record and the count of resting orders, at every few orders up to this time."""
-    assert flow.state.optional
-    market, records, resting = flow.state.optional.queues.market, bytearray(), list[int]()
-    while flow.advance(end, LOOK_EVERY) not in (RAN, ENDED) or not resting:
-        records += market.tobytes()
-        resting.append(sum(flow.state.book.counts[:2].tolist()))
-    return np.frombuffer(records, MARKET), np.array(resting)
-
-
-def _transactions(records: Records, model: Model, fitted: np.ndarray) -> np.ndarray:
-    """How many left the opposite best, and how many cleared it."""
-    trades = records.tables()["trades"]
-    time, price, sign, spread, mid = (trades[name].to_numpy() for name in ("time", "price", "sign", "spread", "mid"))
-    before = (np.log(price) if model.lattice.currency_tick else price) - sign * spread / 2
-    return np.bincount((np.abs(mid - before) > 1e-12)[fitted[_part(time / model.duration)]], minlength=2)
+def _trial(observed: Observed, tables: dict[str, Any], number: int, real_pace: np.ndarray) -> Result:
+    trial = observed.trial(as_stored(tables), number)
+    measures = {name: _log(trial.records[name]).mean() for name in DEPTHS}
+    far_orders = np.mean(trial.resting - trial.records["near_orders"].sum(axis=1))
+    measures |= _counts(far_orders, trial.partial_share, trial.clearing_share)
+    parts = len(real_pace)
+    usual_orders = np.append(0, np.cumsum(observed.session["duration"] / parts / real_pace))
+    busy = trial.orders / max(np.interp(trial.elapsed * parts, np.arange(parts + 1), usual_orders), 1)
+    if "value" in tables:
+        wait = observed.passive.wait / np.clip(busy, 0.5, 2)  # on the clock that the corrected pace will give it
+        measures |= _passive_measures(trial.passive(wait), observed.passive)
+    return Result(measures, float(np.clip(busy, 0.1, 10)), trial.elapsed)
 
 
 def _log(values: np.ndarray) -> np.ndarray:
-    """As the features take it, in natural units."""
+    """The logarithm as the features take it, in natural units."""
     fraction, exponent = np.frexp(np.maximum(values, 1))
     return (exponent + 2 * fraction - 2) * math.log(2)

@@ -18,10 +18,12 @@ class Design:
         moments = (centred.T @ centred).astype(float) / len(features)
         size = np.sqrt(np.diag(moments))
         inverse = np.divide(1, size, out=np.zeros(COUNT), where=size > 1e-4)
-        self._turn, self.variances = np.eye(COUNT), np.ones(COUNT)
+        self._turn = np.eye(COUNT)
+        self.variances = np.ones(COUNT)
         for part in (np.s_[1:EVENS], np.s_[EVENS:]):
             variances, axes = np.linalg.eigh((moments * np.outer(inverse, inverse))[part, part])
-            self._turn[part, part], self.variances[part] = inverse[part, None] * axes, variances.clip(0)
+            self._turn[part, part] = inverse[part, None] * axes
+            self.variances[part] = variances.clip(0)
         self.x = centred @ self._turn.astype(np.float32)
 
     def coefficients(self, fitted: np.ndarray) -> np.ndarray:

@@ -22,13 +22,15 @@ _KEYS = {
 
 def fit_hazard(features: np.ndarray, rows: np.ndarray) -> dict[str, Any]:
     design = Design(features)
-    weight, cancelled = rows["weight"].astype(float), rows["weight"] == 0
+    weight = rows["weight"].astype(float)
+    cancelled = rows["weight"] == 0
     parts = {name: np.ones(shape) for name, shape in _SHAPES.items()} | {"market": np.ones((ZONES, 2, len(features)))}
     cells = {name: np.ravel_multi_index([rows[key] for key in _KEYS[name]], parts[name].shape) for name in parts}
     fitted = np.zeros((ZONES, COUNT))
     for name in [*parts] * ROUNDS + ["hazard"]:
         others = np.prod([parts[other].take(cells[other]) for other in parts if other != name], axis=0)
-        shape, size = parts[name].shape, parts[name].size
+        shape = parts[name].shape
+        size = parts[name].size
         counts = np.bincount(cells[name][cancelled], minlength=size).reshape(shape)
         expected = np.bincount(cells[name], weight * others, size).reshape(shape)  # if this part were 1
         if name == "market":
@@ -42,12 +44,14 @@ def fit_hazard(features: np.ndarray, rows: np.ndarray) -> dict[str, Any]:
 
 def _table(counts: np.ndarray, exposures: np.ndarray) -> np.ndarray:
     usual = counts.sum() / exposures.sum()
-    by_distance, by_age = np.ones((DISTANCES, 1)), np.ones((1, AGES))
+    by_distance = np.ones((DISTANCES, 1))
+    by_age = np.ones((1, AGES))
     for _ in range(20):
         by_age = (counts.sum(axis=0) + 1) / ((exposures * usual * by_distance).sum(axis=0) + 1)
         by_distance = ((counts.sum(axis=1) + 1) / ((exposures * usual * by_age).sum(axis=1) + 1))[:, None]
     # A row or a column that the data never reached is like the one before it.
-    by_distance, by_age = by_distance[_last_seen(exposures.sum(axis=1))], by_age[_last_seen(exposures.sum(axis=0))]
+    by_distance = by_distance[_last_seen(exposures.sum(axis=1))]
+    by_age = by_age[_last_seen(exposures.sum(axis=0))]
     return (counts + PRIOR) / (exposures + PRIOR / (usual * by_distance * by_age))
 
 
@@ -57,13 +61,16 @@ def _last_seen(exposures: np.ndarray) -> np.ndarray:
 
 def _scores(x: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     """For buys, and for sells."""
-    even, odd = x[:, :EVENS] @ fitted[:EVENS].astype(x.dtype), x[:, EVENS:] @ fitted[EVENS:].astype(x.dtype)
+    even = x[:, :EVENS] @ fitted[:EVENS].astype(x.dtype)
+    odd = x[:, EVENS:] @ fitted[EVENS:].astype(x.dtype)
     return np.clip([even + odd, even - odd], -LARGEST_SCORE, LARGEST_SCORE).astype(float)
 
 
 def _regression(x: np.ndarray, counts: np.ndarray, expected: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     """Newton's method. A step is halved until it gains."""
-    penalty, even, odd = penalties(RIDGE), x[:, :EVENS], x[:, EVENS:]
+    penalty = penalties(RIDGE)
+    even = x[:, :EVENS]
+    odd = x[:, EVENS:]
 
     def cost(trial: np.ndarray) -> float:
         scores = _scores(x, trial)
@@ -83,7 +90,9 @@ def _regression(x: np.ndarray, counts: np.ndarray, expected: np.ndarray, fitted:
             step /= 2
         else:
             break
-        fitted, gain, lowest = fitted - step, lowest - reached, reached
+        fitted = fitted - step
+        gain = lowest - reached
+        lowest = reached
         if gain < 1:
             break
     return fitted

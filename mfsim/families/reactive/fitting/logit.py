@@ -14,7 +14,8 @@ BLOCK = 1024  # orders, whose odds stay in the processor's cache
 
 class _Block:
     def __init__(self, x: np.ndarray, choices: np.ndarray) -> None:
-        self.even, self.odd = x[:, :EVENS].T.copy(), x[:, EVENS:].T.copy()
+        self.even = x[:, :EVENS].T.copy()
+        self.odd = x[:, EVENS:].T.copy()
         bits = choices["possible"].T[:, None, :] >> np.arange(kinds.COUNT)[:, None]
         self.possible = (bits & 1).astype(np.float32, "C")  # by side, kind and order
         self.chosen = np.ravel_multi_index((choices["side"], choices["kind"], np.arange(len(x))), bits.shape)
@@ -22,7 +23,9 @@ class _Block:
 
     def cost(self, fitted: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log likelihood, and its slope."""
-        even, odd, odds = fitted[:, :EVENS] @ self.even, fitted[:, EVENS:] @ self.odd, np.empty_like(self.possible)
+        even = fitted[:, :EVENS] @ self.even
+        odd = fitted[:, EVENS:] @ self.odd
+        odds = np.empty_like(self.possible)
         np.add(even, odd, out=odds[0])
         np.subtract(even, odd, out=odds[1])
         own = odds.clip(-30, 30, out=odds).take(self.chosen).sum(dtype=float)
@@ -39,7 +42,8 @@ def fit_logit(features: np.ndarray, choices: np.ndarray) -> np.ndarray:
     """A row of coefficients for each kind."""
     design = Design(features)
     blocks = [_Block(design.x[i : i + BLOCK], choices[i : i + BLOCK]) for i in range(0, len(choices), BLOCK)]
-    counts, penalty = np.bincount(choices["kind"], minlength=kinds.COUNT), penalties(RIDGE)
+    counts = np.bincount(choices["kind"], minlength=kinds.COUNT)
+    penalty = penalties(RIDGE)
     # In these units the likelihood curves about equally in all directions.
     unit = 1 / np.sqrt((counts[:, None] + 1) * design.variances + penalty)
 

@@ -1,3 +1,0 @@
-# @package _global_
-# The paper's forms.
-family: mike_farmer
