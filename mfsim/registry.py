@@ -17,7 +17,8 @@ from mfsim.hooks import Hooks
 from mfsim.parameters import settable
 from mfsim.version import __version__
 
-COMPONENT_GROUPS = ("sign", "placement", "size", "arrival", "cancel", "value")
+ORDER_FLOW = ("sign", "placement", "size", "arrival", "cancel")
+COMPONENT_GROUPS = (*ORDER_FLOW, "value")
 FAMILIES = "family"
 READERS = "data.format"
 STRATEGIES = "strategy"

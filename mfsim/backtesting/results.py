@@ -164,6 +164,7 @@ def run_backtest(
         "contract": work.contract._asdict(),
         "replay": next((day.keys["replay"].symbol for day in work.days if day.real), None),
         "config": simulated and simulated.resolved,
+        "overrides": simulated and simulated.overrides,
         "horizons": HORIZONS,
         "settings": settings,
         "command": None,

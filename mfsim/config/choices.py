@@ -13,9 +13,7 @@ from mfsim.config.key_warnings import KeyWarnings
 from mfsim.config.keys import Stock
 from mfsim.config.session import Session
 from mfsim.config.stocks import StockSource
-from mfsim.registry import COMPONENT_GROUPS, FAMILIES
-
-ORDER_FLOW = tuple(group for group in COMPONENT_GROUPS if group != "value")
+from mfsim.registry import FAMILIES, ORDER_FLOW
 
 
 class Choice(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 
 from mfsim import defaults
 from mfsim.config.stocks import MOMENTS, UNIT
-from mfsim.registry import COMPONENT_GROUPS
+from mfsim.registry import COMPONENT_GROUPS, ORDER_FLOW
 from mfsim.report.document import Table
 
 STATISTICS = {
@@ -100,5 +100,8 @@ def describe(summary: Mapping[str, Any]) -> str:
         return " ".join([*words, *(option for option in options if option not in _UNSAID)])
     if config["stock"]["name"] == family:  # it runs on its own parameters
         words = []
-    changed = (f"{group}={config[group]['name']}" for group in groups if group in summary["overrides"])
+    overrides = summary.get("overrides")
+    if overrides is None:  # a backtest of format 3 has none. Its family's components all have the family's name
+        overrides = [group for group in ORDER_FLOW if config[group]["name"] != family]
+    changed = (f"{group}={config[group]['name']}" for group in groups if group in overrides)
     return " ".join([*words, f"family={family}", *changed])

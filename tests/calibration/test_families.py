@@ -142,7 +142,7 @@ def test_it_runs_in_the_session_with_impact_and_in_the_environments(fit, data):
 def test_a_family_that_fails_gets_a_reason(data, how, reason, monkeypatch):
     monkeypatch.setattr("mfsim.calibration.scorecard.comparison.MOST_ORDERS", 40_000)
     monkeypatch.setattr("mfsim.calibration.study._Study._can_split", lambda *_: False)  # one test is enough
-    found = mfsim.calibrate(data, families=[Failing(how)]).summary
+    found = mfsim.calibrate(data, families=[Failing(how=how)]).summary
     with pytest.raises(mfsim.MfsimError, match=reason):
         raise mfsim.MfsimError(found["scorecard"]["in_sample"]["reasons"]["Failing"])
     assert found["scorecard"]["best"] is None
@@ -204,6 +204,6 @@ def test_the_check_of_a_family_can_fail(data):
         def fit(self, observed):
             return super().fit(observed) | {"rate": np.random.default_rng().random()}
 
-    for family, message in ((Unseeded(), "differ"), (Failing("nan"), "JSON"), (Failing("never trades"), "no trans")):
+    for family, message in ((Unseeded(), "differ"), (Failing(how="nan"), "JSON"), (Failing(how="never trades"), "no trans")):
         with pytest.raises(AssertionError, match=message):
             check_family(family, data)
