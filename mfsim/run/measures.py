@@ -8,12 +8,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from mfsim.engine.book.state import AHEAD, BEHIND, BOOK_SIZE, LIFETIME, SPREAD_AT_LIMIT, SPREAD_AT_TRANSACTION
+from mfsim.run.pictures import signature
 from mfsim.statistics import curves
 from mfsim.statistics.bins import COARSE, bin_edges
 from mfsim.statistics.curves import Curve
 from mfsim.statistics.distribution import Distribution
 from mfsim.statistics.memory import autocorrelation, hurst
-from mfsim.statistics.pictures import signature
 from mfsim.statistics.series import Series
 
 LAGS = 1000

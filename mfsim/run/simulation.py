@@ -19,9 +19,9 @@ from mfsim.errors import MfsimError
 from mfsim.files import write_json, writing
 from mfsim.run import saved, summary
 from mfsim.run.measures import Measures
+from mfsim.run.pictures import heat_map
 from mfsim.run.records import DiskRecords, Records
 from mfsim.run.run_data import RunData
-from mfsim.statistics.pictures import heat_map
 from mfsim.statistics.series import Series
 from mfsim.threads import physical_memory
 

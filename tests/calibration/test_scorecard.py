@@ -7,7 +7,7 @@ from mfsim.calibration.observed.day import days_of
 from mfsim.calibration.scorecard.card import even_blocks
 from mfsim.calibration.scorecard.comparison import MOST_ORDERS, miss
 from mfsim.calibration.scorecard.profile import distance, profile
-from mfsim.statistics.pictures import heat_map, signature
+from mfsim.run.pictures import heat_map, signature
 from tests.data.files import BOOK, flow_of
 
 

@@ -13,7 +13,7 @@ from mfsim.engine.book.heaps import FARTHEST_KEY
 from mfsim.engine.book.state import LARGEST_SIZE
 from mfsim.engine.snapshots import SNAPSHOTS
 from mfsim.engine.view.record import CLEARING, PARTIAL
-from mfsim.statistics.pictures import heat_map
+from mfsim.run.pictures import heat_map
 from mfsim.trading.contract import Contract
 
 ORDER = np.dtype(

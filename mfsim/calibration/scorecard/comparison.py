@@ -15,7 +15,7 @@ from mfsim.calibration.observed.traders_view import Stretches, View, traders_vie
 from mfsim.calibration.scorecard.profile import CORE, DISTRIBUTIONS, STATISTICS, Profile, profile
 from mfsim.errors import MfsimError, MissingParameter
 from mfsim.statistics.curves import Curve
-from mfsim.statistics.pictures import signature
+from mfsim.run.pictures import signature
 from mfsim.threads import cores, in_parallel
 
 USUAL_ORDERS = 100_000  # with longer days there are fewer sessions, and fewer run at a time
