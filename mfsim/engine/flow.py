@@ -19,10 +19,10 @@ from mfsim.engine.kernel.feeds import Feed, group_seed
 from mfsim.engine.kernel.step import run_steps
 from mfsim.engine.model import Model
 from mfsim.engine.parts import METHODS, RECENT, Component
-from mfsim.engine.snapshots import NEVER, Snapshots
+from mfsim.engine.snapshots import NO_STEP_DUE, Snapshots
 from mfsim.engine.view.record import LEVELS, MARKET
 
-ENDLESS = 2**62
+UNLIMITED_STEPS = 2**62
 _REMADE = ("scalars", "_feeds", "_methods", "_run", "_submit", "_retract", "_fill_depth", "_shown", "top_keys")
 
 
@@ -58,8 +58,8 @@ class Flow:
         scalars.last_step = 0
         scalars.duration = math.inf
         scalars.next_id = len(model.opening)
-        self._last_step = ENDLESS if orders is None else orders
-        self.snapshots = Snapshots(model.usual_orders and min(model.usual_orders, orders or ENDLESS))
+        self._last_step = UNLIMITED_STEPS if orders is None else orders
+        self.snapshots = Snapshots(model.usual_orders and min(model.usual_orders, orders or UNLIMITED_STEPS))
         self._seed_streams(seed)
         self._take_on(model, model.components)
 
@@ -91,7 +91,7 @@ class Flow:
     @property
     def ends_unforeseen(self) -> bool:
         """Whether it may end at any order, before `end_time`."""
-        return self.timed and self.scalars.last_step != ENDLESS
+        return self.timed and self.scalars.last_step != UNLIMITED_STEPS
 
     def end_time(self) -> float:
         """When it will end at the latest."""
@@ -102,7 +102,7 @@ class Flow:
         scalars = self.scalars
         if scalars.runaway:
             return "runaway"
-        endless = scalars.last_step == ENDLESS and scalars.duration == math.inf
+        endless = scalars.last_step == UNLIMITED_STEPS and scalars.duration == math.inf
         reached = scalars.step == scalars.last_step >= 0 or scalars.order_time >= scalars.duration
         return "ok" if endless or reached else "interrupted"
 
@@ -133,7 +133,11 @@ class Flow:
 
     def _seed_streams(self, seed: int) -> None:
         scalars = self.scalars
-        self._streams = seed, scalars.step, None if self._last_step == ENDLESS else self._last_step - scalars.step
+        self._streams = (
+            seed,
+            scalars.step,
+            None if self._last_step == UNLIMITED_STEPS else self._last_step - scalars.step,
+        )
         scalars.execution_seed = group_seed(seed, "execution").generate_state(1, np.uint64)[0]
         scalars.delay_seed = group_seed(seed, "delay").generate_state(1, np.uint64)[0]
         state, clock = group_seed(seed, "cancel").generate_state(2, np.uint64)
@@ -247,7 +251,9 @@ class Flow:
 
     def advance(self, until: float, most: int) -> int:
         """Run what happens before this time, but no more than this many orders. Returns RAN, PAUSED, WAKE or ENDED."""
-        while self.snapshots.next_step != NEVER and most > (orders := self.snapshots.next_step - self.scalars.step):
+        while self.snapshots.next_step != NO_STEP_DUE and most > (
+            orders := self.snapshots.next_step - self.scalars.step
+        ):
             if (status := self._run(self.state, until, orders)) != PAUSED:
                 break
             self.snapshots.add(self.scalars.order_time, self.depth(LEVELS))

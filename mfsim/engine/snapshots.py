@@ -10,7 +10,7 @@ SNAPSHOTS = 480  # of a session of the usual length
 OUTSIDE_A_SESSION = 10  # orders between two snapshots. A long run wanders too far for one figure, which shows its start
 
 
-NEVER = 2**62
+NO_STEP_DUE = 2**62
 
 
 class Snapshots:
@@ -21,7 +21,7 @@ class Snapshots:
         self._most = 2 * SNAPSHOTS if session_orders else SNAPSHOTS // 4
         self.times: list[float] = []
         self.depths: list[np.ndarray] = []
-        self.next_step = NEVER
+        self.next_step = NO_STEP_DUE
 
     def start(self) -> None:
         self.next_step = 0
@@ -30,7 +30,7 @@ class Snapshots:
         if depth.item(1, 0, 0) and depth.item(1, 1, 0):  # a real book may have an empty side, and then no quote to draw
             self.times.append(time)
             self.depths.append(depth)
-        self.next_step = self.next_step + self._every if len(self.times) < self._most else NEVER
+        self.next_step = self.next_step + self._every if len(self.times) < self._most else NO_STEP_DUE
 
     def __deepcopy__(self, _: object) -> "Snapshots":
         """The snapshots never change, so a copy shares them."""

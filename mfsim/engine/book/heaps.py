@@ -20,7 +20,7 @@ TRADERS = 2  # heap TRADERS + side holds the traders' orders
 NO_KEY = 2**62  # the top of an empty heap
 FARTHEST_KEY = 2**61  # keeps the sum of two keys inside int64
 
-ORDER = np.dtype(
+RESTING_ORDER = np.dtype(
     [
         ("id", "i8"),
         ("key", "i8"),
@@ -32,21 +32,21 @@ ORDER = np.dtype(
         ("next_free", "i8"),
     ]
 )
-ENTRY = np.dtype([("key", "i8"), ("id", "i8"), ("slot", "i8")])
+HEAP_ENTRY = np.dtype([("key", "i8"), ("id", "i8"), ("slot", "i8")])
 WIDTH = 16  # the children of position p are WIDTH·p + 1 to WIDTH·p + WIDTH
 FREE = 4  # counts[FREE] is the first free slot
 
 
 class Book(Arrays):
-    orders: np.ndarray  # ORDER, by slot
-    heaps: np.ndarray  # ENTRY, by heap and position
+    orders: np.ndarray  # RESTING_ORDER, by slot
+    heaps: np.ndarray  # HEAP_ENTRY, by heap and position
     counts: np.ndarray  # the length of each heap, then the first free slot
 
 
 def empty_book(capacity: int) -> Book:
-    orders = np.zeros(capacity, ORDER)
+    orders = np.zeros(capacity, RESTING_ORDER)
     orders["next_free"] = np.arange(1, capacity + 1)
-    heaps = np.zeros((4, capacity), ENTRY)
+    heaps = np.zeros((4, capacity), HEAP_ENTRY)
     heaps["key"][:, 0] = NO_KEY
     return Book(orders=orders, heaps=heaps, counts=np.zeros(5, np.int64))
 

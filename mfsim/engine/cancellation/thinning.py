@@ -20,7 +20,7 @@ from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.parts import BOUND, PRESSURE, PROBABILITY, RECENT
 from mfsim.engine.random_numbers import cancel_exponential, cancel_uniform
 
-CERTAIN = 40.0  # the hazard of a bound of 1: 1 − e^−40 rounds to 1
+CERTAIN_HAZARD = 40.0  # the hazard of a bound of 1: 1 − e^−40 rounds to 1
 ROUNDING = 1 + 1e-9  # a rule and its bound may be worked out in a different order
 NO_TAG = -1
 
@@ -46,7 +46,7 @@ def bounds_now(state: State, optional: OptionalState | None) -> Memo:
                 memo.tag = NO_TAG
             memo.share[side] = share
             memo.bound[side] = bound
-            memo.hazard[side] = -math.log1p(-bound) if bound < 1 else CERTAIN
+            memo.hazard[side] = -math.log1p(-bound) if bound < 1 else CERTAIN_HAZARD
             memo.inverse[side] = 1 / memo.hazard[side]
     return memo
 
@@ -165,6 +165,6 @@ def with_hazards(bounds: np.ndarray) -> np.ndarray:
     table = np.empty(len(bounds), AGE_BOUND)
     table["bound"] = np.minimum(bounds, 1)
     with np.errstate(divide="ignore"):
-        table["hazard"] = np.minimum(np.abs(np.log1p(-table["bound"])), CERTAIN)
+        table["hazard"] = np.minimum(np.abs(np.log1p(-table["bound"])), CERTAIN_HAZARD)
         table["inverse"] = 1 / table["hazard"]
     return table

@@ -11,14 +11,14 @@ from mfsim.engine.book.heaps import TRADERS
 from mfsim.engine.book.queues import nth_slot
 from mfsim.engine.book.state import Memo, OptionalState, State
 from mfsim.engine.cancellation.age_index import age_at, index_new_order, slot_at
-from mfsim.engine.cancellation.thinning import CERTAIN, try_candidate, zone_of
+from mfsim.engine.cancellation.thinning import CERTAIN_HAZARD, try_candidate, zone_of
 from mfsim.engine.compiler.calls import ask, refuse
 from mfsim.engine.compiler.helpers import inline, outlined
 from mfsim.engine.parts import PRESSURE, RECENT
 from mfsim.engine.random_numbers import cancel_exponential
 
 BEST, NEAR, FAR = range(3)
-NEVER = 2**62  # an age
+BEYOND_ANY_AGE = 2**62  # an age
 
 
 @inline
@@ -42,7 +42,7 @@ def draw_by_zone(state: State, optional: OptionalState, memo: Memo, first: int) 
         # To go through the young orders costs more than to go through the zone's own, once they outnumber them.
         orders = market.orders if zone == BEST else market.near_orders
         young = indexed if zone == FAR else min((orders[0] + orders[1]) * state.scalars.by_age, indexed - 1)
-        old_age = NEVER if zone == FAR else age_at(state, optional.age_index, young)
+        old_age = BEYOND_ANY_AGE if zone == FAR else age_at(state, optional.age_index, young)
         doomed = _draw_young(state, optional, memo, zone, young, old_age, doomed)
         for turn in range(0 if zone == FAR else 2):
             doomed = _draw_old(state, optional, memo, first ^ turn, zone, old_age, doomed)
@@ -53,7 +53,7 @@ def draw_by_zone(state: State, optional: OptionalState, memo: Memo, first: int) 
 def _hazard(optional: OptionalState, age: int, zone: int, highest: float, factor: float) -> float:
     """For orders of this age or more. It is at least −log(1 − bound), without the logarithm."""
     bound = min(optional.zone_bounds[zone, min(age, RECENT - 1)], highest) * factor
-    return bound + bound * bound if bound < 0.68 else CERTAIN
+    return bound + bound * bound if bound < 0.68 else CERTAIN_HAZARD
 
 
 @inline

@@ -8,7 +8,7 @@ from mfsim.engine.book.state import WAKE
 from mfsim.engine.compiler.arrays import at_address
 from mfsim.engine.compiler.calls import call_kernel
 from mfsim.engine.compiler.helpers import inline, outlined
-from mfsim.engine.flow import ENDLESS
+from mfsim.engine.flow import UNLIMITED_STEPS
 from mfsim.gym.v1.state import PLACE_LIMIT, REDUCE, Batch, Episode, OwnOrder, Request
 from mfsim.jit import also_compiled
 from mfsim.trading.contract import to_price, underlying, unshifted_price, worth
@@ -95,7 +95,7 @@ def run(batch: Batch, i: int, until: float) -> bool:
     while until < math.inf or outstanding(batch, i, 0) + outstanding(batch, i, 1) or state.scalars.incoming:
         request = batch.requests[i, episode.first_request]
         arrival = request.time if episode.requests else math.inf
-        status = call_kernel(batch.task.play, (state, episode.tape, min(arrival, until), ENDLESS))
+        status = call_kernel(batch.task.play, (state, episode.tape, min(arrival, until), UNLIMITED_STEPS))
         emptied = _book_fills(batch, i)
         if status not in (FULL, WAKE):
             if arrival >= until:

@@ -11,7 +11,7 @@ import numpy as np
 
 from mfsim.codes import FILL
 from mfsim.config.dotted import top
-from mfsim.engine.flow import ENDLESS
+from mfsim.engine.flow import UNLIMITED_STEPS
 from mfsim.errors import MfsimError, unknown
 from mfsim.gym.tasks import MARGIN, OUTLASTS, Scales, stride_of, usual_move, with_default_stock
 from mfsim.gym.v1.tapes import IndexedTape, SimulatedTapes, real_tapes
@@ -172,7 +172,7 @@ def _scales(spans: list[Span], messages: int) -> Scales:
         exchange = span.tape.exchange()
         mids = []
         for time in np.arange(span.begin, span.end, stride).tolist():
-            exchange.advance(time, ENDLESS)
+            exchange.advance(time, UNLIMITED_STEPS)
             mids.append(exchange.background_mid())
             spreads.append(exchange.top_keys[0] + exchange.top_keys[1])
         moves += np.diff(mids).tolist()

@@ -15,7 +15,7 @@ from mfsim.config.resolution import resolve
 from mfsim.data.loading.real_days import ReplayKeys, paths_of
 from mfsim.engine.book.state import ENDED
 from mfsim.engine.clock import BATCH, warm_up
-from mfsim.engine.flow import ENDLESS
+from mfsim.engine.flow import UNLIMITED_STEPS
 from mfsim.errors import MfsimError
 from mfsim.run.simulation import new_flow
 from mfsim.trading.contract import Contract
@@ -51,7 +51,7 @@ class IndexedTape:
         self._checkpoints = [_checkpoint(exchange)]
         while (row := exchange.scalars.row + max(exchange.scalars.tape_orders, CLOSEST)) < len(tape.rows):
             times.append(math.nextafter(tape.rows["time"][row], math.inf))
-            exchange.advance(times[-1], ENDLESS)
+            exchange.advance(times[-1], UNLIMITED_STEPS)
             self._checkpoints.append(_checkpoint(exchange))
         self._times = np.array(times)
         self.nbytes = tape.rows.nbytes + sum(one.scalars.nbytes + one.resting.nbytes for one in self._checkpoints)

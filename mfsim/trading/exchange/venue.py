@@ -12,7 +12,7 @@ from mfsim.codes import BUY, SELL
 from mfsim.engine.book.state import INSTANT, NEEDS_ROOM, PAUSED, empty_trades
 from mfsim.engine.compiler.arrays import view_of
 from mfsim.engine.compiler.calls import address_of
-from mfsim.engine.flow import ENDLESS, Flow, Sink
+from mfsim.engine.flow import UNLIMITED_STEPS, Flow, Sink
 from mfsim.engine.snapshots import Snapshots
 from mfsim.engine.view.record import LEVELS
 from mfsim.trading.exchange import book, impact, playing, requests
@@ -45,7 +45,7 @@ class Exchange:
         self._set_rules(rules)
         opening["time"] = 0
         opening["flags"] = playing.QUIET
-        self._play(self.state, rows_of(opening, 0), math.inf, ENDLESS)
+        self._play(self.state, rows_of(opening, 0), math.inf, UNLIMITED_STEPS)
         self.state.orders["listed"] = self.state.orders["size"]
         scalars.row = 0
         scalars.recording = recording
@@ -140,7 +140,7 @@ class Exchange:
 
     def advance(self, until: float, most: int) -> int:
         """Play what comes before this time, but no more than this many orders. Returns RAN, PAUSED, WAKE or ENDED."""
-        last = self.scalars.step + most if most < ENDLESS else ENDLESS
+        last = self.scalars.step + most if most < UNLIMITED_STEPS else UNLIMITED_STEPS
         if self.scalars.trades > MOST_TRADES:
             self.flush()
         while True:
