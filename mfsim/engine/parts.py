@@ -10,6 +10,7 @@ import numpy as np
 from mfsim.errors import MfsimError, one_line
 
 RECENT = 2**14  # the steps for which a bound by age is followed
+ZONES = 3  # of the book: at the best price, near it, and beyond
 VALUE, SIGN, PLACE, SIZE, WAIT, DELAY, PROBABILITY, BOUND, PRESSURE = range(9)  # rows of `State.methods`
 SIGN_FEATURES, PLACE_FEATURES, SIZE_FEATURES, METHOD_ROWS = range(9, 13)
 # What each method takes. It may take `market` too, last.
@@ -54,7 +55,7 @@ class Component:
         return MfsimError(f"{self.label} failed: {problem}")
 
     def methods(self) -> list[str]:
-        """Those that the step"""
+        """Return the names of the component's methods that the step calls."""
         present = [name for name in METHODS[self.group] if callable(getattr(self.instance, name, None))]
         return [name for name in present if name in ARGUMENTS or self.reads_market(name)]
 
@@ -62,12 +63,13 @@ class Component:
         return "market" in self._parameters(name)
 
     def arguments(self, name: str) -> dict[str, type]:
-        """Those before `market`."""
+        """Return the arguments that this method takes before `market`, with their types."""
         wanted = (ARGUMENTS | WITH_MARKET)[name]
         given = self._parameters(name)
         # Arguments go by position, so the contract's own names in another order would be a silent mistake.
         order = [*wanted, "market"]
-        if any(one in order and one != other for one, other in zip(given, [*order, *given], strict=False)):
+        pairs = zip(given, [*order, *given], strict=False)
+        if any(one in order and one != expected for one, expected in pairs):
             raise self.fault(f"{name}() must take its arguments in the order {', '.join(wanted)}, then any market.")
         return wanted
 
@@ -76,16 +78,19 @@ class Component:
         return _parameters(method.__func__)[1:] if inspect.ismethod(method) else _parameters(method)
 
     def age_bounds(self) -> np.ndarray:
-        """By age and zone, the rule's bound for that age and all older ones. One endless row if it states none."""
+        """Return, by age and zone, the rule's bound for that age and all older ones.
+
+        A rule that states none gets one row of infinite bounds.
+        """
         if "age_bound" not in self.kept:
             self.kept["age_bound"] = self._checked_bounds()
         return self.kept["age_bound"]
 
     def _checked_bounds(self) -> np.ndarray:
         if not hasattr(self.instance, "age_bound"):
-            return np.full((1, 3), np.inf)
+            return np.full((1, ZONES), np.inf)
         try:
-            bounds = np.broadcast_to(self.instance.age_bound(np.arange(RECENT)), (3, RECENT))
+            bounds = np.broadcast_to(self.instance.age_bound(np.arange(RECENT)), (ZONES, RECENT))
         except Exception as error:
             raise self.fault(error) from error
         if not (bounds[:, -1].min() >= 0 and np.all(bounds[:, 1:] <= bounds[:, :-1])):

@@ -9,12 +9,14 @@ from typing import Protocol
 from mfsim.codes import ADD, BUY, CANCEL, FILL, NO_ID, SELL, price_of, sign_of, trend_bin
 from mfsim.engine.book import heaps as books
 from mfsim.engine.book import queues
-from mfsim.engine.book.heaps import FARTHEST_KEY, TRADERS
+from mfsim.engine.book.heaps import FARTHEST_KEY, TRADERS, side_of
 from mfsim.engine.book.state import LONGEST_QUEUE, QUEUE_BITS, OptionalState, State, Trades
 from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.parts import RECENT
 from mfsim.engine.random_numbers import execution_uniform
 from mfsim.statistics.bins import bin_of
+
+_NOT_SWEPT = -1  # in place of a traded size: the execution rule's table decides
 
 
 @inline
@@ -38,12 +40,13 @@ def log_event(
 @inline
 def rest(state: State, optional: OptionalState | None, heap: int, key: int, order_id: int, size: int) -> int:
     key = min(key, FARTHEST_KEY)
-    if optional is not None and state.scalars.in_currency and heap & 1 == BUY:
+    side = side_of(heap)
+    if optional is not None and state.scalars.in_currency and side == BUY:
         key = min(key, -1)  # a price is at least one tick
-    log_event(state, ADD, state.book.counts[books.FREE], order_id, heap & 1, key, size, NO_ID)
+    log_event(state, ADD, state.book.counts[books.FREE], order_id, side, key, size, NO_ID)
     slot = books.add(state.book, heap, key, order_id, state.scalars.step, size)
     if optional is not None and state.scalars.market:
-        queues.join(optional.queues, slot, heap & 1, key, size)
+        queues.join(optional.queues, slot, side, key, size)
     return slot
 
 
@@ -52,7 +55,7 @@ def shrink(state: State, optional: OptionalState | None, slot: int, size: int) -
     """Take this size from an order, and the order from the book if that is all of it."""
     order = state.book.orders[slot]
     if optional is not None and state.scalars.market:
-        queues.reduce(optional.queues, slot, order.heap & 1, order.key, size, size == order.size)
+        queues.reduce(optional.queues, slot, side_of(order.heap), order.key, size, size == order.size)
     if size == order.size:
         books.remove(state.book, slot)
     else:
@@ -62,7 +65,7 @@ def shrink(state: State, optional: OptionalState | None, slot: int, size: int) -
 @inline
 def withdraw(state: State, slot: int, size: int) -> None:
     order = state.book.orders[slot]
-    log_event(state, CANCEL, slot, order.id, order.heap & 1, order.key, size, NO_ID)
+    log_event(state, CANCEL, slot, order.id, side_of(order.heap), order.key, size, NO_ID)
     shrink(state, state.optional, slot, size)
 
 
@@ -70,13 +73,13 @@ def withdraw(state: State, slot: int, size: int) -> None:
 def fill(state: State, slot: int, size: int, aggressor_id: int, by_trader: bool) -> None:
     scalars = state.scalars
     order = state.book.orders[slot]
-    log_event(state, FILL, slot, order.id, order.heap & 1, order.key, size, aggressor_id)
+    log_event(state, FILL, slot, order.id, side_of(order.heap), order.key, size, aggressor_id)
     scalars.fill_key = order.key
     if by_trader or order.heap >= TRADERS:
         row = state.fills[scalars.fills]
         scalars.fills += 1
         row.order_id = order.id
-        row.price = price_of(order.heap & 1, order.key)
+        row.price = price_of(side_of(order.heap), order.key)
         row.size = size
         row.aggressor_id = aggressor_id
     shrink(state, state.optional, slot, size)
@@ -84,17 +87,27 @@ def fill(state: State, slot: int, size: int, aggressor_id: int, by_trader: bool)
 
 @inline
 def at_floor(state: State, slot: int, size: int) -> bool:
-    """Whether taking this much of an order would leave too few background orders. That counts as a floor hit."""
+    """Say whether taking this much of an order would leave too few background orders.
+
+    If so, that counts as a floor hit.
+    """
     scalars = state.scalars
     order = state.book.orders[slot]
-    blocked = order.heap < TRADERS and state.book.counts[order.heap] <= scalars.min_orders and size == order.size
-    scalars.floor_hits += blocked
+    blocked = (
+        order.heap < TRADERS  # the floor protects only the background
+        and state.book.counts[order.heap] <= scalars.min_orders
+        and size == order.size
+    )
+    scalars.floor_hits += int(blocked)
     return blocked
 
 
 @inline
 def sweep(state: State, side: int, limit: int, size: int, aggressor_id: int, by_trader: bool) -> int:
-    """Take this size from a side, level by level, up to a key and down to the floor. Returns the size taken."""
+    """Take this size from a side, level by level, up to a key and down to the floor.
+
+    Returns the size taken.
+    """
     left = size
     while left and books.best_key(state.book, side) <= limit:
         slot = books.first_in_line(state.book, side)
@@ -108,19 +121,19 @@ def sweep(state: State, side: int, limit: int, size: int, aggressor_id: int, by_
 
 @inline
 def transact(state: State, optional: OptionalState | None, side: int, size: int, order_id: int) -> int:
-    """A background order that reaches the opposite best, under the execution rule. Returns the size that traded."""
+    """Execute a background order that reaches the opposite best. Returns the size that traded."""
     scalars = state.scalars
     book = state.book
     other = 1 - side
     same = books.best_key(book, side)
     opposite = books.best_key(book, other)
     scalars.fill_key = opposite
-    traded = -1
+    traded = _NOT_SWEPT
     if optional is not None and scalars.by_size:
         if scalars.duration < math.inf:
             _keep_floor(state, optional, other, size)
         traded = sweep(state, other, FARTHEST_KEY, size, order_id, False)
-    if traded < 0:
+    if traded == _NOT_SWEPT:
         outcome = _outcome(state, side)
         if outcome > scalars.most_units:
             traded = _clear_levels(state, other, outcome - scalars.most_units, order_id)
@@ -134,7 +147,7 @@ def transact(state: State, optional: OptionalState | None, side: int, size: int,
 
 @inline
 def _keep_floor(state: State, optional: OptionalState, side: int, size: int) -> None:
-    """In a session, where the floor would keep a transaction from taking anything, the first order is renewed.
+    """In a session, renew the first order if the floor would keep a transaction from taking it.
 
     A shallow file hides much of the real book. The quotes stay as the floor would have kept them.
     """
@@ -150,6 +163,7 @@ def _keep_floor(state: State, optional: OptionalState, side: int, size: int) -> 
 
 @inline
 def _outcome(state: State, side: int) -> int:
+    """Draw an outcome from the execution rule's table, given the trend and the opposite queue."""
     scalars = state.scalars
     trend = queue = 0
     if scalars.trend_bins * scalars.queue_bins > 1:
@@ -165,7 +179,10 @@ def _outcome(state: State, side: int) -> int:
 
 @inline
 def _take_units(state: State, side: int, units: int, size: int, aggressor_id: int) -> int:
-    """From the best level only. A unit is a whole background order, or the transaction's `size` of a trader's."""
+    """Take units from the best level only. Returns the size that traded.
+
+    A unit is a whole background order, or the transaction's `size` of a trader's order.
+    """
     key = books.best_key(state.book, side)
     traded = 0
     while units > 0 and books.best_key(state.book, side) == key:
@@ -179,13 +196,14 @@ def _take_units(state: State, side: int, units: int, size: int, aggressor_id: in
         if at_floor(state, slot, taken):
             break
         fill(state, slot, taken, aggressor_id, False)
-        units = units - used
-        traded = traded + taken
+        units -= used
+        traded += taken
     return traded
 
 
 @inline
 def _clear_levels(state: State, side: int, levels: int, aggressor_id: int) -> int:
+    """Take whole levels, as long as the floor allows. Returns the size that traded."""
     scalars = state.scalars
     book = state.book
     size = 0
@@ -213,7 +231,7 @@ def log_trade(
     size: int,
     by_trader: bool,
 ) -> None:
-    """`same` and `opposite` are the best keys that the transaction met."""
+    """Add a row to the trade table. `same` and `opposite` are the best keys that it met."""
     scalars = state.scalars
     book = state.book
     trades = state.trades
@@ -248,10 +266,11 @@ def write_trade(
 ) -> int:
     """Start a row with its time, sign and prices.
 
-    `met` is the best keys before it, of its own side and the other. `left` is those after it, of buys and sells.
+    `met` holds the best keys before the trade, of its own side and of the other.
+    `left` holds the best keys after it, of buys and of sells.
     """
     row = scalars.trades
-    (same, opposite) = met
+    same, opposite = met
     bid = -left[BUY]
     ask = left[SELL]
     scalars.trades += 1
@@ -262,6 +281,7 @@ def write_trade(
     trades.price[row] = price_of(1 - side, key) * scalars.price_times
     if in_currency:
         trades.spread[row] = abs(math.log(-opposite / same))
-        trades.mid[row] = math.log(math.sqrt(float(bid) * ask) * scalars.price_times / scalars.price_over)
+        mid_in_ticks = math.sqrt(float(bid) * ask)
+        trades.mid[row] = math.log(mid_in_ticks * scalars.price_times / scalars.price_over)
         trades.price[row] /= scalars.price_over
     return row

@@ -15,6 +15,7 @@ from mfsim.engine.compiler.sliding import slide
 from mfsim.engine.view.record import LEVELS, MARKET
 
 NO_SLOT = -1
+_SCANNED = 8  # so few levels are quicker to scan than to bisect
 LEVEL = np.dtype([("key", "i8"), ("volume", "i8"), ("orders", "i8"), ("first", "i4"), ("last", "i4")])
 LINK = np.dtype([("before", "i4"), ("after", "i4")])
 
@@ -45,21 +46,24 @@ def enlarge(queues: Queues, capacity: int) -> None:
 
 @outlined
 def join(queues: Queues, slot: int, side: int, key: int, size: int) -> None:
-    """`link`, and bring the record up to date."""
+    """Put an order at the back of its queue, and bring the record up to date."""
     rank, opens = link(queues, slot, side, key, size)
     _show(queues, side, rank, key, size, 1, opens)
 
 
 @outlined
 def reduce(queues: Queues, slot: int, side: int, key: int, size: int, leaves: bool) -> None:
-    """`unlink`, and bring the record up to date."""
+    """Take this size from an order, and bring the record up to date."""
     rank, closes = unlink(queues, slot, side, key, size, leaves)
     _show(queues, side, rank, key, -size, -int(leaves), closes)
 
 
 @inline
 def link(queues: Queues, slot: int, side: int, key: int, size: int) -> tuple[int, bool]:
-    """Put an order at the back of its queue. Returns its level's rank from the best, and whether that is new."""
+    """Put an order at the back of its queue.
+
+    Returns its level's rank from the best, and whether that level is new.
+    """
     length = queues.lengths[side]
     position = position_of(queues, side, key)
     level = queues.levels[side, position]
@@ -85,7 +89,10 @@ def link(queues: Queues, slot: int, side: int, key: int, size: int) -> tuple[int
 
 @inline
 def unlink(queues: Queues, slot: int, side: int, key: int, size: int, leaves: bool) -> tuple[int, bool]:
-    """Take this size from an order, which `leaves` if that was all. Returns its level's rank, and if it closed."""
+    """Take this size from an order, which `leaves` if that was all of it.
+
+    Returns its level's rank from the best, and whether that level has closed.
+    """
     length = queues.lengths[side]
     position = position_of(queues, side, key)
     level = queues.levels[side, position]
@@ -113,13 +120,18 @@ def unlink(queues: Queues, slot: int, side: int, key: int, size: int, leaves: bo
 def position_of(queues: Queues, side: int, key: int) -> int:
     """The first position whose key is this one or better."""
     high = queues.lengths[side]
-    low = max(high - 8, 0)
-    if low and queues.levels[side, low - 1].key <= key:  # most orders are near the best, and skip this search
-        low, high = 0, low - 1
-        while high - low > 8:
+    low = max(high - _SCANNED, 0)
+    # Most orders are near the best, and skip this search.
+    if low and queues.levels[side, low - 1].key <= key:
+        high = low - 1
+        low = 0
+        while high - low > _SCANNED:
             middle = (low + high) >> 1
-            worse = queues.levels[side, middle].key > key
-            low, high = (middle + 1, high) if worse else (low, middle)
+            if queues.levels[side, middle].key > key:
+                low = middle + 1
+            else:
+                high = middle
+    # Counting the worse levels takes no branch, and stopping at the first better one would.
     position = low
     for i in range(low, high):
         position += queues.levels[side, i].key > key
@@ -128,7 +140,7 @@ def position_of(queues: Queues, side: int, key: int) -> int:
 
 @inline
 def nth_slot(queues: Queues, side: int, n: int) -> int:
-    """The order with n others before it in price and time priority."""
+    """Return the slot of the order with n others before it in price and time priority."""
     position = queues.lengths[side] - 1
     while n >= queues.levels[side, position].orders:
         n -= queues.levels[side, position].orders
@@ -141,7 +153,10 @@ def nth_slot(queues: Queues, side: int, n: int) -> int:
 
 @inline
 def _show(queues: Queues, side: int, rank: int, key: int, volume: int, orders: int, reshaped: bool) -> None:
-    """Bring the record up to date with a change at the level of this rank. `reshaped` if it opened or closed."""
+    """Bring the record up to date with a change at the level of this rank.
+
+    `reshaped` says that the level opened or closed.
+    """
     market = queues.market
     top = queues.lengths[side] - 1
     if reshaped:
@@ -162,17 +177,22 @@ def _show(queues: Queues, side: int, rank: int, key: int, volume: int, orders: i
         market.near_orders[side] += orders
     market.volume[side] = market.volumes[side, 0]
     market.orders[side] = queues.levels[side, top].orders if top >= 0 else 0
-    market.gap[side] = queues.levels[side, top - 1].key - queues.levels[side, top].key if top > 0 else 0
+    if top > 0:
+        market.gap[side] = queues.levels[side, top - 1].key - queues.levels[side, top].key
+    else:
+        market.gap[side] = 0
 
 
 @inline
 def _reshape(queues: Queues, side: int, rank: int, opened: int) -> None:
-    """The levels behind this rank move back if one has opened there, and forward if one has closed."""
+    """Move the levels behind this rank back if one has opened there, or forward if one closed."""
     market = queues.market
     top = queues.lengths[side] - 1
     last = min(top + 1 - opened, LEVELS - 1)  # the last rank that changes
-    slide(market.prices, side, rank + 1 - opened, rank + opened, last - rank)
-    slide(market.volumes, side, rank + 1 - opened, rank + opened, last - rank)
+    source = rank + 1 - opened
+    target = rank + opened
+    slide(market.prices, side, source, target, last - rank)
+    slide(market.volumes, side, source, target, last - rank)
     freed = rank if opened else last
     market.prices[side, freed] = market.volumes[side, freed] = 0
     if freed <= top:
@@ -190,7 +210,7 @@ def _sum_near(queues: Queues, side: int) -> None:
         level = queues.levels[side, position]
         if level.key - queues.levels[side, top].key > market.reach:
             break
-        volume = volume + level.volume
-        orders = orders + level.orders
+        volume += level.volume
+        orders += level.orders
     market.near_volume[side] = volume
     market.near_orders[side] = orders

@@ -10,17 +10,20 @@ from mfsim.engine.compiler.arrays import Arrays, record_dtype
 from mfsim.engine.compiler.helpers import inline
 from mfsim.statistics.bins import COARSE, bin_count
 
-# Why the step returned. RAN means up to the time that it was given, and PAUSED as many orders as it was given.
+# Why the step returned.
+# RAN means up to the time that it was given, and PAUSED as many orders as it was given.
 RAN, PAUSED, WAKE, ENDED, NEEDS_ROOM, NEEDS_DRAWS, FAULT = range(7)
 
 # Rows of the tallies. Placements are by |q|, and spreads are those that each order met.
 BEHIND, AHEAD, SPREAD_AT_LIMIT, SPREAD_AT_TRANSACTION, LIFETIME, BOOK_SIZE = range(6)
 TALLIES = (6, bin_count(COARSE))
 
-QUEUE_BITS, LONGEST_QUEUE = 1, 64  # the execution rule sees the queue in these bins, up to this length
+QUEUE_BITS = 1  # the execution rule sees the queue in bins of this fineness
+LONGEST_QUEUE = 64  # and counts no further than this
 MEMO_SIDE = 32  # bounds are remembered for 32 × 32 pairs of side lengths
 LARGEST_SIZE = 10**12
-INSTANT = 2.0**-30  # times are multiples of this, about a nanosecond, so that SimPy adds them without rounding
+# Times are multiples of this, about a nanosecond, so that SimPy adds them without rounding.
+INSTANT = 2.0**-30
 
 
 class Scalars:
@@ -29,7 +32,7 @@ class Scalars:
     # The rules
     tick: float  # in log price
     in_currency: int  # the lattice is then linear
-    price_times: float  # a price in ticks, times this and over the next, is the price that is recorded
+    price_times: float  # the recorded price is the price in ticks × price_times / price_over
     price_over: float
     min_orders: int
     max_orders: int
@@ -84,11 +87,11 @@ SCALARS = record_dtype(Scalars)
 
 
 class Memo:
-    """Each side's bound on the chance of cancellation, and its hazard −log(1 − bound), for one size of the book."""
+    """Each side's bound on the chance of cancellation, for one size of the book."""
 
-    tag: int
+    tag: int  # the counts of buys and of sells that it holds for
     bound: np.ndarray
-    hazard: np.ndarray
+    hazard: np.ndarray  # −log(1 − bound)
     inverse: np.ndarray  # of the hazard
     share: np.ndarray  # of the book's orders
 
@@ -129,8 +132,17 @@ class Trades(Arrays):
 
 
 def empty_trades(rows: int) -> Trades:
-    kinds = ("i8", "i1", "f8", "f8", "i8", "i4", "?", "f8", "f8")
-    return Trades(**{name: np.empty(rows, kind) for name, kind in zip(Trades.__annotations__, kinds, strict=True)})
+    return Trades(
+        step=np.empty(rows, np.int64),
+        sign=np.empty(rows, np.int8),
+        spread=np.empty(rows, np.float64),
+        mid=np.empty(rows, np.float64),
+        size=np.empty(rows, np.int64),
+        book_size=np.empty(rows, np.int32),
+        trader=np.empty(rows, np.bool_),
+        time=np.empty(rows, np.float64),
+        price=np.empty(rows, np.float64),
+    )
 
 
 class OptionalState(Arrays):
@@ -169,8 +181,11 @@ class State(Arrays):
 
 @inline
 def room(state: State) -> int:
-    """How many orders the book and the buffers are sure to take. Each adds two events, its own end included."""
+    """Return how many more orders the book and the buffers are sure to take."""
     scalars = state.scalars
     used = occupied(state.book)
-    events = (len(state.events) - scalars.events - used) >> 1
-    return min(len(state.book.orders) - used, len(state.trades.step) - scalars.trades, events)
+    free_slots = len(state.book.orders) - used
+    free_trades = len(state.trades.step) - scalars.trades
+    # A resting order still needs a row for its end, and a new order needs two rows.
+    free_event_pairs = (len(state.events) - scalars.events - used) >> 1
+    return min(free_slots, free_trades, free_event_pairs)

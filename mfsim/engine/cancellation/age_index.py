@@ -11,6 +11,8 @@ from mfsim.engine.book.state import State
 from mfsim.engine.cancellation.thinning import placed_ago
 from mfsim.engine.compiler.helpers import inline
 
+_TIDY_EVERY = 8  # steps
+
 
 @inline
 def index_new_order(state: State, age_index: np.ndarray) -> None:
@@ -18,23 +20,26 @@ def index_new_order(state: State, age_index: np.ndarray) -> None:
     scalars = state.scalars
     if scalars.indexed == len(age_index):
         _tidy(state, age_index, 0)
-    elif scalars.step % 8 == 0:
-        _tidy(state, age_index, max(scalars.indexed - 2 * (scalars.step & -scalars.step), 0))
+    elif scalars.step % _TIDY_EVERY == 0:
+        # The last 2n entries are tidied every n steps, for each power of two n.
+        period = scalars.step & -scalars.step  # the largest power of two that divides the step
+        _tidy(state, age_index, max(scalars.indexed - 2 * period, 0))
     entry = age_index[scalars.indexed]
     entry.slot = placed_ago(state, 0)
     entry.placed = scalars.step
+    # The entry is kept only if the count moves past it, which spares a branch.
     scalars.indexed += entry.slot != NO_SLOT
 
 
 @inline
 def age_at(state: State, age_index: np.ndarray, rank: int) -> int:
-    """The youngest has the rank 0."""
+    """Return the age of the order of this rank. The youngest order has the rank 0."""
     return state.scalars.step - age_index[state.scalars.indexed - 1 - rank].placed
 
 
 @inline
 def slot_at(state: State, age_index: np.ndarray, rank: int) -> tuple[int, bool]:
-    """That order's slot, and whether it still rests there."""
+    """Return the slot of the order of this rank, and whether it still rests there."""
     entry = age_index[state.scalars.indexed - 1 - rank]
     return entry.slot, _rests(state, entry.slot, entry.placed)
 
@@ -47,6 +52,7 @@ def _rests(state: State, slot: int, placed: int) -> bool:
 
 @inline
 def _tidy(state: State, age_index: np.ndarray, first: int) -> None:
+    """Drop the entries, from `first` on, of orders that have left the book."""
     kept = first
     for i in range(first, state.scalars.indexed):
         slot = age_index[i].slot

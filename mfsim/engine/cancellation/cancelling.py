@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mfsim.codes import BUY, SELL
 from mfsim.engine.book.matching import withdraw
 from mfsim.engine.book.state import INSTANT, LIFETIME, OptionalState, State
 from mfsim.engine.compiler.calls import ask, refuse
@@ -16,7 +17,8 @@ from mfsim.statistics.bins import COARSE, bin_of
 def cancel_now(state: State, doomed: int) -> None:
     scalars = state.scalars
     book = state.book
-    if doomed > max(min(book.counts[0], book.counts[1]) - scalars.min_orders, 1):
+    spare = min(book.counts[BUY], book.counts[SELL]) - scalars.min_orders
+    if doomed > max(spare, 1):
         # The floor spares whoever comes last, so the order must be random.
         for i in range(1, doomed):
             j = int(cancel_uniform(scalars) * (i + 1))
@@ -27,7 +29,10 @@ def cancel_now(state: State, doomed: int) -> None:
 
 @inline
 def schedule(state: State, optional: OptionalState, doomed: int, wait: float) -> bool:
-    """Give each cancellation its time, within the wait before the next order. False after a fault."""
+    """Give each cancellation its time, within the wait before the next order.
+
+    Returns False after a fault.
+    """
     scalars = state.scalars
     due = optional.due
     for i in range(doomed):
@@ -50,6 +55,7 @@ def schedule(state: State, optional: OptionalState, doomed: int, wait: float) ->
 
 @inline
 def cancel_due(state: State, optional: OptionalState, until: float) -> None:
+    """Carry out the scheduled cancellations that come before this time."""
     scalars = state.scalars
     while scalars.due and optional.due[scalars.due - 1].time < until:
         scalars.due -= 1

@@ -4,13 +4,14 @@ Every order is a candidate with the probability of the rule's bound, and a candi
 p / bound. That is exact. Candidates are found by laying the orders' hazards end to end and jumping along them by
 exponential steps, so the orders in between are never looked at.
 
-The functions that draw return the count of doomed orders so far, or −1 after a component's fault.
+The functions that draw return the count of doomed orders so far, or FAULTY_DRAW.
 """
 
 import math
 
 import numpy as np
 
+from mfsim.codes import BUY, SELL
 from mfsim.engine.book import heaps as books
 from mfsim.engine.book.heaps import TRADERS
 from mfsim.engine.book.queues import NO_SLOT
@@ -23,19 +24,24 @@ from mfsim.engine.random_numbers import cancel_exponential, cancel_uniform
 CERTAIN_HAZARD = 40.0  # the hazard of a bound of 1: 1 − e^−40 rounds to 1
 ROUNDING = 1 + 1e-9  # a rule and its bound may be worked out in a different order
 NO_TAG = -1
+FAULTY_DRAW = -1  # in place of a count of doomed orders, after a component's fault
+_TAG_BITS = 32  # a memo's tag holds the count of sells in these low bits, and the buys above them
 
 
 @inline
 def bounds_now(state: State, optional: OptionalState | None) -> Memo:
-    """The MEMO for the book as it stands. After a fault its tag is NO_TAG."""
-    buys = state.book.counts[0]
-    sells = state.book.counts[1]
-    memo = state.memo[(buys & (MEMO_SIDE - 1)) * MEMO_SIDE + (sells & (MEMO_SIDE - 1))]
-    stale = memo.tag != (buys << 32) + sells
+    """Return the MEMO for the book as it stands. After a fault its tag is NO_TAG."""
+    buys = state.book.counts[BUY]
+    sells = state.book.counts[SELL]
+    row = buys & (MEMO_SIDE - 1)
+    column = sells & (MEMO_SIDE - 1)
+    memo = state.memo[row * MEMO_SIDE + column]
+    tag = (buys << _TAG_BITS) + sells
+    stale = memo.tag != tag
     if optional is not None:
         stale |= state.methods[BOUND].reads_market > 0
     if stale:
-        memo.tag = (buys << 32) + sells
+        memo.tag = tag
         for side in range(2):
             if optional is not None:
                 optional.queues.market.side = side
@@ -53,10 +59,12 @@ def bounds_now(state: State, optional: OptionalState | None) -> Memo:
 
 @inline
 def young_ages(state: State) -> int:
-    """Orders below this age are found by the step that placed them. The opening book was placed at no step."""
+    """Return the age below which orders are found by the step that placed them."""
     scalars = state.scalars
     book = state.book
-    return min(book.counts[0] + book.counts[1], RECENT - 1, scalars.step - scalars.first_step + 1)
+    resting = book.counts[BUY] + book.counts[SELL]
+    steps_taken = scalars.step - scalars.first_step + 1  # the opening book was placed at no step
+    return min(resting, RECENT - 1, steps_taken)
 
 
 @inline
@@ -65,12 +73,17 @@ def placed_ago(state: State, age: int) -> int:
     step = state.scalars.step - age
     slot = state.recent[step & (RECENT - 1)]
     order = state.book.orders[slot]
-    return slot if (order.placed == step) & (order.size > 0) & (order.heap < TRADERS) else NO_SLOT
+    # `&` makes one branch where `and` would make three that the processor cannot guess.
+    rests = (order.placed == step) & (order.size > 0) & (order.heap < TRADERS)
+    return slot if rests else NO_SLOT
 
 
 @inline
 def draw_cancellations(state: State, memo: Memo, first: int) -> int:
-    """List this step's in `doomed`. Going from the side of the step's order keeps buys and sells mirror images."""
+    """List this step's cancellations in `state.doomed`.
+
+    Starting from the side of the step's order keeps buys and sells mirror images.
+    """
     young = doomed = 0
     if state.scalars.by_age:
         young = young_ages(state)
@@ -91,14 +104,17 @@ def _draw_old(state: State, memo: Memo, first: int, young: int, doomed: int) -> 
     at = scalars.hazard_left
     while at < total:
         jump = cancel_exponential(scalars)
+        # Past the boundary lies the other side. Arithmetic spares a branch that cannot be guessed.
         past = int(at >= boundary)
         side = first ^ past
         start = past * boundary
-        position = min(int((at - start) * max(memo.inverse[side], old.inverse)), book.counts[side] - 1)
+        orders_per_hazard = max(memo.inverse[side], old.inverse)
+        position = min(int((at - start) * orders_per_hazard), book.counts[side] - 1)
         at = start + (position + 1) * min(memo.hazard[side], old.hazard) + jump
         slot = book.heaps[side, position].slot
         if scalars.step - book.orders[slot].placed >= young:
-            doomed = try_candidate(state, state.optional, memo, slot, min(memo.bound[side], old.bound), doomed)
+            bound = min(memo.bound[side], old.bound)
+            doomed = try_candidate(state, state.optional, memo, slot, bound, doomed)
             if doomed < 0:
                 break
     scalars.hazard_left = at - total
@@ -134,7 +150,7 @@ def try_candidate(
     y = (order.key + books.best_key(book, 1 - side)) / order.delta
     age = scalars.step - order.placed
     distance = order.key - books.best_key(book, side)
-    arguments = (y, memo.share[side], book.counts[0] + book.counts[1], age, distance)
+    arguments = (y, memo.share[side], book.counts[BUY] + book.counts[SELL], age, distance)
     factor = 1.0
     if optional is not None and scalars.market:
         market = optional.queues.market
@@ -149,19 +165,20 @@ def try_candidate(
     p = answer * factor
     if not ((answer >= 0) & (min(p, 1.0) <= bound * ROUNDING)):
         refuse(state, PROBABILITY, arguments, answer, bound / factor)
-        return -1
+        return FAULTY_DRAW
+    # The slot is kept only if the count moves past it, which spares a branch.
     state.doomed[doomed] = slot
     return doomed + (cancel_uniform(scalars) * bound < p)
 
 
 @inline
 def zone_of(distance: int, reach: int) -> int:
-    """0 at the best price, 1 near it, and 2 beyond."""
+    """Return the zone of an order: 0 at the best price, 1 near it, and 2 beyond."""
     return int(distance > 0) + int(distance > reach)
 
 
 def with_hazards(bounds: np.ndarray) -> np.ndarray:
-    """Bounds by age, as AGE_BOUND."""
+    """Turn bounds by age into a table of AGE_BOUND."""
     table = np.empty(len(bounds), AGE_BOUND)
     table["bound"] = np.minimum(bounds, 1)
     with np.errstate(divide="ignore"):
