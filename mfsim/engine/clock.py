@@ -82,7 +82,7 @@ class Arrivals:
 
     @property
     def status(self) -> str:
-        """As in summary.json."""
+        """The status, as in summary.json."""
         if self.cut_short:
             return "interrupted" if isinstance(self.cut_short, KeyboardInterrupt) else "failed"
         return self.flow.status()
@@ -124,14 +124,14 @@ class _Clock:
         vars(env).update(run=self._run, timeout=self._timeout)
 
     def _timeout(self, delay: float = 0, value: object = None) -> simpy.Timeout:
-        """`env.timeout`. SimPy would take a delay of NaN, and its events would then be in no order."""
+        """Stand in for `env.timeout`, which would take a NaN and leave its events in no order."""
         if delay != delay:  # as math.isnan, at a fraction of the cost
             raise MfsimError("A timeout's delay must be a number, 0 or more, and this one is NaN.")
         return self._simpy_timeout(delay, value)
 
     def _run(self, until: float | simpy.Event | None = None) -> object:
-        """`env.run`, with a message for an event that was to come from a flow that has ended."""
-        if until != until:
+        """Stand in for `env.run`, and explain an event that an ended flow never triggered."""
+        if until != until:  # only NaN differs from itself
             raise MfsimError("env.run needs a time or an event, and was given NaN.")
         try:
             return self._simpy_run(until)
@@ -148,7 +148,11 @@ class _Clock:
         self._set_alarm()
 
     def _ring(self, alarm: simpy.Event) -> None:
-        """With one market, a process that wakes at every order costs one SimPy event here, and three in general."""
+        """Run the orders that are due.
+
+        With one market, a process that wakes at every order costs one SimPy event here.
+        The general way, for several markets, costs three.
+        """
         if alarm is not self._alarm:
             return
         if len(self._markets) != 1:
@@ -166,7 +170,8 @@ class _Clock:
             self._abandon(error)
             raise
         event = None
-        if status == WAKE and scalars.time == start and until > start:  # the notice is of now, and nobody else is due
+        # A notice of this very time, when nobody else is due, need not wait in SimPy's queue.
+        if status == WAKE and scalars.time == start and until > start:
             event = market.listener.announce()
         elif status != RAN:
             self._schedule_notice(market, status)
@@ -187,7 +192,8 @@ class _Clock:
 
     def _set_alarm(self) -> None:
         if self._markets:
-            self._alarm = after_all_at(self._env, min(market.next_time() for market in self._markets), self._ring)
+            time = min(market.next_time() for market in self._markets)
+            self._alarm = after_all_at(self._env, time, self._ring)
 
     def _abandon(self, error: BaseException) -> None:
         """A batch cut short cannot be resumed. Say so, and leave the environment fit for new markets."""
@@ -197,7 +203,7 @@ class _Clock:
             self._env.timeout(1).callbacks.append(lambda _, market=market: market.finish())  # type: ignore[misc]
 
     def _announce(self, first: Arrivals) -> None:
-        """Every market's notices of this time go out together, before any process wakes and looks at another market."""
+        """Send all markets' notices of this time, before a process wakes and looks at another."""
         if first in self._noticed:
             for market in [one for one in self._noticed if one.last_time() <= first.last_time()]:
                 self._noticed.remove(market)

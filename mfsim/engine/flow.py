@@ -8,7 +8,7 @@ import numpy as np
 from mfsim import jit
 from mfsim.codes import ADD, BUY, NO_ID, SELL, price_of
 from mfsim.engine.book import state as layout
-from mfsim.engine.book.heaps import TRADERS, resting
+from mfsim.engine.book.heaps import HEAPS, TRADERS, resting
 from mfsim.engine.book.state import FAULT, NEEDS_DRAWS, NEEDS_ROOM, PAUSED, empty_trades
 from mfsim.engine.cancellation.thinning import with_hazards
 from mfsim.engine.compiler.arrays import view_of
@@ -18,11 +18,13 @@ from mfsim.engine.kernel import buffers, entry_points
 from mfsim.engine.kernel.feeds import Feed, group_seed
 from mfsim.engine.kernel.step import run_steps
 from mfsim.engine.model import Model
-from mfsim.engine.parts import METHODS, RECENT, Component
+from mfsim.engine.parts import METHODS, RECENT, ZONES, Component
 from mfsim.engine.snapshots import NO_STEP_DUE, Snapshots
 from mfsim.engine.view.record import LEVELS, MARKET
 
-UNLIMITED_STEPS = 2**62
+UNLIMITED_STEPS = 2**62  # a count of steps that no run reaches
+_BUFFER_GROWTH = 4  # the factor by which a full trade buffer grows
+# A copy of a flow makes these attributes anew.
 _REMADE = ("scalars", "_feeds", "_methods", "_run", "_submit", "_retract", "_fill_depth", "_shown", "top_keys")
 
 
@@ -49,7 +51,8 @@ class Flow:
         self.sink: Sink | None = None
         self._flushed_trades = 0
         self._flushed_signs = -warmup
-        self._volume = self._summed_trades = 0  # the second counts the rows of the buffer that are in the first
+        self._volume = 0
+        self._summed_trades = 0  # the rows of the trade buffer that `_volume` already includes
         self._feeds: dict[str, Feed] = {}
         self._methods: dict[int, Method] = {}
         scalars = self.scalars
@@ -59,7 +62,10 @@ class Flow:
         scalars.duration = math.inf
         scalars.next_id = len(model.opening)
         self._last_step = UNLIMITED_STEPS if orders is None else orders
-        self.snapshots = Snapshots(model.usual_orders and min(model.usual_orders, orders or UNLIMITED_STEPS))
+        session_orders = model.usual_orders
+        if session_orders and orders:
+            session_orders = min(session_orders, orders)
+        self.snapshots = Snapshots(session_orders)
         self._seed_streams(seed)
         self._take_on(model, model.components)
 
@@ -69,18 +75,21 @@ class Flow:
 
     @property
     def transactions(self) -> int:
-        """How many have been recorded, traders' included."""
+        """The count of recorded transactions, traders' included."""
         return self._flushed_trades + self.scalars.trades
 
     @property
     def volume(self) -> int:
-        """Of those transactions."""
+        """The total size of the recorded transactions."""
         self._volume += int(self.state.trades.size[self._summed_trades : self.scalars.trades].sum())
         self._summed_trades = self.scalars.trades
         return self._volume
 
     def set_totals(self, transactions: int, volume: int) -> None:
-        """After an exchange has kept the trade table for a while. The flow must have been flushed."""
+        """Take over the totals from an exchange that has kept the trade table for a while.
+
+        The flow must have been flushed.
+        """
         self._flushed_trades = transactions
         self._volume = volume
 
@@ -90,34 +99,39 @@ class Flow:
 
     @property
     def ends_unforeseen(self) -> bool:
-        """Whether it may end at any order, before `end_time`."""
+        """Whether the flow may end at any order, before `end_time`."""
         return self.timed and self.scalars.last_step != UNLIMITED_STEPS
 
     def end_time(self) -> float:
-        """When it will end at the latest."""
+        """Return the time at which the flow will end at the latest."""
         return min(self.scalars.duration, math.inf if self.scalars.timed else self.scalars.last_step)
 
     def status(self) -> str:
-        """As in summary.json. A flow that has an end and has not reached it is "interrupted"."""
+        """Return the status for summary.json. A flow short of its end is "interrupted"."""
         scalars = self.scalars
         if scalars.runaway:
             return "runaway"
         endless = scalars.last_step == UNLIMITED_STEPS and scalars.duration == math.inf
-        reached = scalars.step == scalars.last_step >= 0 or scalars.order_time >= scalars.duration
-        return "ok" if endless or reached else "interrupted"
+        took_all_orders = scalars.step == scalars.last_step and scalars.last_step >= 0
+        out_of_time = scalars.order_time >= scalars.duration
+        return "ok" if endless or took_all_orders or out_of_time else "interrupted"
 
     def adopt(self, model: Model) -> None:
         """Follow these rules from the next order on."""
-        new = {group: one for group, one in model.components.items() if one is not self.model.components.get(group)}
+        old = self.model.components
+        new = {group: one for group, one in model.components.items() if one is not old.get(group)}
         self._take_on(model, new)
 
     def reseed(self, seed: int) -> None:
-        """Give it another future."""
+        """Give the flow another future."""
         self._seed_streams(seed)
         self._feed(self.model.components)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without the buffers and the addresses, which a copy makes anew. Its streams are replayed up to now."""
+        """Leave out the buffers and the addresses, which a copy makes anew.
+
+        The copy replays its streams up to now.
+        """
         self.flush()
         kept = {name: value for name, value in vars(self).items() if name not in _REMADE}
         return kept | {"state": buffers.emptied(self.state)}
@@ -133,11 +147,8 @@ class Flow:
 
     def _seed_streams(self, seed: int) -> None:
         scalars = self.scalars
-        self._streams = (
-            seed,
-            scalars.step,
-            None if self._last_step == UNLIMITED_STEPS else self._last_step - scalars.step,
-        )
+        steps_left = None if self._last_step == UNLIMITED_STEPS else self._last_step - scalars.step
+        self._streams = (seed, scalars.step, steps_left)
         scalars.execution_seed = group_seed(seed, "execution").generate_state(1, np.uint64)[0]
         scalars.delay_seed = group_seed(seed, "delay").generate_state(1, np.uint64)[0]
         state, clock = group_seed(seed, "cancel").generate_state(2, np.uint64)
@@ -145,22 +156,35 @@ class Flow:
         scalars.hazard_left = np.random.default_rng(clock).standard_exponential()
 
     def _take_on(self, model: Model, new: dict[str, Component]) -> None:
-        """Whatever can fail comes first, so that a refused shock leaves the flow as it was."""
+        """Follow this model, of whose components these are `new`.
+
+        Whatever can fail comes first, so that a refused shock leaves the flow as it was.
+        """
         state = self.state
         scalars = self.scalars
-        optional = state.optional or (None if model.is_plain() else buffers.new_optional(state, model.reach))
-        shared = (
-            (optional.queues.market, optional.factors.reshape(-1)) if optional else (np.zeros((), MARKET), np.ones(6))
-        )
-        methods = {METHODS[g][name]: Method(one, name, *shared) for g, one in new.items() for name in one.methods()}
+        optional = state.optional
+        if optional is None and not model.is_plain():
+            optional = buffers.new_optional(state, model.reach)
+        if optional:
+            market = optional.queues.market
+            factors = optional.factors.reshape(-1)
+        else:
+            market = np.zeros((), MARKET)
+            factors = np.ones(2 * ZONES)
+        methods = {
+            METHODS[group][name]: Method(component, name, market, factors)
+            for group, component in new.items()
+            for name in component.methods()
+        }
         bounds = new["cancel"].age_bounds() if "cancel" in new else None
 
         self._flush_signs()
         self.model = model
         state.optional = optional
         replaced = new.keys() | (self._feeds.keys() - model.components.keys())
-        for row in (row for group in replaced for row in METHODS[group].values()):
-            state.methods[row] = 0
+        for group in replaced:
+            for row in METHODS[group].values():
+                state.methods[row] = 0
         for row, method in methods.items():
             method.install(state.methods[row], self._checked)
         self._methods |= methods
@@ -168,22 +192,31 @@ class Flow:
         self._feeds = {group: feed for group, feed in self._feeds.items() if group not in replaced}
         self._feed(new)
         if bounds is not None:
-            state.memo["tag"] = 0
-            scalars.by_age = len(bounds) > 1
-            if optional and "pressure" in new["cancel"].methods():
-                optional.zone_bounds = np.require(np.broadcast_to(bounds.T, (3, RECENT)), requirements="C")
-                if not scalars.indexed:
-                    buffers.start_age_index(state, optional)
-            else:
-                state.age_bounds = with_hazards(bounds.max(axis=1))
-                scalars.indexed = 0
+            self._set_bounds(new["cancel"], bounds)
         if optional and not scalars.market and model.reads_market():
             entry_points.start_record(state.book, optional.queues, buffers.resting_slots(state), scalars.time)
             self._point_to_record(optional)
         self._set_rules()
 
+    def _set_bounds(self, rule: Component, bounds: np.ndarray) -> None:
+        """Install a cancellation rule's bounds, which are by age and zone."""
+        state = self.state
+        scalars = self.scalars
+        state.memo["tag"] = 0
+        scalars.by_age = len(bounds) > 1
+        if state.optional and "pressure" in rule.methods():
+            by_zone = np.broadcast_to(bounds.T, (ZONES, RECENT))
+            state.optional.zone_bounds = np.require(by_zone, requirements="C")
+            if not scalars.indexed:
+                buffers.start_age_index(state, state.optional)
+        else:
+            state.age_bounds = with_hazards(bounds.max(axis=1))
+            scalars.indexed = 0
+
     def _feed(self, components: dict[str, Component]) -> None:
-        self._feeds |= {group: Feed(one, *self._streams) for group, one in components.items() if group != "cancel"}
+        for group, component in components.items():
+            if group != "cancel":
+                self._feeds[group] = Feed(component, *self._streams)
         self.scalars.drawn_from = self.scalars.drawn_to = self.scalars.step
 
     def _point_to_record(self, optional: layout.OptionalState) -> None:
@@ -205,7 +238,7 @@ class Flow:
         scalars.trend_weight = 1 / model.trend_span
         scalars.sized = "size" in model.components
         scalars.timed = model.timed
-        scalars.value_step = model.value_step * ("value" in model.components)
+        scalars.value_step = model.value_step if "value" in model.components else 0.0
         scalars.elapsed_before = model.elapsed_before
         self._run = jit.entry_point(run_steps, self.state, 0.0, 0)
         self._submit: Any = None  # compiled when a trader first needs them
@@ -213,10 +246,11 @@ class Flow:
         self._fill_depth: Any = None
         if self.state.optional:  # the record's `prices` and `volumes`, which lie side by side
             market = self.state.optional.queues.market
-            self._shown = np.ndarray((2, 2, LEVELS), np.int64, market, market.dtype.fields["prices"][1])
+            offset = market.dtype.fields["prices"][1]
+            self._shown = np.ndarray((2, 2, LEVELS), np.int64, market, offset)
 
     def begin(self, sink: Sink, recording: bool, snapshots: bool = True) -> None:
-        """Forget the warm-up and start to record. The log opens with the orders that are already resting."""
+        """Forget the warm-up and start to record. The log opens with the resting orders."""
         scalars = self.scalars
         self._forget()
         self.sink = sink
@@ -235,7 +269,7 @@ class Flow:
             sink.events(self.resting_rows())
 
     def resting_rows(self) -> np.ndarray:
-        """An EVENT that adds each resting order, oldest first, as a log opens."""
+        """Return an EVENT that adds each resting order, oldest first, as a log opens."""
         slots = buffers.resting_slots(self.state)
         orders = self.state.book.orders[slots]
         rows = np.zeros(len(slots), layout.EVENT)
@@ -250,13 +284,18 @@ class Flow:
         return rows
 
     def advance(self, until: float, most: int) -> int:
-        """Run what happens before this time, but no more than this many orders. Returns RAN, PAUSED, WAKE or ENDED."""
-        while self.snapshots.next_step != NO_STEP_DUE and most > (
-            orders := self.snapshots.next_step - self.scalars.step
-        ):
-            if (status := self._run(self.state, until, orders)) != PAUSED:
+        """Run what happens before this time, but no more than this many orders.
+
+        Returns RAN, PAUSED, WAKE or ENDED.
+        """
+        # Pause at each snapshot that falls among these orders.
+        snapshots = self.snapshots
+        while snapshots.next_step != NO_STEP_DUE and snapshots.next_step < self.scalars.step + most:
+            orders = snapshots.next_step - self.scalars.step
+            status = self._run(self.state, until, orders)
+            if status != PAUSED:
                 break
-            self.snapshots.add(self.scalars.order_time, self.depth(LEVELS))
+            snapshots.add(self.scalars.order_time, self.depth(LEVELS))
             most -= orders
         else:
             status = self._run(self.state, until, most)
@@ -269,18 +308,23 @@ class Flow:
         """Give the step the room or the draws that it stopped for, or raise its fault."""
         if status == FAULT:
             raise next(method.error for method in self._methods.values() if method.error)
-        self._draw() if status == NEEDS_DRAWS else self._make_room()
+        if status == NEEDS_DRAWS:
+            self._draw()
+        else:
+            self._make_room()
 
     def step_address(self) -> int:
         return address_of(jit.compiled_kernel(run_steps, self.state, 0.0, 0))
 
     def submit(self, time: float, side: int, key: int, size: int, may_rest: bool) -> int:
-        """A trader's order, whose id is the next. Returns its slot, or NOT_RESTING."""
+        """Submit a trader's order, which gets the next id. Returns its slot, or NOT_RESTING."""
         if self._submit is None:
             self._submit = jit.entry_point(entry_points.submit, self.state, 0.0, 0, 0, 0, True)
-        while (slot := self._submit(self.state, time, TRADERS + side, key, size, may_rest)) == entry_points.NO_ROOM:
+        while True:
+            slot = self._submit(self.state, time, TRADERS + side, key, size, may_rest)
+            if slot != entry_points.NO_ROOM:
+                return slot
             self._make_room()
-        return slot
 
     def retract(self, time: float, slot: int, size: int) -> None:
         if self._retract is None:
@@ -290,19 +334,22 @@ class Flow:
 
     def best_key(self, side: int) -> int:
         keys = self.top_keys
-        ours = keys[side]
-        theirs = keys[TRADERS + side]
-        return ours if ours < theirs else theirs
+        background = keys[side]
+        traders = keys[TRADERS + side]
+        return background if background < traders else traders  # quicker than a call of `min`
 
     def would_fill(self, time: float, side: int, key: int, size: int) -> int:
-        """How much of a trader's order would trade at once, down to the floor."""
-        orders = np.concatenate([resting(self.state.book, heap + 1 - side) for heap in (0, TRADERS)])
+        """Return how much of a trader's order would trade at once, down to the floor."""
+        other = 1 - side
+        orders = np.concatenate([resting(self.state.book, heap) for heap in (other, TRADERS + other)])
         orders = np.sort(orders[orders["key"] + key <= 0], order=["key", "id"])
-        spare = self.state.book.counts[1 - side] - self.scalars.min_orders
+        spare = self.state.book.counts[other] - self.scalars.min_orders
         free = np.cumsum(orders["heap"] < TRADERS) <= max(spare, 0)
         whole = int(orders["size"][free].sum())
         # The first order that the floor protects can still lose a part.
-        return size if not free.all() and size < whole + orders["size"][~free][0] else min(size, whole)
+        if not free.all() and size < whole + orders["size"][~free][0]:
+            return size
+        return min(size, whole)
 
     def background_mid(self) -> float:
         return (self.top_keys[SELL] - self.top_keys[BUY]) / 2
@@ -311,22 +358,26 @@ class Flow:
         return sum(int(resting(self.state.book, side)["size"].sum()) for side in range(2))
 
     def most_levels(self) -> int:
-        return int(self.state.book.counts[:4].sum())
+        return int(self.state.book.counts[:HEAPS].sum())
 
     def ahead_of(self, slot: int) -> int:
-        """The volume at an order's price that came before it."""
+        """Return the volume at an order's price that came before it."""
         orders = self.state.book.orders
         alike = orders[orders["key"] == orders["key"][slot]]
-        return int(
-            alike["size"][(alike["id"] < orders["id"][slot]) & (alike["heap"] & 1 == orders["heap"][slot] & 1)].sum()
-        )
+        earlier = alike["id"] < orders["id"][slot]
+        same_side = alike["heap"] % TRADERS == orders["heap"][slot] % TRADERS
+        return int(alike["size"][earlier & same_side].sum())
 
     def depth(self, levels: int) -> np.ndarray:
-        """The prices, then the volumes, of each side's best levels. Those past the end of the book are 0."""
+        """Return the prices, then the volumes, of each side's best levels.
+
+        Levels past the end of the book are 0.
+        """
         if self.scalars.market and levels <= LEVELS:
             return self._shown[:, :, :levels].copy()
         depth = np.zeros((2, 2, levels), np.int64)
-        self._fill_depth = self._fill_depth or jit.entry_point(entry_points.fill_depth, self.state.book, depth)
+        if self._fill_depth is None:
+            self._fill_depth = jit.entry_point(entry_points.fill_depth, self.state.book, depth)
         self._fill_depth(self.state.book, depth)
         return depth
 
@@ -337,7 +388,10 @@ class Flow:
         return fills
 
     def flush(self) -> None:
-        """Hand the sink all that has happened. Before `begin`, as after a fault in the warm-up, it is forgotten."""
+        """Hand the sink all that has happened.
+
+        Before `begin`, as after a fault in the warm-up, there is no sink and it is forgotten.
+        """
         if not self.sink:
             self._forget()
         self._flush_signs()
@@ -348,7 +402,10 @@ class Flow:
         self._flush_signs()
         self.state.tallies[:] = 0
         self._volume = self._summed_trades = 0
-        self.scalars.trades = self.scalars.lifetime_sum = self.scalars.book_size_sum = self.scalars.floor_hits = 0
+        self.scalars.trades = 0
+        self.scalars.lifetime_sum = 0
+        self.scalars.book_size_sum = 0
+        self.scalars.floor_hits = 0
 
     def _draw(self) -> None:
         self._flush_signs()
@@ -358,9 +415,12 @@ class Flow:
         count = min(map(len, draws.values()))
         state.placements = draws["placement"]
         if state.optional:
-            found = (draws.get(group, state.placements) for group in ("value", "size", "arrival"))
-            state.optional.value_steps, state.optional.sizes, state.optional.waits = found
-        if state.optional and draws["sign"].dtype == float:  # the step writes down the signs that are chosen
+            # The step never reads the draws of an absent group, so any array of floats will do.
+            state.optional.value_steps = draws.get("value", state.placements)
+            state.optional.sizes = draws.get("size", state.placements)
+            state.optional.waits = draws.get("arrival", state.placements)
+        if state.optional and draws["sign"].dtype == float:
+            # The step writes down the signs that are chosen.
             state.optional.sign_draws = draws["sign"]
             state.signs = np.empty(count, np.int8)
         else:
@@ -372,15 +432,16 @@ class Flow:
         scalars = self.scalars
         if scalars.trades == len(self.state.trades.step):
             self._flush_trades()
-        if scalars.events + self.state.book.counts[:4].sum() + 2 > len(self.state.events):
+        # A resting order still needs a row for its end, and a new order needs two rows.
+        needed = self.state.book.counts[:HEAPS].sum() + 2
+        if scalars.events + needed > len(self.state.events):
             self._flush_events()
         buffers.grow_book(self.state)
         self._view_book()
 
     def _view_book(self) -> None:
-        self.top_keys: Any = self.state.book.heaps["key"][
-            :, 0
-        ].data  # of each heap. It is quicker to read than an array
+        # The best key of each heap, as a memoryview, which is quicker to read than an array.
+        self.top_keys: Any = self.state.book.heaps["key"][:, 0].data
 
     def _flush_signs(self) -> None:
         step = self.scalars.step
@@ -394,11 +455,13 @@ class Flow:
         columns = self.state.trades.members()
         if self.sink and rows:
             full = rows == len(columns["step"])
-            self._flushed_trades = self._flushed_trades + rows
+            self._flushed_trades += rows
             self._volume = self.volume
-            self.sink.trades(columns if full else {name: column[:rows].copy() for name, column in columns.items()})
-            if full:
-                self.state.trades = empty_trades(min(4 * rows, buffers.ROWS))
+            if full:  # the sink keeps the buffer itself, and a larger one takes its place
+                self.sink.trades(columns)
+                self.state.trades = empty_trades(min(_BUFFER_GROWTH * rows, buffers.ROWS))
+            else:
+                self.sink.trades({name: column[:rows].copy() for name, column in columns.items()})
         self.scalars.trades = self._summed_trades = 0
 
     def _flush_events(self) -> None:

@@ -10,7 +10,11 @@ from mfsim.engine.compiler.helpers import inline
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND = np.uint64(0x94D049BB133111EB)
-_TAIL = 7.69711747013104972  # where the base of a ziggurat of 256 layers ends
+_LAYERS = 256  # of the ziggurat
+_TAIL = 7.69711747013104972  # where the base of a ziggurat of that many layers ends
+_FLOAT_BITS = 53  # the precision of a float64
+_SPARE_BITS = 64 - _FLOAT_BITS
+_FLOAT_STEP = 2.0**-_FLOAT_BITS
 
 
 class Streams(Protocol):
@@ -26,7 +30,7 @@ def _ziggurat() -> np.ndarray:
     """The widths of layers of equal area under e^−x, from the base up (Marsaglia and Tsang, 2000)."""
     area = (_TAIL + 1) * math.exp(-_TAIL)
     widths = [_TAIL + 1, _TAIL]
-    while len(widths) < 256:
+    while len(widths) < _LAYERS:
         widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
     return np.array([*widths, 0.0])
 
@@ -43,7 +47,7 @@ def _mixed(z: np.uint64) -> np.uint64:
 
 @inline
 def _uniform(bits: np.uint64) -> float:
-    return np.int64(bits >> np.uint64(11)) * 2.0**-53
+    return np.int64(bits >> np.uint64(_SPARE_BITS)) * _FLOAT_STEP
 
 
 @inline
@@ -53,13 +57,13 @@ def nth_uniform(seed: np.uint64, n: int) -> float:
 
 @inline
 def execution_uniform(scalars: Streams) -> float:
-    """A number tied to the step, so that paired runs stay paired after their books part."""
+    """Return a number tied to the step, so that paired runs stay paired after their books part."""
     return nth_uniform(scalars.execution_seed, scalars.step)
 
 
 @inline
 def delay_uniform(scalars: Streams, n: int) -> float:
-    """For the nth cancellation of this step."""
+    """Return the number for the nth cancellation of this step."""
     return nth_uniform(_mixed(scalars.delay_seed + _GAMMA * np.uint64(scalars.step)), n)
 
 
@@ -76,11 +80,11 @@ def cancel_uniform(scalars: Streams) -> float:
 
 @inline
 def cancel_exponential(scalars: Streams) -> float:
-    """By the ziggurat, which is exact and nearly always spares the logarithm."""
+    """Draw an exponential by the ziggurat, which is exact and nearly always spares the logarithm."""
     passed = 0.0
     while True:
         bits = _cancel_bits(scalars)
-        layer = np.int64(bits & np.uint64(255))
+        layer = np.int64(bits & np.uint64(_LAYERS - 1))
         x = _uniform(bits) * _WIDTHS[layer]
         if x < _WIDTHS[layer + 1]:
             return passed + x

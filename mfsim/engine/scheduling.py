@@ -24,23 +24,31 @@ def after_all_at(env: simpy.Environment, time: float, action: Callable[[simpy.Ev
 
 
 def next_event_time(env: simpy.Environment) -> float:
-    """As `env.peek()`, which pays for an exception when nothing is scheduled."""
+    """Do as `env.peek()` does, without its cost of an exception when nothing is scheduled."""
     return env._queue[0][0] if env._queue else math.inf
 
 
 def schedule_last(env: simpy.Environment, event: simpy.Event, time: float) -> None:
-    """As `env.schedule`, at a time and not after a delay."""
+    """Schedule an event after all others of its time. `env.schedule` would take a delay."""
     heappush(env._queue, (time if time > env._now else env._now, LAST, next(env._eid), event))
 
 
 def succeed_now(event: simpy.Event) -> None:
-    """For an event that would be next in SimPy's queue. If one process waits for it, that spares a turn in the queue.
+    """Trigger an event that would be next in SimPy's queue.
+
+    If one process waits for it, that process resumes at once, which spares a turn in the queue.
 
     Any other callback may stop the run, as that of `env.run(until=event)` does, and only SimPy can handle that.
     """
     callbacks = event.callbacks
-    if len(callbacks) == 1 and type(callbacks[0]) is MethodType and type(callbacks[0].__self__) is simpy.Process:
-        event._ok, event._value, event.callbacks = True, None, None  # type: ignore[assignment]
+    if (
+        len(callbacks) == 1  # tested in place, since a call would cost as much as is spared
+        and type(callbacks[0]) is MethodType
+        and type(callbacks[0].__self__) is simpy.Process
+    ):
+        event._ok = True
+        event._value = None
+        event.callbacks = None  # type: ignore[assignment]
         callbacks[0](event)
     else:
         event.succeed()

@@ -7,9 +7,8 @@ import numpy as np
 from mfsim.engine.view.record import LEVELS
 
 SNAPSHOTS = 480  # of a session of the usual length
-OUTSIDE_A_SESSION = 10  # orders between two snapshots. A long run wanders too far for one figure, which shows its start
-
-
+# Orders between two snapshots. A long run wanders too far for one figure, which shows its start.
+OUTSIDE_A_SESSION = 10
 NO_STEP_DUE = 2**62
 
 
@@ -17,8 +16,12 @@ class Snapshots:
     """`next_step` is the count of orders before which the next is due. None is due until `start`."""
 
     def __init__(self, session_orders: int | None) -> None:
-        self._every = max(session_orders // SNAPSHOTS, 1) if session_orders else OUTSIDE_A_SESSION
-        self._most = 2 * SNAPSHOTS if session_orders else SNAPSHOTS // 4
+        if session_orders:
+            self._every = max(session_orders // SNAPSHOTS, 1)
+            self._most = 2 * SNAPSHOTS
+        else:
+            self._every = OUTSIDE_A_SESSION
+            self._most = SNAPSHOTS // 4
         self.times: list[float] = []
         self.depths: list[np.ndarray] = []
         self.next_step = NO_STEP_DUE
@@ -27,7 +30,9 @@ class Snapshots:
         self.next_step = 0
 
     def add(self, time: float, depth: np.ndarray) -> None:
-        if depth.item(1, 0, 0) and depth.item(1, 1, 0):  # a real book may have an empty side, and then no quote to draw
+        bid_volume = depth.item(1, 0, 0)
+        ask_volume = depth.item(1, 1, 0)
+        if bid_volume and ask_volume:  # a real book may have an empty side, and no quote to draw
             self.times.append(time)
             self.depths.append(depth)
         self.next_step = self.next_step + self._every if len(self.times) < self._most else NO_STEP_DUE

@@ -24,12 +24,23 @@ from mfsim import jit
 from mfsim.engine.view.record import Ints
 
 _WORD = ir.IntType(64)
-_ROW = 4  # words in the table for each member: its address, and up to three lengths
+_WORDS_PER_MEMBER = 4  # in the table: its address, and up to three lengths
+_FOR_WRITING = 1  # this and the next two are arguments of LLVM's prefetch
+_KEEP_IN_CACHE = 3
+_DATA_CACHE = 1
 
 
 def record_dtype(fields: type) -> np.dtype:
-    """The record whose fields a class declares. A field that is an array is a pair, with a number for each side."""
-    kinds: dict[object, object] = {int: np.int64, float: np.float64, Ints: (np.int64, 2), np.ndarray: (np.float64, 2)}
+    """Return the record whose fields a class declares.
+
+    A field that is an array is a pair, with a number for each side.
+    """
+    kinds: dict[object, object] = {
+        int: np.int64,
+        float: np.float64,
+        Ints: (np.int64, 2),
+        np.ndarray: (np.float64, 2),
+    }
     return np.dtype([(name, kinds.get(kind, kind)) for name, kind in fields.__annotations__.items()])
 
 
@@ -52,7 +63,7 @@ class Arrays:
     address: int
 
     def __init__(self, **members: Any) -> None:
-        table = np.zeros((len(self.__annotations__), _ROW), np.int64)
+        table = np.zeros((len(self.__annotations__), _WORDS_PER_MEMBER), np.int64)
         vars(self).update(_table=table, address=table.ctypes.data)
         for name in self.__annotations__:
             setattr(self, name, members[name])
@@ -82,8 +93,11 @@ class Arrays:
         return _known_types[layout]
 
     def _layout(self) -> tuple[object, ...]:
-        """Which members are absent. Nothing else varies within a class."""
-        return type(self), *(m._layout() if isinstance(m, Arrays) else m is None for m in self.members().values())
+        """Return which members are absent. Nothing else varies within a class."""
+        layouts = (
+            member._layout() if isinstance(member, Arrays) else member is None for member in self.members().values()
+        )
+        return type(self), *layouts
 
 
 _known_types: dict[tuple[object, ...], "_ArraysType"] = {}
@@ -149,7 +163,8 @@ def prefetch(_: Context, record: types.Type) -> tuple[Signature, Callable[..., i
         number = ir.IntType(32)
         prototype = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
         function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
-        builder.call(function, [builder.bitcast(values[0], pointer), number(1), number(3), number(1)])
+        hints = [number(_FOR_WRITING), number(_KEEP_IN_CACHE), number(_DATA_CACHE)]
+        builder.call(function, [builder.bitcast(values[0], pointer), *hints])
         return context.get_dummy_value()
 
     return types.none(record), generate
@@ -166,7 +181,7 @@ class _Members(AttributeTemplate):
 @lower_getattr_generic(_ArraysType)
 def _member(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, table: ir.Value, name: str) -> ir.Value:
     member = kind.members[name]
-    row = builder.gep(table, [_WORD(_ROW * list(kind.members).index(name))])
+    row = builder.gep(table, [_WORD(_WORDS_PER_MEMBER * list(kind.members).index(name))])
     if member is types.none:
         return context.get_dummy_value()
     if isinstance(member, _ViewType):
@@ -230,9 +245,11 @@ def _pointer(context: BaseContext, builder: ir.IRBuilder, view: _ViewType, row: 
     indices = [index] if view.ndim == 1 else cgutils.unpack_tuple(builder, index)
     if jit.checks_bounds():
         for axis, position in enumerate(indices):
-            outside = builder.icmp_unsigned(">=", position, _word(builder, row, 1 + axis))  # or below 0
+            # Taken as unsigned, an index below 0 is too large as well.
+            outside = builder.icmp_unsigned(">=", position, _word(builder, row, 1 + axis))
             with builder.if_then(outside, likely=False):
-                context.call_conv.return_user_exc(builder, IndexError, (f"An index is outside axis {axis} of {view}.",))
+                message = f"An index is outside axis {axis} of {view}."
+                context.call_conv.return_user_exc(builder, IndexError, (message,))
     offset, *inner = indices
     for axis, position in enumerate(inner, 1):
         offset = builder.add(builder.mul(offset, _word(builder, row, 1 + axis)), position)

@@ -34,7 +34,7 @@ COMPUTE, CHECK, REFUSE = range(3)  # what the callback is asked to do
 
 @inline
 def ask(state: Any, which: int, arguments: Any) -> float:
-    """The method's answer. NaN means that it failed, and that Python has noted why."""
+    """Return a method's answer. NaN means that it failed, and that Python has noted why."""
     method = state.methods[which]
     arguments = (*arguments, state.scalars.market)  # a method without `market` never looks at it
     answer = _call(method.address, method.instance, arguments)
@@ -58,7 +58,7 @@ def refuse(state: Any, which: int, arguments: Any, answer: float, bound: float) 
 def _call(
     typing_context: Context, address: types.Type, instance: types.Type, arguments: types.Type
 ) -> tuple[Signature, Callable[..., ir.Value]]:
-    """An exception comes back as NaN."""
+    """Call the method at this address. An exception comes back as NaN."""
 
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
@@ -84,7 +84,8 @@ def call_kernel(_: Context, address: types.Type, arguments: types.Type) -> tuple
 
     def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]) -> ir.Value:
         kinds = tuple(arguments)
-        function = builder.inttoptr(values[0], context.call_conv.get_function_type(types.int64, kinds).as_pointer())
+        prototype = context.call_conv.get_function_type(types.int64, kinds)
+        function = builder.inttoptr(values[0], prototype.as_pointer())
         unpacked = [builder.extract_value(values[1], i) for i in range(len(kinds))]
         status, result = context.call_conv.call_function(builder, function, types.int64, kinds, unpacked)
         with builder.if_then(status.is_error, likely=False):

@@ -23,7 +23,7 @@ def inline(function: F) -> F:
 
 
 def outlined(function: F) -> F:
-    """As `inline`, for a helper that is large or rarely runs. One copy of it serves all its callers."""
+    """Compile a helper that is large or rarely runs. One copy of it serves all its callers."""
     return cast(F, _helper(function, forceinline=False))
 
 

@@ -22,7 +22,10 @@ LARGEST = 2.0**60  # leaves room to add a few such numbers
 
 
 def _guard(result_size: Callable[..., llvm.Value], as_float: bool = False) -> object:
-    """`result_size` builds a float that the result's size does not exceed, from the operands as floats."""
+    """Make a guard for one operation.
+
+    From the operands as floats, `result_size` builds a float that the result's size does not exceed.
+    """
 
     @intrinsic
     def guard(
@@ -79,7 +82,7 @@ class GuardIntegers(FunctionPass):
 
 
 def _guarded(code: ir.FunctionIR, scope: ir.Scope, statement: ir.Stmt) -> list[ir.Stmt]:
-    """The statement, after those that guard its left operand."""
+    """Return the statement, after those that guard its left operand."""
     value = getattr(statement, "value", None)
     if not (isinstance(statement, ir.Assign) and isinstance(value, ir.Expr)):
         return [statement]
@@ -89,7 +92,7 @@ def _guarded(code: ir.FunctionIR, scope: ir.Scope, statement: ir.Stmt) -> list[i
         right = value.rhs
     elif value.op == "call" and len(value.args) == 2 and _constant(code, value.func) is pow:
         operation = pow
-        (left, right) = value.args
+        left, right = value.args
     else:
         return [statement]
     guard = _GUARDS.get(operation)

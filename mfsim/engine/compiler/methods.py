@@ -19,9 +19,11 @@ from mfsim.engine.parts import METHODS, Component
 from mfsim.engine.view.record import FACTORS, MARKET, MarketRecord
 from mfsim.errors import MfsimError, MfsimWarning, one_line
 
-NEVER = -1
+NO_CHECK_DUE = -1
 FIRST_CHECKS = 32  # calls in a row. Later checks thin out
 SPARSEST_CHECKS = 4096
+CHECK_THINNING = 16  # the calls between two checks are the calls so far, over this
+ABSOLUTE_TOLERANCE = 1e-12
 TOLERANCE = 1e-5  # a table in single precision rounds differently in NumPy and in numba
 _NUMBA_TYPES = {
     float: numba.float64,
@@ -64,7 +66,8 @@ class Method:
             "pressure": _Output(factors.view(FACTORS).view(np.recarray)[0], factors, 1.0),
             "share_features": _Output(market["features"], market["features"], 0.0),
         }.get(name)
-        self._market = [MarketRecord(market)] * component.reads_market(name)
+        # A list, so that it unpacks to the method's last argument or to nothing.
+        self._market = [MarketRecord(market)] if component.reads_market(name) else []
         self._row: Any = None
         self._calls = 0
         self._warned = False
@@ -75,23 +78,26 @@ class Method:
         if name not in component.kept:
             component.kept[name] = self._compiled()
         code = component.kept[name]
-        self._native = code and code._replace(record=code.record.copy())  # a method may use `self` as scratch space
+        # The record is copied, since a method may use `self` as scratch space.
+        self._native = code and code._replace(record=code.record.copy())
 
     def install(self, row: Any, checked: bool) -> None:
-        """A user's method is always `checked`."""
+        """Fill in the method's row. A user's method is checked whatever `checked` says."""
         self._row = row
         row["python"] = row["address"] = ctypes.cast(self._callback, ctypes.c_void_p).value
         row["instance"] = COMPUTE
-        row["until_check"] = NEVER
+        row["until_check"] = NO_CHECK_DUE
         row["reads_market"] = len(self._market)
         if self._native:
             row["address"] = self._native.address
             row["instance"] = self._native.record.ctypes.data
-            row["until_check"] = 1 if checked or not native.is_built_in(self._function) else NEVER
+            if checked or not native.is_built_in(self._function):
+                row["until_check"] = 1
 
     def _compiled(self) -> native.Native | None:
         try:
-            code = self._compile(_MARKET_TYPE if native.is_built_in(self._function) else READ_ONLY_MARKET)
+            built_in = native.is_built_in(self._function)
+            code = self._compile(_MARKET_TYPE if built_in else READ_ONLY_MARKET)
         except native.CannotCompile as error:
             if self._market and _WRITE.search(str(error)):
                 with suppress(native.CannotCompile):
@@ -112,8 +118,11 @@ class Method:
         return code
 
     def _compile(self, market: numba.types.Type) -> native.Native:
-        kinds = (*(_NUMBA_TYPES[kind] for kind in self._arguments.values()), *[market] * len(self._market))
-        return native.compile_method(self._function, kinds, numba.none if self._output else numba.float64)
+        kinds = [_NUMBA_TYPES[kind] for kind in self._arguments.values()]
+        if self._market:
+            kinds.append(market)
+        returns = numba.none if self._output else numba.float64
+        return native.compile_method(self._function, tuple(kinds), returns)
 
     def _write_fault(self) -> MfsimError:
         problem = f"{self._name}() writes to market, which is read-only. To change an array, copy it first."
@@ -146,10 +155,14 @@ class Method:
             raise self._component.fault(f"{self._asked(values)} raised {one_line(error)}") from error
 
     def _checked(self, values: tuple[Any, ...], compiled: float) -> float:
-        """The answer to go on with. If the two agree it is the compiled one, so that checking changes nothing."""
+        """Return the answer to go on with.
+
+        If the two agree it is the compiled one, so that checking changes nothing.
+        """
         all_checked = self._calls < FIRST_CHECKS
         if self._row["until_check"] == 0:
-            self._row["until_check"] = interval = 1 if all_checked else min(self._calls // 16, SPARSEST_CHECKS)
+            interval = 1 if all_checked else min(self._calls // CHECK_THINNING, SPARSEST_CHECKS)
+            self._row["until_check"] = interval
             self._calls += interval
         if output := self._output:
             filled = output.numbers.copy()
@@ -199,7 +212,10 @@ class Method:
 
 
 def sharing_rows(components: dict[str, Component]) -> Iterator[int]:
-    """The rows whose `share_features` must be called. One that would write what is already there is left out."""
+    """Yield the rows whose `share_features` must be called.
+
+    One that would write what is already there is left out.
+    """
     latest = None
     for group, rows in METHODS.items():
         if group in components and "share_features" in components[group].methods():
@@ -213,17 +229,21 @@ def sharing_rows(components: dict[str, Component]) -> Iterator[int]:
 
 def _agree(compiled: Any, python: Any) -> bool:
     if isinstance(compiled, float):
-        return math.isclose(compiled, python, rel_tol=TOLERANCE, abs_tol=1e-12)
-    return np.allclose(compiled, python, TOLERANCE, 1e-12)
+        return math.isclose(compiled, python, rel_tol=TOLERANCE, abs_tol=ABSOLUTE_TOLERANCE)
+    return np.allclose(compiled, python, TOLERANCE, ABSOLUTE_TOLERANCE)
 
 
 def trial_arguments(name: str) -> Iterator[tuple[Any, ...]]:
-    """Over a range far wider than a run's first calls visit."""
+    """Yield arguments for a method, over a range far wider than a run's first calls visit."""
     books = [(0.5, 4), (0.25, 16), (0.8, 100), (0.5, 10_000)]
     if name == "bound":
         yield from books
     elif name == "place":
-        yield from itertools.product((-0.004, 0.0001, 0.3, 0.9), (3e-4, 6e-3), (3e-4,), (-0.5, 0.0, 0.7))
+        draws = (-0.004, 0.0001, 0.3, 0.9)
+        spreads = (3e-4, 6e-3)
+        ticks = (3e-4,)
+        trends = (-0.5, 0.0, 0.7)
+        yield from itertools.product(draws, spreads, ticks, trends)
     else:
         ages = (0, 1, 2, 10, 100, 3000, 10**5)
         distances = (0, 1, 5, 300, 10**5)

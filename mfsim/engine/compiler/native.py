@@ -24,12 +24,16 @@ from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.compiler.pipelines import UsersHelper, UsersMethod
 
 _DATA = int | float | list | tuple | np.ndarray | np.number | np.bool_
+_LONGEST_REASON = 160  # characters
 _compiled: dict[object, Any] = {}
 _lock = threading.Lock()
 
 
 class Native(NamedTuple):
-    """`address` takes the address of `record`, then the method's arguments. `entry` is the same code for Python."""
+    """A compiled method. The code at `address` takes that of `record`, then the arguments.
+
+    `entry` is the same code for Python.
+    """
 
     address: int
     entry: Any
@@ -37,7 +41,7 @@ class Native(NamedTuple):
 
 
 class CannotCompile(Exception):
-    """Its text is numba's reason."""
+    """A method that numba refuses. The message is numba's reason."""
 
 
 def compile_method(method: Any, arguments: tuple[numba.types.Type, ...], returns: numba.types.Type) -> Native:
@@ -68,7 +72,7 @@ def is_built_in(function: object) -> bool:
 
 
 def dispatcher(function: Any, helper: bool = False) -> Any:
-    """The function for numba, with the plain functions that it calls."""
+    """Hand a function to numba, with the plain functions that it calls."""
     if is_built_in(function):
         return _built_in_helper(function) if helper else jit.kernel(_built_in_copy(function))
     # Not kept on disk: someone else's code may read globals that change between runs, unseen by numba's cache.
@@ -78,7 +82,7 @@ def dispatcher(function: Any, helper: bool = False) -> Any:
 
 @cache
 def _built_in_helper(function: Any) -> Any:
-    """Compiled once, however many methods call it."""
+    """Compile a built-in helper once, however many methods call it."""
     if hasattr(function, "compiled_form"):
         return pkgutil.resolve_name(function.compiled_form)
     return inline(_built_in_copy(function))
@@ -93,7 +97,7 @@ def _namespace(function: types.FunctionType) -> dict[str, Any]:
 
 
 def _helpers(function: types.FunctionType) -> dict[str, Any]:
-    """The plain functions of its own package that it calls."""
+    """Return the plain functions of its own package that a function calls."""
     package = str(function.__module__).partition(".")[0]
     return {
         name: value
@@ -103,14 +107,16 @@ def _helpers(function: types.FunctionType) -> dict[str, Any]:
 
 
 def _globals(function: types.FunctionType) -> dict[str, Any]:
-    return {name: function.__globals__[name] for name in _global_names(function.__code__) & function.__globals__.keys()}
+    names = _global_names(function.__code__) & function.__globals__.keys()
+    return {name: function.__globals__[name] for name in names}
 
 
 @cache
 def _global_names(code: types.CodeType) -> frozenset[str]:
-    """Not `co_names`, which holds the names of attributes too."""
+    """Return the globals that code loads. `co_names` would hold the names of attributes too."""
+    own = frozenset(op.argval for op in dis.get_instructions(code) if op.opname == "LOAD_GLOBAL")
     inner = (_global_names(value) for value in code.co_consts if isinstance(value, types.CodeType))
-    return frozenset(op.argval for op in dis.get_instructions(code) if op.opname == "LOAD_GLOBAL").union(*inner)
+    return own.union(*inner)
 
 
 def _names(function: types.FunctionType) -> set[str]:
@@ -119,10 +125,14 @@ def _names(function: types.FunctionType) -> set[str]:
 
 @cache  # unlike a user's, its helpers cannot change between two runs
 def _built_in_names(function: types.FunctionType) -> set[str]:
-    """Only those that follow `self.`, so that the fields of a user's subclass leave the record as it is."""
+    """Return only the names that follow `self.`, so that a subclass's fields stay out."""
     steps = (op for op in dis.get_instructions(function) if op.opname != "EXTENDED_ARG")
     # From Python 3.13 on, one instruction may load two variables.
-    own = {op.argval for last, op in pairwise(steps) if op.opname == "LOAD_ATTR" and "self" in last.argrepr.split(", ")}
+    own = {
+        op.argval
+        for last, op in pairwise(steps)
+        if op.opname == "LOAD_ATTR" and "self" in last.argrepr.split(", ")  # as in `self.name`
+    }
     return own.union(*map(_built_in_names, _helpers(function).values()))
 
 
@@ -132,14 +142,15 @@ def _as_record(component: object, function: types.FunctionType) -> np.ndarray:
         value = getattr(component, name, None)
         if isinstance(value, _DATA):
             values[name] = np.asarray(value)
-    record = np.zeros(1, np.dtype([(name, value.dtype, value.shape) for name, value in values.items()], align=True))
+    fields = [(name, value.dtype, value.shape) for name, value in values.items()]
+    record = np.zeros(1, np.dtype(fields, align=True))
     for name, value in values.items():
         record[name] = value
     return record
 
 
 def _fingerprint(function: types.FunctionType) -> object:
-    """Its code, and the values from outside that numba would freeze into it."""
+    """Return a function's code, and the values from outside that numba would freeze into it."""
     if is_built_in(function):
         return function
     cells = {}
@@ -175,4 +186,5 @@ def _reason(error: Exception) -> str:
     if missing := re.search(r"(?:Field|Unknown attribute) '(\w+)' (?:was not found|of type MarketRecord)", text):
         cause = f"{missing[1]} is not a number or an array of self, nor a field of market"
     place = re.search(r'File "(?:.*[/\\])?(.*)", line (\d+)', text)
-    return cause[:160].rstrip(".:") + (f", at line {place[2]} of {place[1]}" if place else "")
+    cause = cause[:_LONGEST_REASON].rstrip(".:")
+    return f"{cause}, at line {place[2]} of {place[1]}" if place else cause

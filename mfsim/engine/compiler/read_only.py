@@ -23,7 +23,7 @@ _FIELDS = numba.from_dtype(MARKET)
 
 
 class _ReadOnlyRecord(types.Type):
-    """Its value is the record's address."""
+    """The type of a record that cannot be written. Its value is the record's address."""
 
 
 READ_ONLY_MARKET = _ReadOnlyRecord("MarketRecord")
@@ -54,14 +54,15 @@ def _field(context: BaseContext, builder: ir.IRBuilder, _: _ReadOnlyRecord, reco
     array = context.make_array(kind)(context, builder)
     size = MARKET[name].base.itemsize
     strides = [size * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-    lengths, steps = ([context.get_constant(types.intp, n) for n in numbers] for numbers in (shape, strides))
+    lengths = [context.get_constant(types.intp, length) for length in shape]
+    steps = [context.get_constant(types.intp, stride) for stride in strides]
     populate_array(array, start, lengths, steps, itemsize=size, meminfo=None)
     return array._getvalue()
 
 
 @intrinsic
 def private_copy(_: Context, record: _ReadOnlyRecord) -> tuple[Signature, Callable[..., ir.Value]]:
-    """On the stack of the function that calls this."""
+    """Copy the record to the stack of the function that calls this."""
 
     def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]) -> ir.Value:
         words = cgutils.alloca_once(builder, ir.ArrayType(ir.IntType(64), MARKET.itemsize // 8))

@@ -34,7 +34,7 @@ def _generate(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
 ) -> ir.Value:
     evens = len(signature.args[0][0])
-    (count, width) = signature.args[4].shape
+    count, width = signature.args[4].shape
     arrays = zip(signature.args[1:], arguments[1:], strict=True)
     values, low, high, weights, *results = (context.make_array(kind)(context, builder, a).data for kind, a in arrays)
 
@@ -53,9 +53,9 @@ def _generate(
             held = builder.select(builder.fcmp_unordered(beyond, held, end), end, held)
         for i in range(start, start + _AT_ONCE):
             repeated = builder.shuffle_vector(held, held, ir.VectorType(_INDEX, width)([i - start] * width))
-            sums[i >= evens] = builder.fadd(
-                sums[i >= evens], builder.fmul(vector_at(weights, i * width, width), repeated)
-            )
+            half = 0 if i < evens else 1
+            term = builder.fmul(vector_at(weights, i * width, width), repeated)
+            sums[half] = builder.fadd(sums[half], term)
     for total, result in zip(sums, results, strict=True):
         builder.store(total, builder.bitcast(result, total.type.as_pointer()), align=4)
     return context.get_dummy_value()

@@ -9,14 +9,15 @@ from mfsim.engine.book import state as layout
 from mfsim.engine.book.state import OptionalState, State, empty_trades
 from mfsim.engine.compiler.calls import METHOD
 from mfsim.engine.kernel import entry_points
-from mfsim.engine.parts import METHOD_ROWS, RECENT
+from mfsim.engine.parts import METHOD_ROWS, RECENT, ZONES
 
 ROWS = 2**17  # of the trades and the events, between two flushes
-FIRST_ROWS = 2**11
+FIRST_ROWS = 2**11  # of a copy's buffers
+SPARE_SLOTS = 256  # in a new book, beyond its opening orders
 
 
 def new_state(opening: np.ndarray, first_step: int) -> State:
-    capacity = 256 + len(opening)
+    capacity = SPARE_SLOTS + len(opening)
     book = books.empty_book(capacity)
     keys = key_of(opening["side"], opening["price"])
     placed = first_step - 1 - opening["age"]
@@ -48,8 +49,8 @@ def new_optional(state: State, reach: int) -> OptionalState:
         value_steps=np.empty(0),
         sizes=np.empty(0),
         waits=np.empty(0),
-        factors=np.ones((3, 2)),
-        zone_bounds=np.ones((3, 0)),
+        factors=np.ones((ZONES, 2)),
+        zone_bounds=np.ones((ZONES, 0)),
         due=np.zeros(capacity, layout.DUE),
         age_index=np.zeros(2 * capacity, layout.INDEXED),
     )
@@ -66,31 +67,37 @@ def start_age_index(state: State, optional: OptionalState) -> None:
 
 
 def emptied(state: State) -> State:
-    """The same state for copying, without its draws and without the buffers, which must have been flushed."""
-    no_draws = {"signs": np.empty(0, np.int8), "placements": np.empty(0)}
-    optional = state.optional and OptionalState(
-        **state.optional.members() | dict.fromkeys(("sign_draws", "value_steps", "sizes", "waits"), np.empty(0))
-    )
-    return State(
-        **state.members() | no_draws | {"trades": empty_trades(0), "events": state.events[:0], "optional": optional}
-    )
+    """Return the same state for copying, without its draws and its flushed buffers."""
+    optional = None
+    if state.optional:
+        no_draws = dict.fromkeys(("sign_draws", "value_steps", "sizes", "waits"), np.empty(0))
+        optional = OptionalState(**state.optional.members() | no_draws)
+    replaced = {
+        "signs": np.empty(0, np.int8),
+        "placements": np.empty(0),
+        "trades": empty_trades(0),
+        "events": state.events[:0],
+        "optional": optional,
+    }
+    return State(**state.members() | replaced)
 
 
 def refill(state: State) -> None:
-    """Most copies are short-lived, so their buffers start small."""
+    """Give a copy its buffers. Most copies are short-lived, so these start small."""
     rows = ROWS if state.scalars["recording"] else FIRST_ROWS
-    state.trades, state.events = empty_trades(FIRST_ROWS), np.empty(rows + len(state.book.orders), layout.EVENT)
+    state.trades = empty_trades(FIRST_ROWS)
+    state.events = np.empty(rows + len(state.book.orders), layout.EVENT)
 
 
 def resting_slots(state: State) -> np.ndarray:
-    """Oldest first."""
+    """Return the slots of the resting orders, oldest first."""
     slots = np.flatnonzero(state.book.orders["size"])
     return slots[np.argsort(state.book.orders["id"][slots])]
 
 
 def grow_book(state: State) -> None:
-    """If it is full."""
-    if state.book.counts[: books.FREE].sum() < len(state.book.orders):
+    """Double the book, and all that is sized by it, if the book is full."""
+    if state.book.counts[: books.HEAPS].sum() < len(state.book.orders):
         return
     state.book = books.enlarged(state.book)
     capacity = len(state.book.orders)
@@ -98,9 +105,11 @@ def grow_book(state: State) -> None:
     state.events = _longer(state.events, ROWS + capacity, int(state.scalars["events"]))
     state.fills = _longer(state.fills, capacity, int(state.scalars["fills"]))
     if state.optional:
-        queues.enlarge(state.optional.queues, capacity)
-        state.optional.due = _longer(state.optional.due, capacity, int(state.scalars["due"]))
-        state.optional.age_index = _longer(state.optional.age_index, 2 * capacity, int(state.scalars["indexed"]))
+        optional = state.optional
+        queues.enlarge(optional.queues, capacity)
+        optional.due = _longer(optional.due, capacity, int(state.scalars["due"]))
+        indexed = int(state.scalars["indexed"])
+        optional.age_index = _longer(optional.age_index, 2 * capacity, indexed)
 
 
 def _longer(array: np.ndarray, length: int, used: int) -> np.ndarray:

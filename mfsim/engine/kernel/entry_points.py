@@ -5,7 +5,7 @@ import numpy as np
 from mfsim.codes import price_of
 from mfsim.engine.book import heaps as books
 from mfsim.engine.book import queues
-from mfsim.engine.book.heaps import TRADERS, Book
+from mfsim.engine.book.heaps import TRADERS, Book, side_of
 from mfsim.engine.book.matching import log_trade, rest, sweep, withdraw
 from mfsim.engine.book.queues import Queues
 from mfsim.engine.book.state import State, room
@@ -18,7 +18,7 @@ NO_ROOM = -2
 
 @kernel
 def open_book(book: Book, sides: np.ndarray, keys: np.ndarray, sizes: np.ndarray, placed: np.ndarray) -> None:
-    """Orders get their ids, and so their priority, in the order given."""
+    """Fill an empty book. Orders get their ids, and so their priority, in the order given."""
     for i in range(len(sides)):
         books.add(book, sides[i], keys[i], i, placed[i], sizes[i])
     for slot in range(len(sides)):
@@ -30,17 +30,20 @@ def start_record(book: Book, kept: Queues, slots: np.ndarray, time: float) -> No
     """Fill empty queues with the book's orders."""
     for slot in slots:
         order = book.orders[slot]
-        queues.join(kept, slot, order.heap & 1, order.key, order.size)
+        queues.join(kept, slot, side_of(order.heap), order.key, order.size)
     recent.start(kept.market, time)
 
 
 def submit(state: State, time: float, heap: int, key: int, size: int, may_rest: bool) -> int:
-    """A trader's order: it trades up to its limit, then rests. Returns its slot, NOT_RESTING or NO_ROOM."""
+    """Trade a trader's order up to its limit, and rest what remains.
+
+    Returns its slot, NOT_RESTING or NO_ROOM.
+    """
     if room(state) < 1:
         return NO_ROOM
     scalars = state.scalars
     book = state.book
-    side = heap & 1
+    side = side_of(heap)
     order_id = scalars.next_id
     scalars.next_id += 1
     scalars.time = max(scalars.time, time)
@@ -48,8 +51,9 @@ def submit(state: State, time: float, heap: int, key: int, size: int, may_rest: 
     opposite = books.best_key(book, 1 - side)
     traded = sweep(state, 1 - side, -key, size, order_id, True)
     if traded:
-        # It belongs to the step of the last order that was due by now, so that `step` agrees with the time.
-        step = max(scalars.step - (scalars.time < scalars.order_time), 0)
+        # It belongs to the last order that was due by now, so that `step` agrees with the time.
+        next_is_due = scalars.time >= scalars.order_time
+        step = max(scalars.step if next_is_due else scalars.step - 1, 0)
         log_trade(state, state.optional, step, side, same, opposite, traded, True)
     crosses = key + books.best_key(book, 1 - side) <= 0  # the floor has stopped it
     if traded == size or crosses or not may_rest:
@@ -68,7 +72,10 @@ def retract(state: State, time: float, slot: int, size: int) -> int:
 
 
 def fill_depth(book: Book, depth: np.ndarray) -> None:
-    """`depth[0]` gets each side's best prices, and `depth[1]` the volumes there. It must come full of zeros."""
+    """Write each side's best prices to `depth[0]`, and the volumes there to `depth[1]`.
+
+    `depth` must come full of zeros.
+    """
     most = depth.shape[2]
     for side in range(2):
         keys = depth[0, side]

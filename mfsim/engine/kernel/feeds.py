@@ -14,12 +14,15 @@ UNIFORM_CHUNK = 2**12
 
 
 def group_seed(seed: int, group: str) -> np.random.SeedSequence:
-    """Each group has a stream of its own, so that swapping one component leaves the others' draws alone."""
+    """Give each group its own stream, so that swapping a component leaves the others' draws alone."""
     return np.random.SeedSequence(seed, spawn_key=(zlib.crc32(group.encode()),))
 
 
 class Feed:
-    """A component's draws, from the step `first` on. It chooses its own chunks, so batching cannot affect them."""
+    """A component's draws, from the step `first` on.
+
+    The component chooses its own chunks, so batching cannot affect them.
+    """
 
     def __init__(self, component: Component, seed: int, first: int, length: int | None) -> None:
         self._component = component
@@ -27,17 +30,23 @@ class Feed:
         self._first = first
         self._length = length
         self._chunks: Iterator[np.ndarray] | None = None
-        self._chunk, self._start = np.empty(0), first  # the latest chunk, and its first step
+        self._chunk = np.empty(0)  # the latest chunk
+        self._start = first  # the first step of that chunk
         self._chooses = "choose" in component.methods()
 
     def draws_from(self, step: int) -> np.ndarray:
-        """At least one. A stream that is behind is replayed up to that step, which keeps runs paired."""
+        """Return at least one draw, from this step on.
+
+        A stream that is behind is replayed up to that step, which keeps runs paired.
+        """
         while step >= self._start + len(self._chunk):
             if self._chunks is None:
                 self._chunks = self._checked()
                 self._chunk = np.empty(0)
                 self._start = self._first
-            self._start, self._chunk = self._start + len(self._chunk), next(self._chunks)
+            chunk = next(self._chunks)
+            self._start += len(self._chunk)
+            self._chunk = chunk
         return self._chunk[step - self._start :]
 
     def _checked(self) -> Iterator[np.ndarray]:
@@ -60,7 +69,8 @@ class Feed:
             if not (np.abs(chunk) == 1).all():
                 raise MfsimError("draws() gave a sign other than +1 or -1.")
             return np.require(chunk, np.int8, "C")
-        if np.isnan(lowest := chunk.min()):
+        lowest = chunk.min()
+        if np.isnan(lowest):
             raise MfsimError("draws() gave NaN.")
         if group == "size" and not (lowest > 0 and chunk.max() <= LARGEST_SIZE):
             raise MfsimError("draws() gave a size that is not above 0 and at most 1e12.")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mfsim.codes import price_of
+from mfsim.codes import BUY, SELL, price_of
 from mfsim.engine.book import heaps as books
 from mfsim.engine.book.matching import rest, transact
 from mfsim.engine.book.state import (
@@ -27,7 +27,7 @@ from mfsim.engine.book.state import (
     room,
 )
 from mfsim.engine.cancellation.cancelling import cancel_due, cancel_now, schedule
-from mfsim.engine.cancellation.thinning import NO_TAG, bounds_now, draw_cancellations
+from mfsim.engine.cancellation.thinning import FAULTY_DRAW, NO_TAG, bounds_now, draw_cancellations
 from mfsim.engine.cancellation.zones import draw_by_zone
 from mfsim.engine.compiler.calls import ask, refuse
 from mfsim.engine.compiler.helpers import inline
@@ -49,12 +49,16 @@ from mfsim.engine.view.record import CLEARING, FEATURES, PARTIAL
 from mfsim.statistics.bins import COARSE, bin_of
 
 DEEPEST = 2.0**40  # in ticks. A draw beyond it rests there
-LONGEST_WAIT = 1e9
+MOST_AGGRESSIVE = 2.0**62  # in ticks. It crosses any spread, and still fits in int64
+LONGEST_WAIT = 1e9  # in seconds
 LARGEST_STEP = 1e6  # of the hidden value, in its fitted steps
 
 
 def run_steps(state: State, until: float, most: int) -> int:
-    """Run what happens before the time `until`, but no more than this many orders. Returns why it stopped."""
+    """Run what happens before the time `until`, but no more than this many orders.
+
+    Returns why it stopped.
+    """
     return _run(state, state.optional, until, most)
 
 
@@ -83,15 +87,20 @@ def _run(state: State, optional: OptionalState | None, until: float, most: int) 
 
 @inline
 def _obstacle(state: State, pause: int) -> int:
+    """Return the reason why the next order cannot be taken."""
     scalars = state.scalars
     if scalars.step == scalars.last_step or scalars.order_time >= scalars.duration:
         return ENDED
-    return PAUSED if scalars.step == pause else NEEDS_DRAWS if scalars.step == scalars.drawn_to else NEEDS_ROOM
+    if scalars.step == pause:
+        return PAUSED
+    if scalars.step == scalars.drawn_to:
+        return NEEDS_DRAWS
+    return NEEDS_ROOM
 
 
 @inline
 def _step(state: State, optional: OptionalState | None) -> int:
-    """One order, and the cancellations that follow it."""
+    """Take one order, and the cancellations that follow it."""
     scalars = state.scalars
     book = state.book
     i = scalars.step - scalars.drawn_from
@@ -125,7 +134,8 @@ def _step(state: State, optional: OptionalState | None) -> int:
         if np.isnan(x):
             refuse(state, PLACE, arguments, x, math.inf)
             return FAULT
-    q = int(min(max(np.rint(x * (1 / scalars.tick)), -DEEPEST), 2.0**62))
+    ticks = np.rint(x * (1 / scalars.tick))
+    q = int(min(max(ticks, -DEEPEST), MOST_AGGRESSIVE))
     if optional is not None:
         size = _choose_size(state, optional, i, q)
         if not size:
@@ -144,23 +154,28 @@ def _step(state: State, optional: OptionalState | None) -> int:
         slot = rest(state, optional, side, same - q, order_id, size)
         state.recent[scalars.step & (RECENT - 1)] = slot
         if optional is not None:
-            _note(state, optional, side, recent.limit_kind(q), price_of(side, book.orders[slot].key), size)
+            price = price_of(side, book.orders[slot].key)
+            _note(state, optional, side, recent.limit_kind(q), price, size)
 
     # 3. Cancel.
-    resting = book.counts[0] + book.counts[1]
+    resting = book.counts[BUY] + book.counts[SELL]
     doomed = _draw(state, optional, side)
     if doomed < 0:
         return FAULT
     # The processor does these sums while it waits for the rule's answers.
-    state.tallies[AHEAD if q >= 0 else BEHIND, bin_of(abs(q), COARSE)] += not trades
-    state.tallies[SPREAD_AT_TRANSACTION if trades else SPREAD_AT_LIMIT, bin_of(spread, COARSE)] += 1
+    placement_row = AHEAD if q >= 0 else BEHIND
+    spread_row = SPREAD_AT_TRANSACTION if trades else SPREAD_AT_LIMIT
+    state.tallies[placement_row, bin_of(abs(q), COARSE)] += not trades  # adding 0 spares a branch
+    state.tallies[spread_row, bin_of(spread, COARSE)] += 1
     state.tallies[BOOK_SIZE, bin_of(resting, COARSE)] += 1
     scalars.book_size_sum += resting
     scalars.mean_sign += (sign - scalars.mean_sign) * scalars.trend_weight
     wait = 1.0
     if optional is not None:
         wait = _choose_wait(state, optional, i, doomed)
-        if wait < 0 or (state.methods[DELAY].address and not schedule(state, optional, doomed, wait)):
+        if wait < 0:
+            return FAULT
+        if state.methods[DELAY].address and not schedule(state, optional, doomed, wait):
             return FAULT
         doomed -= scalars.due
         recent.before_cancellations(optional.queues.market)
@@ -173,14 +188,17 @@ def _step(state: State, optional: OptionalState | None) -> int:
         scalars.runaway = 1
         scalars.last_step = scalars.step
         return WAKE
-    return WAKE if scalars.fills | scalars.wake_on_order | (scalars.wake_on_transaction & trades) else RAN
+    # The bitwise operators spare a branch on `trades`, which the processor cannot guess.
+    awaited = scalars.fills | scalars.wake_on_order | (scalars.wake_on_transaction & trades)
+    return WAKE if awaited else RAN
 
 
 @inline
 def _draw(state: State, optional: OptionalState | None, side: int) -> int:
+    """Draw this step's cancellations. Returns their count, or FAULTY_DRAW."""
     memo = bounds_now(state, optional)
     if memo.tag == NO_TAG:
-        return -1
+        return FAULTY_DRAW
     if optional is not None and state.methods[PRESSURE].address:
         return draw_by_zone(state, optional, memo, side)
     return draw_cancellations(state, memo, side)
@@ -188,6 +206,7 @@ def _draw(state: State, optional: OptionalState | None, side: int) -> int:
 
 @inline
 def _note(state: State, optional: OptionalState, side: int, kind: int, price: int, size: int) -> None:
+    """Enter the latest order in the `market` record, if that is kept."""
     if state.scalars.market:
         market = optional.queues.market
         recent.after_order(market, side, kind, price, size)
@@ -197,7 +216,7 @@ def _note(state: State, optional: OptionalState, side: int, kind: int, price: in
 
 @inline
 def _move_value(state: State, optional: OptionalState, i: int) -> bool:
-    """False after a fault."""
+    """Move the hidden value by one step. Returns False after a fault."""
     market = optional.queues.market
     if not state.scalars.value_step:
         market.value = market.mid
@@ -214,11 +233,13 @@ def _move_value(state: State, optional: OptionalState, i: int) -> bool:
 
 @inline
 def _share_features(state: State, optional: OptionalState, row: int) -> bool:
-    """False after a fault."""
-    if not state.scalars.sharing_rows >> row & 1:
+    """Let the method of this row work out the order's features. Returns False after a fault."""
+    shares = (state.scalars.sharing_rows >> row) & 1
+    if not shares:
         return True
     market = optional.queues.market
-    side, market.side = market.side, -1  # so that the features are the same, whichever component shares them
+    side = market.side
+    market.side = -1  # so that the features are the same, whichever component shares them
     for i in range(FEATURES):
         market.features[i] = 0.0
     answer = ask(state, row, (market.features,))
@@ -228,6 +249,7 @@ def _share_features(state: State, optional: OptionalState, row: int) -> bool:
 
 @inline
 def _choose_sign(state: State, optional: OptionalState, i: int) -> bool:
+    """Let the sign component choose, and write its sign down. Returns False after a fault."""
     sign = ask(state, SIGN, (optional.sign_draws[i],))
     if abs(sign) != 1:
         refuse(state, SIGN, (optional.sign_draws[i],), sign, math.inf)
@@ -238,7 +260,7 @@ def _choose_sign(state: State, optional: OptionalState, i: int) -> bool:
 
 @inline
 def _choose_size(state: State, optional: OptionalState, i: int, q: int) -> int:
-    """0 after a fault."""
+    """Return the order's size, or 0 after a fault."""
     if not state.scalars.sized:
         return 1
     if not _share_features(state, optional, SIZE_FEATURES):
@@ -255,7 +277,7 @@ def _choose_size(state: State, optional: OptionalState, i: int, q: int) -> int:
 
 @inline
 def _choose_wait(state: State, optional: OptionalState, i: int, doomed: int) -> float:
-    """The time until the next order, or −1 after a fault."""
+    """Return the time until the next order, or −1 after a fault."""
     if not state.scalars.timed:
         return 1.0
     wait = optional.waits[i]
