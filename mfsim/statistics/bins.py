@@ -6,10 +6,13 @@ from mfsim.jit import inline, kernel
 
 COARSE = 3  # 2^3 bins to the octave, exact below 16
 FINE = 6  # 2^6 bins to the octave, exact below 128
+_MANTISSA_BITS = 52  # of a float64
+_EXPONENT_BIAS = 1023
+_LARGEST = 2.0**62  # a larger value is counted here, so that it fits in int64
 
 
 def bin_count(bits: int) -> int:
-    """How many bins cover every int64 from zero up."""
+    """Return how many bins cover every int64 from zero up."""
     return (64 - bits) << bits
 
 
@@ -22,7 +25,8 @@ def bin_edges(bits: int) -> np.ndarray:
 
 @inline
 def bin_of(value: int, bits: int) -> int:
-    power = (np.float64(value).view(np.int64) >> 52) - 1023  # of two, as the float stores it
+    # The value's power of two is read from the bits of a float, which spares a logarithm.
+    power = (np.float64(value).view(np.int64) >> _MANTISSA_BITS) - _EXPONENT_BIAS
     shift = max(int(power) - bits, 0)
     return (shift << bits) + (value >> shift)
 
@@ -38,4 +42,5 @@ def histogram(values: np.ndarray, bits: int = COARSE) -> np.ndarray:
 def _count(values: np.ndarray, bits: int, counts: np.ndarray) -> None:
     for value in values:
         if value > -0.5:
-            counts[bin_of(int(min(value + 0.5, 2.0**62)), bits)] += 1
+            rounded = int(min(value + 0.5, _LARGEST))
+            counts[bin_of(rounded, bits)] += 1

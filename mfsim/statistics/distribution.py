@@ -11,6 +11,7 @@ from mfsim.statistics.series import BLOCKS, Series
 
 FEWEST_IN_TAIL = 10
 FEWEST_IN_BLOCK = 10
+_CUTS = (4, 8, 16, 32, 64)  # the counts of blocks in the variance plot
 _EDGES = bin_edges(FINE)
 
 
@@ -38,12 +39,15 @@ class Distribution:
         return cls(step, counts, means, squares, histograms)
 
     def mean(self) -> float:
-        return float(self.counts @ self.means / self.counts.sum()) if self.counts.sum() else math.nan
+        total = self.counts.sum()
+        return float(self.counts @ self.means / total) if total else math.nan
 
     def std(self) -> float:
         if self.counts.sum() < 2:
             return math.nan
-        return math.sqrt((self.squares.sum() + self.counts @ (self.means - self.mean()) ** 2) / (self.counts.sum() - 1))
+        within_blocks = self.squares.sum()
+        between_blocks = self.counts @ (self.means - self.mean()) ** 2
+        return math.sqrt((within_blocks + between_blocks) / (self.counts.sum() - 1))
 
     def tail(self, fraction: float) -> tuple[float, float]:
         """Hill's tail exponent on the largest `fraction` of the values, and the value at which that tail starts.
@@ -70,15 +74,18 @@ class Distribution:
         counts = self.histograms.sum(axis=0)
         bins = np.flatnonzero(counts[1:]) + 1
         if len(bins) > points:
-            bins = bins[
-                np.unique(np.searchsorted(_EDGES[bins], np.geomspace(_EDGES[bins[0]], _EDGES[bins[-1]], points)))
-            ]
-        return _EDGES[bins] * self.step, np.cumsum(counts[::-1])[::-1][bins] / max(counts.sum(), 1)
+            wanted = np.geomspace(_EDGES[bins[0]], _EDGES[bins[-1]], points)
+            bins = bins[np.unique(np.searchsorted(_EDGES[bins], wanted))]
+        at_least = np.cumsum(counts[::-1])[::-1]
+        return _EDGES[bins] * self.step, at_least[bins] / max(counts.sum(), 1)
 
     def error(self, statistic: Callable[["Distribution"], float], hurst: float) -> float:
-        """The variance plot: fit log Σ(m) = (1 − H) log m + b over cuts into m blocks, and read off m = 1."""
+        """Return a statistic's error, by the variance plot.
+
+        That fits log Σ(m) = (1 − H) log m + b over cuts into m blocks, and reads off m = 1.
+        """
         intercepts = []
-        for count in (4, 8, 16, 32, 64):
+        for count in _CUTS:
             if self.counts.sum() >= FEWEST_IN_BLOCK * count:
                 scatter = np.std([statistic(block) for block in self._cut(count)], ddof=1)
                 if scatter > 0:
@@ -86,5 +93,6 @@ class Distribution:
         return math.exp(np.mean(intercepts)) if intercepts else math.nan
 
     def _cut(self, count: int) -> list["Distribution"]:
-        parts = (np.split(field, count) for field in (self.counts, self.means, self.squares, self.histograms))
+        whole = (self.counts, self.means, self.squares, self.histograms)
+        parts = (np.split(field, count) for field in whole)
         return [Distribution(self.step, *fields) for fields in zip(*parts, strict=True)]

@@ -8,14 +8,27 @@ from mfsim.jit import summing_kernel
 from mfsim.statistics.series import BLOCKS, Series
 
 SMALLEST_WINDOW = 16
-WINDOWS = 20
+MOST_WINDOWS = 20
+_FEWEST_REPEATS = 10  # of the largest window in the series
+_JACKKNIFE_PARTS = 16
+_ROUNDING = 1e-13  # a residual below this share of the sum of squares is only rounding
+_LEAST_FFT_BITS = 10  # a row of the FFT has at least 2^10 values
+_ROWS_AT_ONCE = 64  # of the FFT
+
+# Columns of the sums that an unfinished window carries from one piece of the series to the next.
+_DONE, _LEVEL, _SUM_Y, _SUM_TY, _SUM_YY, _CARRIED = range(6)
 
 
 def dfa_windows(length: int) -> np.ndarray:
-    """Logarithmically spaced, from 16 to a tenth of the series. None if they would not span an octave."""
-    if length // 10 < 2 * SMALLEST_WINDOW:
+    """Return window lengths, spaced logarithmically from 16 to a tenth of the series.
+
+    There are none if they would not span an octave.
+    """
+    largest = length // _FEWEST_REPEATS
+    if largest < 2 * SMALLEST_WINDOW:
         return np.empty(0, np.int64)
-    return np.unique(np.rint(np.geomspace(SMALLEST_WINDOW, length // 10, WINDOWS)).astype(np.int64))
+    lengths = np.geomspace(SMALLEST_WINDOW, largest, MOST_WINDOWS)
+    return np.unique(np.rint(lengths).astype(np.int64))
 
 
 def dfa_slope(windows: np.ndarray, squared_fluctuations: np.ndarray) -> float:
@@ -30,18 +43,21 @@ def hurst(series: Series) -> tuple[float, float]:
     windows = dfa_windows(series.length)
     if not len(windows):
         return math.nan, math.nan
-    running = np.zeros((len(windows), 5))
+    running = np.zeros((len(windows), _CARRIED))
     totals = np.zeros((BLOCKS, len(windows), 2))
     centre = None
     for block, piece in series.by_block():
-        centre = piece[0] if centre is None else centre  # detrending removes it; it only keeps the sums small
+        if centre is None:
+            centre = piece[0]  # detrending removes it; it only keeps the sums small
         profile = np.cumsum(piece - centre)
         _fluctuations(profile, windows, running, totals[block])
     whole = totals.sum(axis=0)
     value = dfa_slope(windows, whole[:, 0] / whole[:, 1])
     if not math.isfinite(value):
         return math.nan, math.nan
-    return value, float(np.fmax(_gaussian_error(windows, series.length, value), _jackknife_error(windows, totals)))
+    gaussian = _gaussian_error(windows, series.length, value)
+    jackknife = _jackknife_error(windows, totals)
+    return value, float(np.fmax(gaussian, jackknife))
 
 
 def _gaussian_error(windows: np.ndarray, length: int, hurst: float) -> float:
@@ -54,12 +70,17 @@ def _gaussian_error(windows: np.ndarray, length: int, hurst: float) -> float:
     weights = x / (x @ x) / 2
     short = np.minimum.outer(windows, windows)
     long = np.maximum.outer(windows, windows)
-    return 0.77 * (0.3 + max(hurst, 0)) * math.sqrt(weights @ (short * np.sqrt(short / long)) @ weights / length)
+    covariances = short * np.sqrt(short / long)
+    scale = 0.77 * (0.3 + max(hurst, 0))
+    return scale * math.sqrt(weights @ covariances @ weights / length)
 
 
 def _jackknife_error(windows: np.ndarray, totals: np.ndarray) -> float:
-    """From leaving out each sixteenth of the series. Alone it is noisy, but it sees what rare large values add."""
-    parts = totals.reshape(16, -1, *totals.shape[1:]).sum(axis=1)
+    """Return the slope's error from leaving out each sixteenth of the series.
+
+    Alone it is noisy, but it sees what rare large values add.
+    """
+    parts = totals.reshape(_JACKKNIFE_PARTS, -1, *totals.shape[1:]).sum(axis=1)
     slopes = [dfa_slope(windows, rest[:, 0] / rest[:, 1]) for rest in parts.sum(axis=0) - parts]
     return float(np.std(slopes) * math.sqrt(len(slopes) - 1))
 
@@ -69,54 +90,61 @@ def _fluctuations(profile: np.ndarray, windows: np.ndarray, running: np.ndarray,
     """Add each finished window's mean squared residual to `totals`. `running` carries the unfinished ones."""
     for w in range(len(windows)):
         n = windows[w]
-        done = int(running[w, 0])
-        level = running[w, 1]
-        s = running[w, 2]
-        st = running[w, 3]
-        ss = running[w, 4]
+        done = int(running[w, _DONE])
+        level = running[w, _LEVEL]
+        sum_y = running[w, _SUM_Y]
+        sum_ty = running[w, _SUM_TY]  # t counts from the middle of the window
+        sum_yy = running[w, _SUM_YY]
         start = 0
         while start < len(profile):
             part = profile[start : start + n - done]
             first = done - (n - 1) / 2
             for i in range(len(part)):
                 y = part[i] + level
-                s += y
-                st += y * (first + i)
-                ss += y * y
+                sum_y += y
+                sum_ty += y * (first + i)
+                sum_yy += y * y
             start += len(part)
             done += len(part)
             if done == n:
-                residual = ss - s * s / n - st * st * 12 / (n * (float(n) * n - 1))
-                totals[w, 0] += residual / n if residual > 1e-13 * ss else 0.0
+                of_mean = sum_y * sum_y / n
+                of_trend = sum_ty * sum_ty * 12 / (n * (float(n) * n - 1))  # Σt² is n(n² − 1) / 12
+                residual = sum_yy - of_mean - of_trend
+                totals[w, 0] += residual / n if residual > _ROUNDING * sum_yy else 0.0
                 totals[w, 1] += 1
                 done = 0
                 level = -profile[start - 1]
-                s = 0.0
-                st = 0.0
-                ss = 0.0
-        running[w, 0] = done
-        running[w, 1] = level + profile[-1]
-        running[w, 2] = s
-        running[w, 3] = st
-        running[w, 4] = ss
+                sum_y = 0.0
+                sum_ty = 0.0
+                sum_yy = 0.0
+        running[w, _DONE] = done
+        running[w, _LEVEL] = level + profile[-1]
+        running[w, _SUM_Y] = sum_y
+        running[w, _SUM_TY] = sum_ty
+        running[w, _SUM_YY] = sum_yy
 
 
 def autocorrelation(series: Series, lags: int) -> np.ndarray:
-    """The sample autocorrelation at lags 0 to `lags`, by FFT. Shorter for a short series, empty for a constant one."""
+    """Return the sample autocorrelation at lags 0 to `lags`, by FFT.
+
+    It is shorter for a short series, and empty for a constant one.
+    """
     lags = min(lags, series.length - 1)
     if lags < 1:
         return np.empty(0)
     mean = sum(chunk.sum() for chunk in series.chunks()) / series.length
-    width = 1 << max(lags.bit_length(), 10)
+    width = 1 << max(lags.bit_length(), _LEAST_FFT_BITS)
     power = np.zeros(width + 1, complex)
     previous = np.zeros((1, width + 1), complex)
     shift = np.resize([1.0, -1.0], width + 1)
     varies = False
-    for chunk in series.chunks(64 * width):
+    for chunk in series.chunks(_ROWS_AT_ONCE * width):
         varies = varies or chunk.min() < chunk.max()
-        rows = np.fft.rfft(np.pad(chunk - mean, (0, -len(chunk) % width)).reshape(-1, width), 2 * width)
+        padded = np.pad(chunk - mean, (0, -len(chunk) % width))
+        rows = np.fft.rfft(padded.reshape(-1, width), 2 * width)
         # Products within each row, and between each row and the one before it.
-        power += (rows * np.conj(rows + shift * np.concatenate([previous, rows[:-1]]))).sum(axis=0)
+        rows_before = np.concatenate([previous, rows[:-1]])
+        power += (rows * np.conj(rows + shift * rows_before)).sum(axis=0)
         previous = rows[-1:]
     covariance = np.fft.irfft(power)[: lags + 1]
     return covariance / covariance[0] if varies else np.empty(0)

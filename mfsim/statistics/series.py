@@ -19,7 +19,7 @@ class Series:
         return cls(len(values), lambda: [values])
 
     def chunks(self, size: int = CHUNK) -> Iterator[np.ndarray]:
-        """Fresh chunks of one size, so that sums round alike whatever the source."""
+        """Yield fresh chunks of one size, so that sums round alike whatever the source."""
         chunk = np.empty(min(size, self.length))
         filled = 0
         for piece in self.read():
@@ -36,11 +36,11 @@ class Series:
             yield chunk[:filled]
 
     def first(self) -> np.ndarray:
-        """Its first chunk."""
+        """Return the first chunk of the series."""
         return next(self.chunks(), np.empty(0))
 
     def by_block(self) -> Iterator[tuple[int, np.ndarray]]:
-        """Pieces, each with the one of the BLOCKS nearly equal blocks that it lies in."""
+        """Yield pieces, each after the number of its block, of BLOCKS nearly equal ones."""
         ends = [-(-self.length * (block + 1) // BLOCKS) for block in range(BLOCKS)]
         position = 0
         for chunk in self.chunks():
@@ -72,7 +72,10 @@ class Series:
         return Series(self.length // count, read)
 
     def thinned(self, points: int) -> np.ndarray:
-        """At most this many evenly spaced values."""
+        """Return at most this many evenly spaced values."""
         stride = max(-(-self.length // points), 1)
-        kept = [chunk[-i * CHUNK % stride :: stride].copy() for i, chunk in enumerate(self.chunks())]
+        kept = []
+        for i, chunk in enumerate(self.chunks()):
+            first = (-i * CHUNK) % stride  # the stride goes on from the chunk before
+            kept.append(chunk[first::stride].copy())
         return np.concatenate([np.empty(0), *kept])
