@@ -19,6 +19,11 @@ from mfsim.statistics.series import Series
 LAGS = 1000
 FEWEST_FOR_ERROR = 1500  # returns
 PATH_POINTS = 1500
+_FINITE_VARIANCE = 2  # the least tail exponent that gives one
+_STRONG_MEMORY = 0.85  # a Hurst exponent of the signs
+_LONG_RUN = 10_000  # returns
+_FEWEST_PLACEMENTS = 5  # in a bin of a curve
+_FEWEST_TRANSACTIONS = 10  # likewise
 _EDGES = bin_edges(COARSE)
 
 
@@ -45,18 +50,26 @@ class Measures:
         }
 
     def stats(self) -> dict[str, dict[str, float]]:
-        series = {"sign": self.signs, "return": self.returns, "abs_return": self.returns.abs(), "spread": self.spreads}
+        series = {
+            "sign": self.signs,
+            "return": self.returns,
+            "abs_return": self.returns.abs(),
+            "spread": self.spreads,
+        }
         memory = {name: hurst(values) for name, values in series.items()}
         # The size of moves depends on the square of the recent imbalance, whose memory has the exponent 2H − 1.
         from_signs = 2 * memory["sign"][0] - 1
         stats = {}
         for kind, estimator in self._estimators().items():
             for name, distribution in self._distributions.items():
-                value, error = estimator(distribution), math.nan
+                value = estimator(distribution)
+                error = math.nan
                 if math.isfinite(value) and kind != "std":
-                    error = distribution.error(estimator, float(np.maximum(memory[name][0], from_signs)))
+                    exponent = float(np.maximum(memory[name][0], from_signs))
+                    error = distribution.error(estimator, exponent)
                 stats[f"{kind}_{name}"] = {"value": value, "error": error}
-        stats |= {f"hurst_{name}": {"value": value, "error": error} for name, (value, error) in memory.items()}
+        for name, (value, error) in memory.items():
+            stats[f"hurst_{name}"] = {"value": value, "error": error}
         for key in self._without_error(stats):
             stats[key]["error"] = math.nan
         return stats
@@ -65,14 +78,15 @@ class Measures:
         return {"mean": Distribution.mean, "std": Distribution.std, "tail": partial(_tail, self.tail_fraction)}
 
     def _without_error(self, stats: dict[str, dict[str, float]]) -> list[str]:
-        """Where the scatter over seeds comes from events so rare that most runs have none.
+        """List the statistics whose scatter comes from events so rare that most runs have none.
 
         That is always so for the standard deviations, which is why they never get an error (docs/models/paper.md).
         """
         keys = [] if self.stationary else list(stats)
-        if self.returns.length < FEWEST_FOR_ERROR or stats["tail_abs_return"]["value"] < 2:
+        heavy_tail = stats["tail_abs_return"]["value"] < _FINITE_VARIANCE
+        if self.returns.length < FEWEST_FOR_ERROR or heavy_tail:
             keys += ["mean_abs_return"]
-        if stats["hurst_sign"]["value"] > 0.85 and self.returns.length > 10_000:
+        if stats["hurst_sign"]["value"] > _STRONG_MEMORY and self.returns.length > _LONG_RUN:
             keys += ["mean_abs_return", "mean_spread", "hurst_return", "hurst_abs_return", "hurst_spread"]
         return keys
 
@@ -82,7 +96,7 @@ class Measures:
         return {"fraction": self.tail_fraction, **starts}
 
     def curves(self, names: Iterable[str] | None = None) -> dict[str, dict[str, np.ndarray]]:
-        """These curves, or all. Each is a bounded `x` and `y`."""
+        """Return the named curves, or all of them. Each is a bounded `x` and `y`."""
         makers: dict[str, Callable[[], Curve]] = {
             "abs_return": lambda: self._distributions["abs_return"].survival(),
             "spread": lambda: self._distributions["spread"].survival(),
@@ -118,17 +132,25 @@ def _tail(fraction: float, distribution: Distribution) -> float:
 
 
 def placement_density(tallies: np.ndarray, tick: float) -> tuple[np.ndarray, np.ndarray]:
-    """p(x), rebuilt: an order at x could rest only when the spread was wider, so it weighs N / N(s > x)."""
-    spreads, widths = tallies[SPREAD_AT_LIMIT] + tallies[SPREAD_AT_TRANSACTION], np.diff(_EDGES)
+    """Rebuild p(x), the density of placements.
+
+    An order at x could rest only when the spread was wider, so it weighs N / N(s > x).
+    """
+    spreads = tallies[SPREAD_AT_LIMIT] + tallies[SPREAD_AT_TRANSACTION]
+    widths = np.diff(_EDGES)
     wider = spreads.sum() - np.cumsum(spreads) + spreads * (widths - 1) / (2 * widths)
     centres = curves.centres(_EDGES) * tick
-    behind, ahead = np.flatnonzero(tallies[BEHIND] >= 5)[::-1], np.flatnonzero((tallies[AHEAD] >= 5) & (wider > 0))
-    counts = np.append(tallies[BEHIND, behind] / max(spreads.sum(), 1), tallies[AHEAD, ahead] / wider[ahead])
-    return np.append(-centres[behind], centres[ahead]), counts / (widths[np.append(behind, ahead)] * tick)
+    behind = np.flatnonzero(tallies[BEHIND] >= _FEWEST_PLACEMENTS)[::-1]
+    ahead = np.flatnonzero((tallies[AHEAD] >= _FEWEST_PLACEMENTS) & (wider > 0))
+    shares_behind = tallies[BEHIND, behind] / max(spreads.sum(), 1)
+    shares_ahead = tallies[AHEAD, ahead] / wider[ahead]
+    x = np.append(-centres[behind], centres[ahead])
+    bin_widths = widths[np.append(behind, ahead)] * tick
+    return x, np.append(shares_behind, shares_ahead) / bin_widths
 
 
 def transaction_share(tallies: np.ndarray, tick: float) -> tuple[np.ndarray, np.ndarray]:
     """P_θ(s): the share of orders that are transactions, by the spread that they met."""
     orders = tallies[SPREAD_AT_LIMIT] + tallies[SPREAD_AT_TRANSACTION]
-    used = tallies[SPREAD_AT_TRANSACTION] >= 10
+    used = tallies[SPREAD_AT_TRANSACTION] >= _FEWEST_TRANSACTIONS
     return curves.centres(_EDGES)[used] * tick, tallies[SPREAD_AT_TRANSACTION, used] / orders[used]

@@ -21,10 +21,11 @@ from mfsim.statistics.series import Series
 from mfsim.trading.contract import SHARE, Contract
 
 SIGN_BLOCK = 2**18
+_PACKED_BLOCK = SIGN_BLOCK // 8  # bytes
 
 
 class Units(Protocol):
-    """Of a model, or of a recorded tape."""
+    """The units of price and time of a model, or of a recorded tape."""
 
     @property
     def lattice(self) -> Lattice: ...
@@ -47,25 +48,30 @@ class Records:
         self._batches: dict[str, list[pa.RecordBatch]] = {name: [] for name in self._schemas}
         self._transactions = 0
         # Signs are packed eight to the byte, a block at a time.
-        self._spool, self._spool_lock = spool or io.BytesIO(), threading.Lock()
-        self._signs, self._sign_count = np.empty(SIGN_BLOCK, np.int8), 0
+        self._spool = spool or io.BytesIO()
+        self._spool_lock = threading.Lock()
+        self._signs = np.empty(SIGN_BLOCK, np.int8)
+        self._sign_count = 0
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_spool_lock": None, "_signs": self._signs[: self._sign_count % SIGN_BLOCK]}
+        unspooled = self._signs[: self._sign_count % SIGN_BLOCK]
+        return vars(self) | {"_spool_lock": None, "_signs": unspooled}
 
     def __setstate__(self, kept: dict[str, Any]) -> None:
         vars(self).update(kept, _spool_lock=threading.Lock(), _signs=np.empty(SIGN_BLOCK, np.int8))
         self._signs[: len(kept["_signs"])] = kept["_signs"]
 
     def unchanging(self) -> list[Any]:
-        """What a copy can share."""
-        return [*self._schemas.values(), *(batch for batches in self._batches.values() for batch in batches)]
+        """Return the schemas and the batches, which a copy can share."""
+        batches = [batch for table in self._batches.values() for batch in table]
+        return [*self._schemas.values(), *batches]
 
     def signs(self, signs: np.ndarray) -> None:
         while len(signs):
             start = self._sign_count % SIGN_BLOCK
             count = min(len(signs), SIGN_BLOCK - start)
-            self._signs[start : start + count], signs = signs[:count], signs[count:]
+            self._signs[start : start + count] = signs[:count]
+            signs = signs[count:]
             self._sign_count += count
             if start + count == SIGN_BLOCK:
                 with self._spool_lock:
@@ -89,16 +95,17 @@ class Records:
         return {name: pa.Table.from_batches(self._batches[name], schema) for name, schema in self._schemas.items()}
 
     def sign_series(self) -> Series:
-        """The signs so far. Later ones do not change it."""
+        """Return the signs so far. Later signs do not change the series."""
         blocks, rest = divmod(self._sign_count, SIGN_BLOCK)
         tail = self._signs[:rest].copy()
 
         def read() -> Iterator[np.ndarray]:
             for block in range(blocks):
                 with self._spool_lock:
-                    self._spool.seek(block * SIGN_BLOCK // 8)
-                    packed = self._spool.read(SIGN_BLOCK // 8)
-                yield np.unpackbits(np.frombuffer(packed, np.uint8)).view(np.int8) * np.int8(2) - np.int8(1)
+                    self._spool.seek(block * _PACKED_BLOCK)
+                    packed = self._spool.read(_PACKED_BLOCK)
+                bits = np.unpackbits(np.frombuffer(packed, np.uint8)).view(np.int8)
+                yield bits * np.int8(2) - np.int8(1)
             yield tail
 
         return Series(self._sign_count, read)
@@ -110,12 +117,17 @@ class Records:
 
 
 class DiskRecords(Records):
-    """The tables get their names at `finish`. Until then they are `.partial` files, which `stack` removes on error."""
+    """A Sink for the engine, on disk.
+
+    The tables get their names at `finish`. Until then they are `.partial` files, which `stack`
+    removes on error.
+    """
 
     def __init__(self, model: Units, with_events: bool, contract: Contract, folder: Path, stack: ExitStack) -> None:
         spool = stack.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
         super().__init__(model, with_events, contract, spool)
-        self._folder, self._files = folder, stack.enter_context(ExitStack())
+        self._folder = folder
+        self._files = stack.enter_context(ExitStack())
         self._writers = {}
         for name, schema in self._schemas.items():
             partial = self._files.enter_context(atomic(folder / f"{name}.parquet"))
@@ -135,15 +147,20 @@ def _trade_batch(trades: dict[str, np.ndarray]) -> pa.RecordBatch:
     return pa.RecordBatch.from_arrays([parquet.to_arrow(column) for column in trades.values()], names=list(trades))
 
 
+def _ids(ids: np.ndarray) -> pa.Array:
+    return parquet.to_arrow(ids, valid=ids != NO_ID)
+
+
 def _event_batch(events: np.ndarray, lattice: Lattice, timed: bool) -> pa.RecordBatch:
+    times = events["time"] if timed else np.floor(events["time"]).astype(np.int64)
     columns = {
-        "time": parquet.to_arrow(events["time"] if timed else np.floor(events["time"]).astype(np.int64)),
+        "time": parquet.to_arrow(times),
         "event": parquet.labelled(events["event"], EVENT_NAMES),
-        "order_id": parquet.to_arrow(events["order_id"], valid=events["order_id"] != NO_ID),
+        "order_id": _ids(events["order_id"]),
         "side": parquet.labelled(events["side"], SIDE_NAMES),
         "price": parquet.to_arrow(lattice.recorded(events["price"])),
         "size": parquet.to_arrow(events["size"]),
-        "aggressor_id": parquet.to_arrow(events["aggressor_id"], valid=events["aggressor_id"] != NO_ID),
+        "aggressor_id": _ids(events["aggressor_id"]),
     }
     return pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))
 

@@ -17,7 +17,10 @@ READ_AT_ONCE = 2**27  # bytes. A larger table stays on disk until it is used
 
 
 class RunData:
-    """A run without its figures, which `mfsim.Run` adds. With `measures`, its statistics are still to be computed."""
+    """A run without its figures, which `mfsim.Run` adds.
+
+    With `measures`, its statistics are still to be computed.
+    """
 
     def __init__(self, head: dict[str, Any], tables: dict[str, Any], measures: Measures | None) -> None:
         self.head = head
@@ -48,12 +51,12 @@ class RunData:
         return summary.diagnostics(self._measures)
 
     def curves(self, names: Iterable[str]) -> dict[str, Any]:
-        """Some of the diagnostics' curves, without the cost of the others."""
+        """Return some of the diagnostics' curves, without the cost of the others."""
         assert self._measures
         return plain(self._measures.curves(names))
 
     def book(self) -> dict[str, Any] | None:
-        """The diagnostics' heat map, likewise."""
+        """Return the diagnostics' heat map, without the cost of the curves."""
         assert self._measures
         return self._measures.heat_map()
 
@@ -63,7 +66,8 @@ class RunData:
         return self._tables.get(name)
 
     def save(self, folder: Path) -> None:
-        whole, diagnostics = self.summary, self.diagnostics
+        whole = self.summary
+        diagnostics = self.diagnostics
         claim(folder)
         write_json(folder / "summary.json", self.head | saved.INCOMPLETE)
         for name, table in self._tables.items():

@@ -36,16 +36,19 @@ def bytes_on_disk(orders: float, record: str) -> float:
 
 def in_memory(config: Config, stop: threading.Event) -> RunData:
     settings = config.keys
-    if (needed := IN_MEMORY[settings.record] * config.length) > physical_memory():
+    needed = IN_MEMORY[settings.record] * config.length
+    if needed > physical_memory():
         raise MfsimError(
             f"{config.length:,} orders need about {needed / 1e9:,.0f} GB of memory. "
             "Ask for fewer, or use the command line, which streams to disk."
         )
     flow = new_flow(config)
     records = Records(config.model, settings.record == "events", config.contract)
-    head = summary.outline(config, *_drive(config, flow, records, stop, lambda _: None), flow)
+    status, reason = _drive(config, flow, records, stop, lambda _: None)
+    head = summary.outline(config, status, reason, flow)
     result = RunData(head, records.tables(), measures(config, flow, records))
-    vars(flow).clear()  # SimPy's cycles hold the flow, which would hold the tables until Python's next full collection
+    # SimPy's cycles hold the flow, which would hold the tables until Python's next full collection.
+    vars(flow).clear()
     return result
 
 
@@ -53,7 +56,8 @@ def into_folder(
     config: Config, folder: Path, stop: threading.Event, progress: Callable[[int], None], extra: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Stream a run into a claimed folder, and return its summary and diagnostics. `extra` joins the summary."""
-    write_json(folder / "summary.json", summary.outline(config, **saved.INCOMPLETE, flow=None) | dict(extra))
+    incomplete = summary.outline(config, **saved.INCOMPLETE, flow=None)
+    write_json(folder / "summary.json", incomplete | dict(extra))
     with writing(folder), ExitStack() as stack:
         flow = new_flow(config)
         records = DiskRecords(config.model, config.keys.record == "events", config.contract, folder, stack)
@@ -61,22 +65,33 @@ def into_folder(
             status, reason = _drive(config, flow, records, stop, progress)
         except MfsimError as error:
             flow.flush()
-            status, reason = "failed", str(error)
+            status = "failed"
+            reason = str(error)
         records.finish()
         measured = measures(config, flow, records)
-        whole = summary.completed(summary.outline(config, status, reason, flow), measured) | dict(extra)
+        head = summary.outline(config, status, reason, flow)
+        whole = summary.completed(head, measured) | dict(extra)
         diagnostics = summary.diagnostics(measured)
     saved.finish_run(folder, whole, diagnostics)
     return whole, diagnostics
 
 
 def new_flow(config: Config, seed: int | None = None) -> Flow:
-    return Flow(config.model, config.keys.seed if seed is None else seed, config.keys.warmup, config.keys.orders)
+    if seed is None:
+        seed = config.keys.seed
+    return Flow(config.model, seed, config.keys.warmup, config.keys.orders)
 
 
 def measures(config: Config, flow: Flow, records: Records) -> Measures:
-    signs, tallies, fraction = records.sign_series(), flow.state.tallies.copy(), config.keys.tail_fraction
-    return measures_of(records, signs, tallies, flow.snapshots, config.model.lattice, fraction, not config.session)
+    return measures_of(
+        records,
+        signs=records.sign_series(),
+        tallies=flow.state.tallies.copy(),
+        snapshots=flow.snapshots,
+        lattice=config.model.lattice,
+        tail_fraction=config.keys.tail_fraction,
+        stationary=not config.session,
+    )
 
 
 def measures_of(
@@ -88,16 +103,28 @@ def measures_of(
     tail_fraction: float,
     stationary: bool,
 ) -> Measures:
-    steps, mids, spreads, *trades = map(records.column, ("step", "mid", "spread", "time", "price", "sign"))
+    mids = records.column("mid")
+    times = records.column("time")
+    drawn = (times, records.column("price"), records.column("sign"))
     snapshots = copy.deepcopy(snapshots)  # a Market may go on
 
     def picture() -> dict | None:
-        found = heat_map(*snapshots.arrays(), np.array([column.first() for column in trades]), lattice.recorded(1))
+        trades = np.array([column.first() for column in drawn])
+        found = heat_map(*snapshots.arrays(), trades, lattice.recorded(1))
         return found and found | {"currency": bool(lattice.currency_tick)}
 
-    returns, times = mids.differences(), trades[0]
     return Measures(
-        signs, steps, mids, spreads, returns, tallies, lattice.tick, tail_fraction, times, picture, stationary
+        signs=signs,
+        steps=records.column("step"),
+        mids=mids,
+        spreads=records.column("spread"),
+        returns=mids.differences(),
+        tallies=tallies,
+        tick=lattice.tick,
+        tail_fraction=tail_fraction,
+        times=times,
+        heat_map=picture,
+        stationary=stationary,
     )
 
 
