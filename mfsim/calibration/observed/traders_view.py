@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsim.calibration.observed.day import Day
-from mfsim.codes import ADD, BUY, FILL, SELL, key_of, sign_of
+from mfsim.codes import ADD, BUY, FILL, SELL, key_of, price_of, sign_of
 from mfsim.data.replay.recording import recorded
 from mfsim.engine.book import queues
 from mfsim.engine.book.queues import Queues
@@ -19,6 +19,7 @@ from mfsim.engine.view.record import PARTIAL
 from mfsim.jit import kernel
 from mfsim.trading.exchange.playing import QUIET
 from mfsim.trading.exchange.rules import WAIT
+from mfsim.trading.markouts import markout
 
 MEASURES = ("fill_rate", "markout", "saving", "makers", "signal", "move", "long_move")
 GAINS = ("markout", "saving", "makers")  # the gap is over these
@@ -121,8 +122,9 @@ def _samples(day: Stretches, wait: float) -> dict[str, np.ndarray]:
     filled = hits >= 0
     when = time[hits[filled]]
     signs = sign_of(np.nonzero(filled)[0])
+    prices = price_of(np.nonzero(filled)[0], own[filled])
     markouts = [
-        np.where(room_after(when) >= one * wait, signs * mid[at(when + one * wait)] + own[filled], np.nan)
+        np.where(room_after(when) >= one * wait, markout(signs, prices, mid[at(when + one * wait)]), np.nan)
         for one in HORIZONS
     ]
     fills = np.flatnonzero((rows["event"] == FILL) & (rows["size"] > 0) & (time > 2 * wait))
@@ -133,7 +135,7 @@ def _samples(day: Stretches, wait: float) -> dict[str, np.ndarray]:
         "filled": filled.ravel(),
         "markouts": np.array(markouts),
         "saving": (other - np.where(filled, -own, later_other)).ravel(),
-        "makers": sign_of(rows["side"][fills]) * (mid[at(time[fills] + wait)] - rows["price"][fills]),
+        "makers": markout(sign_of(rows["side"][fills]), rows["price"][fills], mid[at(time[fills] + wait)]),
         "size": rows["size"][fills].astype(float),
         "imbalance": (bids - asks) / np.maximum(bids + asks, 1),
         "move": mid[last] - mid[first],
