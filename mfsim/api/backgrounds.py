@@ -126,7 +126,7 @@ class Simulation:
             head["shocks"] = list(self._shocks)
         if self._shocks or self.gateway.used:
             head["command"] = None
-        if self.gateway.used and isinstance(self.gateway.venue, Exchange):
+        if self.gateway.used and self.gateway.venue.exchange_rules:
             head["note"] = IMPOSED
         return RunData(head, self._records.tables(), simulation.measures(self.config, self.flow, self._records))
 

@@ -20,8 +20,8 @@ from mfsim.config.response import SquareRoot
 from mfsim.trading.account import Account
 from mfsim.trading.exchange.impact import cost_of_fills
 from mfsim.trading.exchange.rules import WAIT, ImpactLaw
-from mfsim.trading.exchange.venue import Exchange
 from mfsim.trading.gateway import Gateway
+from mfsim.trading.markouts import markout
 from mfsim.trading.order import Fill, Order
 from mfsim.trading.trader import Payment, Trader
 
@@ -88,7 +88,8 @@ class _Mids(NamedTuple):
 
 def outcome_of(market: Market, trader: RecordingTrader, close: float, drawn: bool) -> Outcome:
     venue = market._gateway.venue
-    wait = venue.rules.totals.wait if isinstance(venue, Exchange) else WAIT * close / max(venue.transactions, 1)
+    rules = venue.exchange_rules
+    wait = rules.totals.wait if rules else WAIT * close / max(venue.transactions, 1)
     mids = _mids(market)
     ledger = np.array(trader._ledger, ENTRY)
     time = ledger["time"]
@@ -97,7 +98,8 @@ def outcome_of(market: Market, trader: RecordingTrader, close: float, drawn: boo
     price = market.to_price(ledger["price"])
 
     def markouts(waits: float) -> np.ndarray:
-        return sign * (mids.at(time + waits * wait) / price - 1) / BP
+        later_mid = mids.at(time + waits * wait) / price  # in units of the fill's price
+        return markout(sign, 1, later_mid) / BP
 
     parts = _parts(ledger, market.to_price(ledger["tape_mid"]), mids.at(time + wait), mids.prices[-1])
     fills = {name: ledger[name].copy() for name, _ in _FILL} | {"price": price, "markout_bp": markouts(1)} | parts
@@ -153,14 +155,14 @@ def _total_by(when: np.ndarray, times: np.ndarray, amounts: np.ndarray) -> np.nd
 
 def _other_laws(trader: RecordingTrader, times: np.ndarray, bought: np.ndarray) -> dict[str, float]:
     """The `own_impact` of the same fills, by the keys of other laws. The cost depends on the fills alone."""
-    venue = trader._gateway.venue
-    if not isinstance(venue, Exchange):
+    rules = trader._gateway.venue.exchange_rules
+    if rules is None:
         return {}
 
     def own_impact(law: ImpactLaw) -> float:
-        return 0 - cost_of_fills(venue.rules._replace(law=law), times, bought) * trader._tick_value
+        return 0 - cost_of_fills(rules._replace(law=law), times, bought) * trader._tick_value
 
-    law = venue.rules.law
+    law = rules.law
     at_one = own_impact(law._replace(Y=1))  # the cost is in proportion to Y
     fast = ImpactLaw(law.Y or SquareRoot.Y, decays=(FAST_DECAY,), weights=(1.0,))
     return {
@@ -173,8 +175,8 @@ def _other_laws(trader: RecordingTrader, times: np.ndarray, bought: np.ndarray) 
 def _mids(market: Market) -> _Mids:
     """With no tape, the mids after transactions serve."""
     venue = market._gateway.venue
-    if isinstance(venue, Exchange) and venue.scalars.keeps_mids:
-        changes = venue.mids()
+    changes = venue.mids()
+    if len(changes):
         return _Mids(changes["time"], market.to_price(changes["mid"]))
     trades = market.result().trades
     opening, closing = market.to_price([market._gateway.opening_mid, venue.background_mid()])

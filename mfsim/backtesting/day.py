@@ -15,7 +15,6 @@ from mfsim.backtesting.watchdog import Stalled, watched
 from mfsim.engine.scheduling import drop_events
 from mfsim.errors import MfsimError, MfsimWarning
 from mfsim.trading.account import Account
-from mfsim.trading.exchange.venue import Exchange
 
 LATENCIES_AFTER_CLOSE = 10  # a strategy may answer each delivery with another order, so there must be an end
 
@@ -61,8 +60,7 @@ def _outcome(strategy: Strategy, day: Day, account: Account, patience: float) ->
     market = market_of(day)
     trader = RecordingTrader(market._gateway, account)
     market._open_account(trader)
-    if isinstance(venue := market._gateway.venue, Exchange):
-        venue.keep_mids()
+    market._gateway.venue.keep_mids()
     with watched(market.env, patience):
         _start(strategy, market, trader)
         awaits_close = _run_to_close(market)

@@ -468,3 +468,26 @@ class Flow:
         if self.sink and self.scalars.events:
             self.sink.events(self.state.events[: self.scalars.events].copy())
         self.scalars.events = 0
+
+    # The rest of what `trading.venue.Venue` asks for.
+
+    @property
+    def exchange_rules(self) -> None:
+        return None
+
+    def set_wakes(self, on_order: int, on_transaction: int) -> None:
+        self.scalars.wake_on_order = on_order
+        self.scalars.wake_on_transaction = on_transaction
+
+    def continue_ids(self, next_id: int) -> None:
+        """Traders' orders share the background's ids here, so none can repeat."""
+
+    def impact_since(self, first_mid: float) -> float:
+        """The whole move of the mid, since traders' part in it cannot be told apart."""
+        return self.background_mid() - first_mid
+
+    def keep_mids(self) -> None:
+        """A flow has no tape whose mids it could keep."""
+
+    def mids(self) -> np.ndarray:
+        return np.empty(0)

@@ -33,12 +33,24 @@ from mfsim.trading.venue import Venue
 from mfsim.version import FORMAT
 
 SESSION = 20_000  # orders, for a model that has no session of its own
-POINTS, SPAN = 8, 3  # the path has so many points to a duration, and is followed for so many durations
+POINTS = 8  # of the path, to a metaorder's duration
+SPAN = 3  # the path is followed for so many durations
 LONGEST = 0.3  # of a session
+MARGIN = 0.05  # of a session. No path comes this near to its open or its close
 STARTS = 40
+STARTS_A_SESSION = 10  # in a simulation
+START_STRIDE = 17  # it shares no factor with STARTS, so a few replicates spread over all the starts
+SCALE_SESSIONS = 12  # that measure σ and V
+IMPOSED_SCALE_SESSIONS = 48  # the same for an exchange, where they are most of the noise
 MOST_CHILDREN = 64
 FEWEST_FOR_AN_ERROR = 10  # replicates
 BUDGET = 16e6  # orders in all, by default
+COPY_COST = 1000  # a copy of the market takes as long as this many orders
+FEWEST_REPLICATES = 8  # this and the next bound the default
+MOST_REPLICATES = 1000
+# An exponent is fitted only to sizes this many times apart, and to a Y this many errors from 0.
+NARROWEST_RANGE = 1.5
+CLEAR_ERRORS = 3
 V = TypeVar("V", Flow, Exchange)
 
 
@@ -66,11 +78,11 @@ class Plan:
         """The replicates of each size. Short ones are cheap, and get more. An exchange's impact has little noise."""
         if market.imposed:
             return [self.replicates or STARTS] * len(self.sizes)
-        costs = 2 * (
-            SPAN * market.orders * np.array(self.sizes) / self.participation + 1000
-        )  # a copy is worth 1,000 orders
+        path_orders = SPAN * market.orders * np.array(self.sizes) / self.participation
+        costs = 2 * (path_orders + COPY_COST)  # a replicate buys once and sells once
         shares = costs**-0.5 / np.sum(costs**0.5)
-        return [self.replicates or int(np.clip(BUDGET * share, 8, 1000)) for share in shares]
+        affordable = np.clip(BUDGET * shares, FEWEST_REPLICATES, MOST_REPLICATES)
+        return [self.replicates or int(replicates) for replicates in affordable]
 
 
 class Subject(NamedTuple):
@@ -82,7 +94,7 @@ class Subject(NamedTuple):
     seed: int
     config: dict[str, Any]
     scales: Callable[[int | None], ImpactScales]  # from a count of workers
-    starts: Callable[[float], list[Flow] | list[Exchange]]  # from 5% of a session to this share
+    starts: Callable[[float], list[Flow] | list[Exchange]]  # from MARGIN of a session to this share
     branch: Callable[[Any, int], Venue]  # a copy of a start, with a seed for its future
 
 
@@ -94,8 +106,11 @@ def simulated_market(config: Config) -> Subject:
     rules = config.exchange
 
     def starts(last: float) -> list[Flow]:
-        flows = (started(model, own, warmup)[0] for own in range(seed, seed + STARTS // 10))
-        return [one for flow in flows for one in _starts(flow, orders, last, 10, _copied)]
+        found = []
+        for own_seed in range(seed, seed + STARTS // STARTS_A_SESSION):
+            flow, _ = started(model, own_seed, warmup)
+            found += _starts(flow, orders, last, STARTS_A_SESSION, _copied)
+        return found
 
     def branch(start: Flow, own_seed: int) -> Venue:
         flow = _copied(start)
@@ -103,7 +118,8 @@ def simulated_market(config: Config) -> Subject:
         return Exchange(SimulatedTape(flow), rules) if rules else flow
 
     def scales(workers: int | None) -> ImpactScales:
-        return impact_scales(model, orders, warmup, range(seed, seed + (48 if rules else 12)), workers)
+        sessions = IMPOSED_SCALE_SESSIONS if rules else SCALE_SESSIONS
+        return impact_scales(model, orders, warmup, range(seed, seed + sessions), workers)
 
     return Subject(orders, model.lattice.tick, bool(rules), seed, config.resolved, scales, starts, branch)
 
@@ -117,41 +133,59 @@ def real_market(keys: ReplayKeys) -> Subject:
     def starts(last: float) -> list[Exchange]:
         return _starts(keys.exchange(day), day.tape.orders, last, STARTS, copy.deepcopy)
 
-    config = keys.resolved(day)
-    tick = day.tape.lattice.tick
-    return Subject(day.tape.orders, tick, True, 0, config, lambda _: scales, starts, lambda one, _: copy.deepcopy(one))
+    return Subject(
+        orders=day.tape.orders,
+        tick=day.tape.lattice.tick,
+        imposed=True,
+        seed=0,
+        config=keys.resolved(day),
+        scales=lambda _: scales,
+        starts=starts,
+        branch=lambda start, _: copy.deepcopy(start),
+    )
+
+
+class _Job(NamedTuple):
+    """One replicate of one size."""
+
+    turn: float  # the sizes take turns, so that an interrupted study has some of each
+    size_index: int
+    replicate: int
+
+    def seed(self, market_seed: int) -> int:
+        """Each of the three numbers has bits of its own, so no two jobs share a seed."""
+        return (market_seed + 1) << 40 | self.size_index << 32 | self.replicate
 
 
 def measure(market: Subject, plan: Plan, stop: threading.Event, progress: Callable[[int], None]) -> dict[str, Any]:
     """The contents of impact.json."""
     orders = market.orders
-    seed = market.seed
     scale = market.scales(plan.workers)
-    starts = market.starts(0.95 - SPAN * plan.sizes[-1] / plan.participation)
+    starts = market.starts(1 - MARGIN - SPAN * plan.sizes[-1] / plan.participation)
     unit = max(scale.volume / scale.transactions, 1)
     if not starts:
         raise MfsimError("This market ends before a metaorder can start. Run it alone to see why.")
     counts = plan.counts(market)
     done = count(1)
-    # The sizes take turns, so that an interrupted study has some of each.
-    jobs = sorted((n / total, index, n) for index, total in enumerate(counts) for n in range(total))
+    jobs = sorted(_Job(n / total, index, n) for index, total in enumerate(counts) for n in range(total))
 
-    def run(job: tuple[float, int, int]) -> np.ndarray | None:
+    def run(job: _Job) -> np.ndarray | None:
         if stop.is_set():
             return None
-        size = max(round(plan.sizes[job[1]] * scale.volume), 1)
-        own_seed = (seed + 1) << 40 | job[1] << 32 | job[2]
+        size = max(round(plan.sizes[job.size_index] * scale.volume), 1)
+        own_seed = job.seed(market.seed)
         duration = size / scale.volume / plan.participation * orders
-        start = starts[job[2] * 17 % len(starts)]
-        buy, sell = (_metaorder(market.branch(start, own_seed), side, size, duration, unit) for side in (BUY, SELL))
+        start = starts[job.replicate * START_STRIDE % len(starts)]
+        buy = _metaorder(market.branch(start, own_seed), BUY, size, duration, unit)
+        sell = _metaorder(market.branch(start, own_seed), SELL, size, duration, unit)
         progress(next(done))
         return (buy + sell) / 2
 
     found = in_parallel(run, jobs, plan.workers)
-    by_size = [
-        [one for job, one in zip(jobs, found, strict=True) if job[1] == i and one is not None]
-        for i in range(len(counts))
-    ]
+    by_size: list[list[np.ndarray]] = [[] for _ in counts]
+    for job, outcome in zip(jobs, found, strict=True):
+        if outcome is not None:
+            by_size[job.size_index].append(outcome)
     rows = [_row(np.array(paths), scale, market.tick) for paths in by_size if len(paths) > 1]
     volatility = scale.volatility * market.tick
     return {
@@ -170,12 +204,16 @@ def measure(market: Subject, plan: Plan, stop: threading.Event, progress: Callab
 
 
 def _starts(venue: V, orders: int, last: float, many: int, copied: Callable[[V], V]) -> list[V]:
-    shares = np.linspace(0.05, max(last, 0.05), many)
-    return [copied(venue) for share in shares if run_orders(venue, round(share * orders) - venue.step)]
+    """Copies of the venue, at even shares of a session up to the share `last`."""
+    starts = []
+    for share in np.linspace(MARGIN, max(last, MARGIN), many):
+        if run_orders(venue, round(share * orders) - venue.step):
+            starts.append(copied(venue))
+    return starts
 
 
 def _copied(flow: Flow) -> Flow:
-    """It keeps no records."""
+    """A copy that shares the model, and keeps no records."""
     return copy.deepcopy(flow, {id(flow.model): flow.model, id(flow.sink): None})
 
 
@@ -200,10 +238,9 @@ def _metaorder(venue: Venue, side: int, size: int, duration: float, unit: float)
                 filled += part
                 paid += part * (price - shift - mid) + sign_of(side) * impact_cost
         else:
-            path.append(
-                venue.impact(venue.scalars.time) if isinstance(venue, Exchange) else venue.background_mid() - mid
-            )
-    return np.append(filled, sign_of(side) * np.array([paid / max(filled, 1), *path]))
+            path.append(venue.impact_since(mid))
+    cost = paid / max(filled, 1)
+    return np.append(filled, sign_of(side) * np.array([cost, *path]))
 
 
 def _row(runs: np.ndarray, scale: ImpactScales, tick: float) -> dict[str, Any]:
@@ -228,16 +265,18 @@ def _row(runs: np.ndarray, scale: ImpactScales, tick: float) -> dict[str, Any]:
 def _law(rows: list[dict[str, Any]], volatility: float) -> dict[str, Any]:
     """Y is that of the square root. The exponent is fitted apart, and only to an impact that is clearly there."""
     nothing = {"value": None, "error": None}
-    x, y, error = (
-        np.array([[row[key] for key in ("share_of_volume", "impact", "error")] for row in rows]).reshape(-1, 3).T
-    )
-    x, y, error = (values[(x > 0) & (error > 0)] for values in (x, y, error))
+    usable = [row for row in rows if row["share_of_volume"] > 0 and row["error"] > 0]
+    x = np.array([row["share_of_volume"] for row in usable])
+    y = np.array([row["impact"] for row in usable])
+    error = np.array([row["error"] for row in usable])
     if not len(x):
         return {"exponent": nothing, "prefactor": nothing}
     # The sizes count alike, whatever their errors, since away from the law Y depends on the size.
     root = volatility * np.sqrt(x)
     prefactor = {"value": np.mean(y / root), "error": math.hypot(*error / root) / len(x)}
-    if x.max() < 1.5 * x.min() or abs(prefactor["value"]) < 3 * prefactor["error"]:
+    too_narrow = x.max() < NARROWEST_RANGE * x.min()
+    too_faint = abs(prefactor["value"]) < CLEAR_ERRORS * prefactor["error"]
+    if too_narrow or too_faint:
         return {"exponent": nothing, "prefactor": prefactor}
     try:
         with warnings.catch_warnings():
@@ -245,7 +284,8 @@ def _law(rows: list[dict[str, Any]], volatility: float) -> dict[str, Any]:
             fitted, covariance = curve_fit(_power, x / x.max(), y, (y[-1], 0.5), error, absolute_sigma=True)
     except RuntimeError:
         return {"exponent": nothing, "prefactor": prefactor}
-    return {"exponent": {"value": fitted[1], "error": math.sqrt(covariance[1, 1])}, "prefactor": prefactor}
+    exponent = {"value": fitted[1], "error": math.sqrt(covariance[1, 1])}
+    return {"exponent": exponent, "prefactor": prefactor}
 
 
 def _trusted(law: dict[str, Any], rows: list[dict[str, Any]]) -> dict[str, Any]:

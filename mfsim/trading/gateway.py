@@ -31,7 +31,10 @@ class Transaction(namedtuple("Transaction", "step sign spread mid size book_size
 
 
 class Gateway(Listener):
-    """The venue's time 0 is the environment's `origin`."""
+    """The venue's time 0 is the environment's `origin`.
+
+    What runs at each order or transaction uses the venue's `scalars` directly, to spare a call.
+    """
 
     def __init__(self, venue: Venue, order_warnings: OrderWarnings, contract: Contract) -> None:
         self.venue = venue
@@ -42,7 +45,9 @@ class Gateway(Listener):
         self.used = False
         # On their way: the venue's time of arrival, the action and its arguments.
         self._requests: dict[int, tuple[float, str, tuple[object, ...]]] = {}
-        self._sent = self._transactions_seen = self._orders_seen = 0
+        self._sent = 0
+        self._transactions_seen = 0
+        self._orders_seen = 0
         self._next_exchange_id = FIRST_ID  # a later exchange must not repeat the ids of an earlier one
 
     def open(self, env: simpy.Environment, origin: float) -> None:
@@ -50,7 +55,7 @@ class Gateway(Listener):
         self.origin = origin
         self._transactions = Notifications(env, self.instant)
         self._next_order: simpy.Event | None = None
-        self.venue.scalars.wake_on_order = self.venue.scalars.wake_on_transaction = False
+        self.venue.set_wakes(on_order=False, on_transaction=False)
         self._catch_up()
         self.schedule_requests()
 
@@ -60,10 +65,9 @@ class Gateway(Listener):
             self._deliver_after(max(self.origin + time - self.env.now, 0), number)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without what belongs to the environment. A copy must be opened."""
-        return {
-            name: value for name, value in vars(self).items() if name not in ("env", "_transactions", "_next_order")
-        }
+        """A copy leaves out what belongs to the environment, and must be opened."""
+        left_out = ("env", "_transactions", "_next_order")
+        return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def change_venue(self, change: Callable[[], Venue]) -> None:
         """Resting orders move to the venue that `change` gives, and go to the back of their queues there."""
@@ -73,18 +77,17 @@ class Gateway(Listener):
         awaited = old.wake_on_order, old.wake_on_transaction
         for order in orders:
             self.venue.retract(self.now(), order._slot, order.remaining)
-        if isinstance(self.venue, Exchange):
+        if self.venue.exchange_rules:
             self._next_exchange_id = old.next_id
         self.venue = change()
         self.resting = {}
-        if isinstance(self.venue, Exchange):
-            self.venue.scalars.next_id = self._next_exchange_id
-        self.venue.scalars.wake_on_order, self.venue.scalars.wake_on_transaction = awaited
+        self.venue.continue_ids(self._next_exchange_id)
+        self.venue.set_wakes(*awaited)
         for order in orders:
             self.place(order)
 
     def adopt(self, rules: Rules) -> None:
-        """New rules for the exchange. A new shift can fill resting orders."""
+        """Give the exchange new rules. A new shift can fill resting orders."""
         assert isinstance(self.venue, Exchange)
         self._catch_up()
         seen = self.venue.scalars.trades
@@ -131,10 +134,14 @@ class Gateway(Listener):
             self._catch_up()
         if order.remaining > order_warnings.usual_size:
             order_warnings.check_size(order, venue.background_volume())
-        key = -NO_KEY if price is None else price if sells else -price
-        may_rest = price is not None
-        if price is not None and price < order_warnings.lowest_price:
-            order_warnings.check_price(order, price_of(sells, venue.top_keys[sells]))
+        if price is None:
+            key = -NO_KEY
+            may_rest = False
+        else:
+            key = price if sells else -price  # `key_of`, without the call
+            may_rest = True
+            if price < order_warnings.lowest_price:
+                order_warnings.check_price(order, price_of(sells, venue.top_keys[sells]))
         time = time_of(self.env) - self.origin
         self.used = True
         if order._condition:
@@ -142,7 +149,8 @@ class Gateway(Listener):
             if self._fails_condition(order, time, key):
                 order._close()
                 return
-        order.id = order_id = scalars.next_id
+        order_id = scalars.next_id
+        order.id = order_id
         self.resting[order_id] = order
         seen = scalars.trades
         order._slot = venue.submit(time, sells, key, order.remaining, may_rest)
@@ -155,16 +163,25 @@ class Gateway(Listener):
         if order._slot < 0 and order.remaining:
             self._close(order)
         if traded:
-            self._tell_transactions(seen if seen < scalars.trades else 0)  # the buffer may have been emptied
+            was_emptied = scalars.trades <= seen
+            self._tell_transactions(0 if was_emptied else seen)
 
     def _fails_condition(self, order: Order, time: float, key: int) -> bool:
         side = int(order.side == "sell")
         if order._condition == POST_ONLY:
-            if key + min(self.venue.top_keys[1 - side], self.venue.top_keys[TRADERS + 1 - side]) > 0:
-                return False
-            price, size = self.venue.depth(1)[:, 1 - side, 0].tolist()  # an empty side's last quote cannot trade
-            return size > 0 and key + key_of(1 - side, price) <= 0
-        return order._condition == "fok" and self.venue.would_fill(time, side, key, order.remaining) < order.remaining
+            return self._would_trade(side, key)
+        if order._condition == "fok":
+            return self.venue.would_fill(time, side, key, order.remaining) < order.remaining
+        return False
+
+    def _would_trade(self, side: int, key: int) -> bool:
+        other = 1 - side
+        top_keys = self.venue.top_keys
+        if key + min(top_keys[other], top_keys[TRADERS + other]) > 0:
+            return False
+        # An empty side's last quote stands in `top_keys`, and cannot trade.
+        price, size = self.venue.depth(1)[:, other, 0].tolist()
+        return size > 0 and key + key_of(other, price) <= 0
 
     def withdraw(self, order: Order) -> int:
         """Returns the size that it took off the book."""
@@ -222,23 +239,28 @@ class Gateway(Listener):
         """
         scalars = self.venue.scalars
         event = self._next_order
-        if has_more := scalars.fills or scalars.wake_on_transaction:
+        has_more = scalars.fills or scalars.wake_on_transaction
+        if has_more:
             self._catch_up()
-        if event is None or scalars.step == self._orders_seen:  # on an exchange, a cancellation can bring a fill too
+        # On an exchange a cancellation can bring a fill too, with no new order.
+        if event is None or scalars.step == self._orders_seen:
             return None
         self._next_order = None
         scalars.wake_on_order = False
         if has_more:
             event.succeed()
-        return None if has_more else event
+            return None
+        return event
 
     def _catch_up(self) -> None:
         """Tell what the background has done. A process that another market woke can get here before `announce`."""
         scalars = self.venue.scalars
         if scalars.fills:
             self._settle()
-        if scalars.wake_on_transaction and (unseen := self.venue.transactions - self._transactions_seen):
-            self._tell_transactions(max(scalars.trades - unseen, 0))
+        if scalars.wake_on_transaction:
+            unseen = self.venue.transactions - self._transactions_seen
+            if unseen:
+                self._tell_transactions(max(scalars.trades - unseen, 0))
 
     def _close(self, order: Order) -> None:
         del self.resting[order.id]
@@ -249,15 +271,17 @@ class Gateway(Listener):
             resting_id, price, size, aggressor_id = fill[:4]
             for order_id in (resting_id, aggressor_id):
                 if order := self.resting.get(order_id):
-                    order._trader._book_fill(order, price, size, order_id == resting_id, fill[4:])
+                    passive = order_id == resting_id
+                    order._trader._book_fill(order, price, size, passive, fill[4:])
                     if not order.remaining:
                         self._close(order)
 
     def _tell_transactions(self, first_row: int) -> None:
-        """Those in the venue's buffer, from this row on."""
+        """Tell listeners of the transactions in the venue's buffer, from this row on."""
         if self._transactions.has_listeners:
             for row in range(first_row, self.venue.scalars.trades):
-                *first, time, price = (column.item(row) for column in self.venue.state.trades.members().values())
+                columns = self.venue.state.trades.members().values()
+                *first, time, price = (column.item(row) for column in columns)
                 transaction = Transaction(*first)
                 transaction.time = time
                 transaction.price = price

@@ -13,7 +13,7 @@ from mfsim.trading.exchange.playing import Rows
 
 @dataclass(frozen=True, eq=False)
 class RecordedTape:
-    """It never changes, so any number of exchanges and their copies can share it."""
+    """A tape that never changes, so any number of exchanges and their copies can share it."""
 
     opening: np.ndarray  # EVENT: an add for each order that rests at the start, oldest first
     rows: np.ndarray  # EVENT, with `slot` and `flags`. Every order is added before it is touched
@@ -47,19 +47,21 @@ def rows_of(rows: np.ndarray, end: float) -> Rows:
 
 
 class SimulatedTape:
-    """It takes over a flow that holds no trader's order. The flow's events become the rows."""
+    """A tape that takes over a flow that holds no trader's order. The flow's events become the rows."""
 
     def __init__(self, flow: Flow) -> None:
         flow.flush()
-        self.flow, self._kept = flow, (flow.sink, flow.scalars.recording)
+        self.flow = flow
+        self._kept = flow.sink, flow.scalars.recording
         flow.sink = flow.sink and _SignsOnly(flow.sink)
         flow.scalars.recording = 1
-        flow.scalars.wake_on_order = 1
-        flow.scalars.wake_on_transaction = 0
+        flow.set_wakes(on_order=True, on_transaction=False)
 
     def release(self) -> Flow:
         """Give the flow back as it was taken."""
-        self.flow.scalars.events = self.flow.scalars.trades = self.flow.scalars.wake_on_order = 0
+        self.flow.scalars.events = 0
+        self.flow.scalars.trades = 0
+        self.flow.scalars.wake_on_order = 0
         self.flow.sink, self.flow.scalars.recording = self._kept
         return self.flow
 
@@ -71,7 +73,8 @@ class SimulatedTape:
     def at_hand(self) -> Rows:
         """Ask again after the flow has made room, or has been copied."""
         state = self.flow.state
-        return Rows(rows=state.events, flow=state.scalars, step=np.array([self.flow.step_address(), state.address]))
+        addresses = np.array([self.flow.step_address(), state.address])
+        return Rows(rows=state.events, flow=state.scalars, step=addresses)
 
     @property
     def slots(self) -> int:

@@ -21,15 +21,22 @@ from mfsim.trading.exchange.state import FULL, SCALARS, TERM, ExchangeState, Sca
 from mfsim.trading.exchange.tapes import RecordedTape, SimulatedTape, rows_of
 
 MOST_TRADES = 2**16  # between two flushes, unless one request makes more
+SHORTEST_REFILL = 1000 * INSTANT
+_SPARE_TRADES = 64  # rows in a copy's new buffer
 
 
 class Exchange:
-    """It starts from the tape's book as it stands. With a `sink` and `recording`, it logs the events from then on."""
+    """A `Venue` that starts from the tape's book as it stands.
+
+    With a `sink` and `recording`, it logs the events from then on.
+    """
 
     def __init__(
         self, tape: RecordedTape | SimulatedTape, rules: Rules, sink: Sink | None = None, recording: bool = False
     ) -> None:
-        self.tape, self.lattice, self.sink = tape, tape.lattice, sink
+        self.tape = tape
+        self.lattice = tape.lattice
+        self.sink = sink
         self.timed = tape.timed
         self.ends_unforeseen = tape.ends_unforeseen
         self.snapshots = Snapshots(tape.orders if isinstance(tape, RecordedTape) else None)
@@ -65,7 +72,10 @@ class Exchange:
         self.top_keys: Any = np.ndarray(4, np.int64, self.state.scalars, first).data
         self._rows = self.tape.at_hand
         self._kernels = _kernels()
-        self._play, self._submit, self._retract = self._kernels[:3]  # a lookup less for each order
+        # These spare a lookup at each order.
+        self._play = self._kernels.play
+        self._submit = self._kernels.submit
+        self._retract = self._kernels.retract
 
     def __getstate__(self) -> dict[str, Any]:
         self.flush()
@@ -78,14 +88,15 @@ class Exchange:
         self._view()
 
     def _without_buffers(self) -> ExchangeState:
-        return ExchangeState(**self.state.members() | {"trades": empty_trades(64), "events": self.state.events[:0]})
+        emptied = {"trades": empty_trades(_SPARE_TRADES), "events": self.state.events[:0]}
+        return ExchangeState(**self.state.members() | emptied)
 
     def _set_rules(self, rules: Rules) -> None:
         self.rules = rules
         self.scalars.scale = rules.scale
         self.scalars.knee = rules.knee
         self.scalars.min_orders = rules.min_orders
-        self.scalars.refill = max(rules.totals.wait, 1000 * INSTANT)
+        self.scalars.refill = max(rules.totals.wait, SHORTEST_REFILL)
 
     def adopt(self, rules: Rules, time: float) -> None:
         """Follow these rules from now on."""
@@ -121,6 +132,17 @@ class Exchange:
         return flow
 
     @property
+    def exchange_rules(self) -> Rules:
+        return self.rules
+
+    def set_wakes(self, on_order: int, on_transaction: int) -> None:
+        self.scalars.wake_on_order = on_order
+        self.scalars.wake_on_transaction = on_transaction
+
+    def continue_ids(self, next_id: int) -> None:
+        self.scalars.next_id = next_id
+
+    @property
     def step(self) -> int:
         return self.scalars.step
 
@@ -145,7 +167,8 @@ class Exchange:
             self.flush()
         while True:
             snapshot = self.snapshots.next_step
-            status = self._play(self.state, self._rows, until, last if snapshot > last else snapshot)
+            pause = last if snapshot > last else snapshot  # quicker than `min`
+            status = self._play(self.state, self._rows, until, pause)
             if status == PAUSED and snapshot < last:
                 self.snapshots.add(self.scalars.next_time, self.depth(LEVELS))
             elif status < NEEDS_ROOM:
@@ -171,20 +194,28 @@ class Exchange:
         trial = object.__new__(Exchange)
         vars(trial).update(vars(self), state=copy.deepcopy(self._without_buffers()), sink=None)
         trial._view()
-        trial.scalars.recording = trial.scalars.trades = trial.scalars.events = 0
+        trial.scalars.recording = 0
+        trial.scalars.trades = 0
+        trial.scalars.events = 0
         trial.submit(time, side, key, size, False)
-        return sum(fill[2] for fill in trial.take_fills() if fill[3] == self.scalars.next_id)
+        order_id = self.scalars.next_id
+        fills = trial.take_fills()
+        return sum(part for _, _, part, aggressor_id, *_ in fills if aggressor_id == order_id)
 
     def ahead_of(self, handle: int) -> int:
         return self._kernels.ahead(self.state, handle)
 
     def background_mid(self) -> float:
-        """The tape's own, with no shift and nothing taken."""
+        """The tape's own mid, with no shift and nothing taken."""
         return (self.scalars.tape[SELL] - self.scalars.tape[BUY]) / 2
 
     def impact(self, time: float) -> float:
         """δ, in ticks and before it is rounded."""
         return self._kernels.impact(self.state, time)
+
+    def impact_since(self, first_mid: float) -> float:
+        """An exchange knows its impact, so the tape's own move is left out."""
+        return self.impact(self.scalars.time)
 
     def most_levels(self) -> int:
         return int(self.state.queues.lengths.max() + max(self.scalars.resting))
@@ -196,9 +227,10 @@ class Exchange:
         return depth_of(self.state, levels)
 
     def keep_mids(self) -> None:
-        """From now on, for `mids`."""
+        """Note each change of the tape's mid from now on, for `mids`."""
         self.state.mids[0] = self.scalars.time, self.background_mid()
-        self.scalars.keeps_mids = self.scalars.mids = 1
+        self.scalars.mids = 1
+        self.scalars.keeps_mids = 1
 
     def mids(self) -> np.ndarray:
         """The `time` and the new `mid` of each change of the tape's own mid."""
@@ -214,8 +246,9 @@ class Exchange:
         """Hand the sink all that has happened."""
         rows = self.scalars.trades
         if self.sink and rows:
-            self.sink.trades({name: column[:rows].copy() for name, column in self.state.trades.members().items()})
-        self._flushed_trades = self._flushed_trades + rows
+            columns = self.state.trades.members()
+            self.sink.trades({name: column[:rows].copy() for name, column in columns.items()})
+        self._flushed_trades += rows
         self.scalars.trades = 0
         self._flush_events()
         if isinstance(self.tape, SimulatedTape):
@@ -287,12 +320,12 @@ def _depth(state: ExchangeState, depth: np.ndarray) -> None:
 
 @cache
 def _kernels() -> _Kernels:
-    """Compiled when the first exchange is made, so that a run with no trader does not wait for them."""
+    """The kernels are compiled for the first exchange, so a run with no trader does not wait."""
     return _Kernels(*(jit.entry_point(*call) for call in _example_calls()))
 
 
 def kernel_address(name: str) -> int:
-    """For compiled code that drives an exchange itself, with `call_kernel`."""
+    """The address by which compiled code calls one of the exchange's kernels, with `call_kernel`."""
     return address_of(jit.compiled_kernel(*getattr(_example_calls(), name)))
 
 
