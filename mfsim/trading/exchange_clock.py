@@ -25,7 +25,8 @@ class ExchangeClock(NamedTuple):
         return np.take(self.stamps, stretch) + (times - np.take(self.times, stretch))
 
     def since(self, time: float) -> "ExchangeClock":
-        """For a market that starts at this time."""
+        """The clock of a market that starts at this time."""
         first = max(bisect.bisect_right(self.times, time) - 1, 0)
         times = [0.0, *(round(later - time, 9) for later in self.times[first + 1 :])]
-        return ExchangeClock(times, [self.stamps[first] + time - self.times[first], *self.stamps[first + 1 :]])
+        first_stamp = self.stamps[first] + time - self.times[first]
+        return ExchangeClock(times, [first_stamp, *self.stamps[first + 1 :]])

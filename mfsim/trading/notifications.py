@@ -18,8 +18,10 @@ class Notifications:
         self._instant = instant
         self._waiting: set[Any] = set()  # the processes behind `awaited`
         self._when: object = None
-        self._items: list[tuple[Any, tuple[Any, ...]]] = []  # of that instant, each with who is not to be told
-        self._told: dict[Any, tuple[int, simpy.Event]] = {}  # each listener's latest item, and the event that bore it
+        # The items of that instant, each with who is not to be told of it.
+        self._items: list[tuple[Any, tuple[Any, ...]]] = []
+        # The index of each listener's latest item, and the event that bore it.
+        self._told: dict[Any, tuple[int, simpy.Event]] = {}
 
     @property
     def has_listeners(self) -> bool:
@@ -32,14 +34,16 @@ class Notifications:
             for later in range(index + 1, len(self._items)):
                 item, aware = self._items[later]
                 if listener not in aware:
-                    self._told[listener] = later, self._env.event().succeed(item)
-                    return self._told[listener][1]
+                    event = self._env.event().succeed(item)
+                    self._told[listener] = later, event
+                    return event
         self._waiting.add(listener)
         self.awaited = self.awaited or self._env.event()
         return self.awaited
 
     def post(self, item: Any) -> None:
-        if self._when != (instant := self._instant()):
+        instant = self._instant()
+        if self._when != instant:
             self._when = instant
             self._items = []
             self._told = {}
@@ -47,6 +51,8 @@ class Notifications:
         awake = cause in self._told and self._told[cause][1].processed
         self._items.append((item, (cause,) if awake else ()))
         if self.awaited:
-            self._told |= dict.fromkeys(self._waiting, (len(self._items) - 1, self.awaited.succeed(item)))
+            self.awaited.succeed(item)
+            latest = len(self._items) - 1, self.awaited
+            self._told |= dict.fromkeys(self._waiting, latest)
             self.awaited = None
             self._waiting = set()

@@ -10,6 +10,8 @@ from mfsim.trading.order import Order
 TIMES_THE_BOOK = 20
 TIMES_A_REAL_BOOK = 2  # that of a session
 FAR = 0.1  # of the price
+SHRINKING = 4  # the factor by which the book may shrink between two checks of a size
+_STACK_LEVEL = 6  # from `_warn` up to the user's call
 
 
 class OrderWarnings:
@@ -21,15 +23,16 @@ class OrderWarnings:
         self._warned_of_price = False
         self._times = TIMES_A_REAL_BOOK if in_session else TIMES_THE_BOOK
         self._at_next_order: str | None = None
-        self.usual_size: float = 4 * self._times
+        self.usual_size: float = 4 * self._times  # until the first check has seen the book
         self.lowest_price = ask / 2 if lattice.currency_tick else -math.inf
 
     def at_next_order(self, message: str | None) -> None:
-        self._at_next_order, self.usual_size = message, 0  # so that its size is checked
+        self._at_next_order = message
+        self.usual_size = 0  # so that the next order reaches `check_size`
 
     def check_size(self, order: Order, volume: int) -> None:
         """`volume` is that of the background's whole book."""
-        self.usual_size = self._times * volume / 4  # the book may shrink
+        self.usual_size = self._times * volume / SHRINKING
         message = self._at_next_order
         self._at_next_order = None
         if message:
@@ -43,7 +46,8 @@ class OrderWarnings:
 
     def check_price(self, order: Order, quote: int) -> None:
         price = order.price or 0
-        share = abs(price - quote) * (1 / max(quote, 1) if self._lattice.currency_tick else self._lattice.tick)
+        tick_share = 1 / max(quote, 1) if self._lattice.currency_tick else self._lattice.tick
+        share = abs(price - quote) * tick_share
         if share > FAR and not self._warned_of_price:
             self._warned_of_price = True
             _warn(
@@ -53,4 +57,4 @@ class OrderWarnings:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, MfsimWarning, stacklevel=6)
+    warnings.warn(message, MfsimWarning, stacklevel=_STACK_LEVEL)

@@ -23,7 +23,7 @@ class Payment(NamedTuple):
 
     price: float  # without the shift of the book
     underlying: float  # bought. A sale has less than 0
-    impact: float  # its cost
+    impact: float  # the cost of the fill's impact
     fee: float
 
 
@@ -50,7 +50,8 @@ class Trader:
         self._underlying = 0.0
         self._orders: dict[Order, None] = {}
         self._cancel: Callable[[Order], int] = self._cancel_later if self._latency else gateway.withdraw
-        self._lowest_price = 1 if gateway.venue.scalars.in_currency else -FARTHEST_KEY  # a log price may be negative
+        # A log price may be negative.
+        self._lowest_price = 1 if gateway.venue.scalars.in_currency else -FARTHEST_KEY
         self._notifications: Notifications | None = None
 
     @property
@@ -126,7 +127,8 @@ class Trader:
 
     def next_fill(self) -> simpy.Event:
         """An event that triggers at this trader's next fill, with the `Fill`. A loop on it sees every fill."""
-        self._notifications = self._notifications or Notifications(self._gateway.env, self._gateway.instant)
+        if self._notifications is None:
+            self._notifications = Notifications(self._gateway.env, self._gateway.instant)
         return self._notifications.next()
 
     def _order(self, side: str, price: int | None, size: int, condition: str | None) -> Order:
@@ -136,7 +138,10 @@ class Trader:
             size = whole("size", size, 1, LARGEST_ORDER)
         order = Order(self, side, price, size, condition)
         self._orders[order] = None
-        self._gateway.send("place", order) if self._latency else self._gateway.place(order)
+        if self._latency:
+            self._gateway.send("place", order)
+        else:
+            self._gateway.place(order)
         return order
 
     def _checked_price(self, price: object) -> int:
@@ -148,7 +153,7 @@ class Trader:
         return ticks
 
     def _move_fills(self, by: float) -> None:
-        """Onto the clock of another environment."""
+        """Move the fills' times onto the clock of another environment."""
         holders: list[Trader | Order] = [self, *self._orders]
         for holder in holders:
             holder.fills = [fill._replace(time=fill.time + by) for fill in holder.fills]
@@ -183,7 +188,10 @@ class Trader:
             return background
         resting = self._gateway.resting
         if len(resting) > FEW_ORDERS:
-            own = sum(order.remaining for order in self._orders if order.id in resting and _key(order, side) == best)
+            own = 0
+            for order in self._orders:
+                if order.id in resting and _key(order, side) == best:
+                    own += order.remaining
             if not own or own < venue.depth(1)[1, side, 0]:
                 return best
         others = [_key(order, side) for order in resting.values() if order._trader is not self]
@@ -195,7 +203,8 @@ class Trader:
         payment = self._payment(price, bought, passive, marks)
         self.position += bought
         self._underlying += payment.underlying
-        self._currency -= bought * worth(self._units, self._inverse, payment.price) + payment.fee + payment.impact
+        paid = bought * worth(self._units, self._inverse, payment.price)
+        self._currency -= paid + payment.fee + payment.impact
         self.fees += payment.fee
         fill = Fill(self._gateway.env.now, order.id, order.side, price, size, passive, self.position, self.cash)
         self._note_fill(order, fill, payment, marks)
@@ -218,7 +227,8 @@ class Trader:
         if rate:  # the paper's prices can be infinite
             fee += rate * abs(bought) * worth(self._units, self._inverse, to_price(scalars, ticks))
         bought_underlying = bought * underlying(self._units, self._inverse, price)
-        return Payment(price, bought_underlying, impact_cost and impact_cost * self._tick_value, fee)
+        impact = impact_cost * self._tick_value if impact_cost else 0.0  # a tick's value can be infinite too
+        return Payment(price, bought_underlying, impact, fee)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_notifications": None}

@@ -12,7 +12,10 @@ from mfsim.trading.exchange.state import ExchangeState, Scalars, TapeOrder, Trad
 
 @inline
 def shown_key(scalars: Scalars, side: int, key: int) -> int:
-    """Of a tape's order. In currency, a deep bid that the shift would take to 0 stays at one tick."""
+    """The key at which traders see a tape's order.
+
+    In currency, a deep bid that the shift would take to 0 stays at one tick.
+    """
     key += key_of(side, scalars.shift)
     return min(key, -1) if scalars.in_currency and side == BUY else key
 
@@ -80,7 +83,15 @@ def _best_level(state: ExchangeState, side: int) -> int:
 def background_key(state: ExchangeState, side: int) -> int:
     """The best key that the tape shows, or NO_KEY."""
     position = _best_level(state, side)
-    return shown_key(state.scalars, side, state.queues.levels[side, position].key) if position >= 0 else NO_KEY
+    return _level_key(state, side, position)
+
+
+@inline
+def _level_key(state: ExchangeState, side: int, position: int) -> int:
+    """The key at which traders see a level of the tape. The position −1 has NO_KEY."""
+    if position < 0:
+        return NO_KEY
+    return shown_key(state.scalars, side, state.queues.levels[side, position].key)
 
 
 @inline
@@ -147,18 +158,19 @@ def find_own(state: ExchangeState, order_id: int) -> tuple[int, int]:
 
 @inline
 def volume_ahead(state: ExchangeState, side: int, position: int) -> int:
-    """Of a trader's order, at its price."""
+    """The volume that stands ahead of a trader's order, at its price."""
     own = state.own[side, position]
     volume = 0
     for other in range(position + 1, state.scalars.resting[side]):
-        volume += state.own[side, other].left * (state.own[side, other].key == own.key)
+        if state.own[side, other].key == own.key:
+            volume += state.own[side, other].left
     for level in range(state.queues.lengths[side] - 1, -1, -1):
         key = shown_key(state.scalars, side, state.queues.levels[side, level].key)
         if key > own.key:
             break
         slot = state.queues.levels[side, level].first if key == own.key else NO_SLOT
         while slot != NO_SLOT and state.orders[slot].since <= own.since:
-            volume = volume + untaken(state.orders[slot])
+            volume += untaken(state.orders[slot])
             slot = state.queues.links[slot].after
     return volume
 
@@ -171,18 +183,21 @@ def fill_depth(state: ExchangeState, depth: np.ndarray) -> None:
         position = state.scalars.resting[side] - 1
         found = 0
         while level >= 0 or position >= 0:
-            key = shown_key(state.scalars, side, state.queues.levels[side, level].key) if level >= 0 else NO_KEY
+            key = _level_key(state, side, level)
             if position >= 0 and state.own[side, position].key < key:
                 key = state.own[side, position].key
                 volume = state.own[side, position].left
-                position = position - 1
+                position -= 1
             else:
                 volume = state.queues.levels[side, level].volume
-                level = level - 1
-            if volume and not (found and depth[0, side, found - 1] == price_of(side, key)):
+                level -= 1
+            if not volume:
+                continue
+            price = price_of(side, key)
+            is_new_price = found == 0 or depth[0, side, found - 1] != price
+            if is_new_price:
                 if found == depth.shape[2]:
                     break
-                depth[0, side, found] = price_of(side, key)
+                depth[0, side, found] = price
                 found += 1
-            if volume:
-                depth[1, side, found - 1] += volume
+            depth[1, side, found - 1] += volume

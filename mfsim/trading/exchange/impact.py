@@ -50,7 +50,7 @@ def _net_at(state: ExchangeState, term: int, time: float) -> float:
 
 @inline
 def _term_impact(state: ExchangeState, term: int, net: float) -> float:
-    """w h(J)."""
+    """One term's part of δ, which is w h(J)."""
     scalars = state.scalars
     return state.terms[term].weight * scalars.scale * net / math.sqrt(max(abs(net), scalars.knee))
 

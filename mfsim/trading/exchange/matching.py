@@ -1,6 +1,6 @@
 """Who trades with whom. A function that returns a bool gives False if it stopped for lack of room."""
 
-from mfsim.codes import ADD, CANCEL, FILL, price_of
+from mfsim.codes import ADD, BUY, CANCEL, FILL, SELL, price_of
 from mfsim.engine.book.heaps import NO_KEY
 from mfsim.engine.compiler.helpers import inline, outlined
 from mfsim.trading.exchange import book, impact, records
@@ -33,7 +33,7 @@ def _move_book(state: ExchangeState, shift: int) -> None:
 
 @inline
 def _note_fill(state: ExchangeState, resting_id: int, side: int, key: int, size: int, aggressor_id: int) -> None:
-    """For the trade table and for the traders' accounts. The order that rested is on this side."""
+    """Note a fill for the trade table and the accounts. The order that rested is on this side."""
     scalars = state.scalars
     records.add_to_print(state, side, key, size, aggressor_id)
     row = state.fills[scalars.fills]
@@ -59,7 +59,7 @@ def _charge_impact(state: ExchangeState, side: int, shift: int) -> None:
 
 @outlined
 def _fill_own(state: ExchangeState, side: int, size: int, aggressor_id: int) -> None:
-    """The first of the traders' orders on this side, at its own price."""
+    """Fill the first of the traders' orders on this side, at its own price."""
     order = book.best_own(state, side)
     _note_fill(state, order.id, side, order.key, size, aggressor_id)
     records.log_event(state, FILL, order.id, side, order.key, size, aggressor_id)
@@ -69,14 +69,18 @@ def _fill_own(state: ExchangeState, side: int, size: int, aggressor_id: int) -> 
 @inline
 def _queue_return(state: ExchangeState, slot: int, size: int) -> None:
     scalars = state.scalars
-    entry = state.returns[(scalars.first_return + scalars.returns) & (len(state.returns) - 1)]
-    entry.time, entry.slot, entry.since, entry.size = (
-        scalars.time + scalars.refill,
-        slot,
-        state.orders[slot].since,
-        size,
-    )
+    entry = state.returns[_in_ring(state, scalars.first_return + scalars.returns)]
+    entry.time = scalars.time + scalars.refill
+    entry.slot = slot
+    entry.since = state.orders[slot].since
+    entry.size = size
     scalars.returns += 1
+
+
+@inline
+def _in_ring(state: ExchangeState, index: int) -> int:
+    """Wrap an index of `returns`. The ring's length is a power of two, so a mask does it."""
+    return index & (len(state.returns) - 1)
 
 
 @outlined
@@ -103,7 +107,7 @@ def return_volume(state: ExchangeState) -> bool:
         slot = entry.slot
         size = entry.size
         order = state.orders[entry.slot]
-        scalars.first_return = (scalars.first_return + 1) & (len(state.returns) - 1)
+        scalars.first_return = _in_ring(state, scalars.first_return + 1)
         scalars.returns -= 1
         if not order.size or order.since != entry.since:  # it has left the tape
             continue
@@ -141,11 +145,12 @@ def settle(state: ExchangeState) -> bool:
     while scalars.unsettled:
         if not has_room(state):
             return False
-        side = int(_is_met(state, 1) and not _is_met(state, 0))
+        side = SELL if _is_met(state, SELL) and not _is_met(state, BUY) else BUY
         if _is_met(state, side):
             slot = book.first_in_line(state, 1 - side)
             order = state.orders[slot]
-            size = impact.until_shift(state, side, min(book.best_own(state, side).left, book.untaken(order)))
+            most = min(book.best_own(state, side).left, book.untaken(order))
+            size = impact.until_shift(state, side, most)
             _fill_own(state, side, size, order.id)
             _take(state, slot, size)
         else:
@@ -157,7 +162,10 @@ def settle(state: ExchangeState) -> bool:
 
 @inline
 def _is_met(state: ExchangeState, side: int) -> bool:
-    return state.scalars.resting[side] > 0 and state.scalars.traders[side] + book.background_key(state, 1 - side) <= 0
+    """Whether a tape's order meets the best of the traders' orders on this side."""
+    if not state.scalars.resting[side]:
+        return False
+    return state.scalars.traders[side] + book.background_key(state, 1 - side) <= 0
 
 
 @inline

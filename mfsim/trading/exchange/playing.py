@@ -14,13 +14,23 @@ from mfsim.engine.compiler.arrays import Arrays, prefetch
 from mfsim.engine.compiler.calls import call_kernel
 from mfsim.engine.compiler.helpers import inline
 from mfsim.trading.exchange import book, matching, records
-from mfsim.trading.exchange.state import FULL, ExchangeState, Scalars, has_room
+from mfsim.trading.exchange.state import (
+    AFTER_FIRST_ROW,
+    BEFORE_FIRST_ROW,
+    BETWEEN_GROUPS,
+    FULL,
+    ExchangeState,
+    Scalars,
+    has_room,
+)
 
 # Flags of a row. A QUIET row is of an auction or a halt, where no trader's order can trade.
 STARTS_GROUP = 1
 NEW_ORDER = 2
 QUIET = 4
-AHEAD = 6  # rows. With many exchanges side by side, an order is seldom in the cache when its row comes
+
+# With many exchanges side by side, an order is seldom in the cache when its row comes.
+PREFETCH_ROWS = 6
 
 
 class Rows(Arrays):
@@ -44,7 +54,10 @@ def play(state: ExchangeState, tape: Rows, until: float, pause: int) -> int:
             if not (scalars.recording | scalars.wake_on_order):
                 _play_plain_rows(state, tape, until, pause)
         status = _play_group(state, tape)
-    scalars.next_time = tape.rows[scalars.row].time if scalars.row < tape.flow.events else tape.flow.next_time
+    if scalars.row < tape.flow.events:
+        scalars.next_time = tape.rows[scalars.row].time
+    else:
+        scalars.next_time = tape.flow.next_time
     return status
 
 
@@ -56,22 +69,28 @@ def _find_group(state: ExchangeState, tape: Rows, until: float, pause: int) -> i
     while scalars.row >= flow.events:
         if flow.next_time >= until:
             return RAN
-        if not tape.step[0]:
+        step_address = tape.step[0]
+        if not step_address:
             return ENDED
         # A simulation is never ahead of the traders, so that a shock or a new seed applies from the next order on.
-        scalars.row = flow.events = flow.trades = 0
+        scalars.row = 0
+        flow.events = 0
+        flow.trades = 0
         instant = np.nextafter(flow.next_time, np.inf)
-        status = call_kernel(tape.step[0], (tape.step[1], instant, min(pause - scalars.step, 1)))
+        engine_state = tape.step[1]
+        most_orders = min(pause - scalars.step, 1)
+        status = call_kernel(step_address, (engine_state, instant, most_orders))
         if status == FAULT or (status not in (RAN, WAKE) and not flow.events):
             return status
+        first_flags = STARTS_GROUP | NEW_ORDER if status == WAKE else STARTS_GROUP
         for row in range(flow.events):
-            tape.rows[row].flags = 0 if row else STARTS_GROUP | NEW_ORDER * (status == WAKE)
+            tape.rows[row].flags = first_flags if row == 0 else 0
     first = tape.rows[scalars.row]
     if first.time >= until:
         return RAN
     if first.flags & NEW_ORDER and scalars.step >= pause:
         return PAUSED
-    scalars.in_group = 1
+    scalars.in_group = BEFORE_FIRST_ROW
     scalars.had_order = 0
     scalars.had_print = 0
     return RAN
@@ -83,19 +102,23 @@ def _play_plain_rows(state: ExchangeState, tape: Rows, until: float, pause: int)
     scalars = state.scalars
     mid = book.tape_mid(state.scalars)
     last = tape.flow.events - 1
-    until = min(until, scalars.steady_until, state.returns[scalars.first_return].time if scalars.returns else until)
+    until = min(until, scalars.steady_until)
+    if scalars.returns:
+        until = min(until, state.returns[scalars.first_return].time)
     while scalars.row <= last and scalars.step < pause and not scalars.unsettled:
         row = tape.rows[scalars.row]
-        coming = tape.rows[min(scalars.row + AHEAD, last)]
-        if max(row.time, scalars.time) >= until or row.event == FILL or row.flags & QUIET or row.slot == NO_SLOT:
+        coming = tape.rows[min(scalars.row + PREFETCH_ROWS, last)]
+        if max(row.time, scalars.time) >= until:
+            break
+        if row.event == FILL or row.flags & QUIET or row.slot == NO_SLOT:
             break
         coming_slot = max(coming.slot, 0)  # a hidden fill has no slot
         prefetch(state.orders[coming_slot])
         prefetch(state.queues.links[coming_slot])
         _begin_row(scalars, row)
         _change_book(state, row)
-        scalars.row = scalars.row + 1
-        scalars.in_group = 2
+        scalars.row += 1
+        scalars.in_group = AFTER_FIRST_ROW
         if scalars.keeps_mids and book.tape_mid(scalars) != mid:
             break
 
@@ -106,27 +129,29 @@ def _play_group(state: ExchangeState, tape: Rows) -> int:
     while True:
         if not has_room(state):
             return FULL
-        over = scalars.row >= tape.flow.events or tape.rows[scalars.row].flags & STARTS_GROUP > 0
-        over &= scalars.in_group > 1
+        out_of_rows = scalars.row >= tape.flow.events
+        at_boundary = out_of_rows or (tape.rows[scalars.row].flags & STARTS_GROUP) != 0
+        group_done = at_boundary and scalars.in_group == AFTER_FIRST_ROW
         # An auction's book may be crossed until its last row.
-        may_trade = over or not tape.rows[scalars.row].flags & QUIET
+        may_trade = group_done or not tape.rows[scalars.row].flags & QUIET
         if may_trade and not scalars.in_row and not matching.settle(state):
             return FULL
-        if over:
+        if group_done:
             break
         if not _play_row(state, tape.rows[scalars.row]):
             return FULL
         scalars.row += 1
-        scalars.in_group = 2
+        scalars.in_group = AFTER_FIRST_ROW
     records.end_print(state)
     book.update_quotes(state)
-    scalars.in_group = 0
+    scalars.in_group = BETWEEN_GROUPS
     if scalars.keeps_mids and state.mids[scalars.mids - 1].mid != book.tape_mid(scalars):
         state.mids[scalars.mids].time = scalars.time
         state.mids[scalars.mids].mid = book.tape_mid(scalars)
         scalars.mids += 1
-    awaited = (scalars.wake_on_order & scalars.had_order) | (scalars.wake_on_transaction & scalars.had_print)
-    return WAKE if scalars.fills or awaited else RAN
+    awaited_order = scalars.wake_on_order & scalars.had_order
+    awaited_print = scalars.wake_on_transaction & scalars.had_print
+    return WAKE if scalars.fills or awaited_order or awaited_print else RAN
 
 
 @inline
@@ -164,17 +189,20 @@ def _play_row(state: ExchangeState, row: Any) -> bool:
 
 @inline
 def _order_of(row: Any) -> tuple[int, int, int]:
-    """Its side, key and slot. Adding 0 widens the small integers, so that each helper is compiled for one type only."""
+    """The side, the key and the slot of a row's order."""
+    # Adding 0 widens the small integers, so that each helper is compiled for one type only.
     return row.side + 0, key_of(row.side, row.price), row.slot + 0
 
 
 @inline
 def _begin_row(scalars: Scalars, row: Any) -> None:
     is_order = int(row.flags & NEW_ORDER > 0)
-    scalars.time = scalars.shift_time = max(scalars.time, row.time)
+    time = max(scalars.time, row.time)
+    scalars.time = time
+    scalars.shift_time = time
     scalars.rows_begun += 1
-    scalars.step = scalars.step + is_order
-    scalars.had_order = scalars.had_order | is_order
+    scalars.step += is_order
+    scalars.had_order |= is_order
 
 
 @inline
@@ -183,10 +211,13 @@ def _change_book(state: ExchangeState, row: Any) -> None:
     (side, key, slot) = _order_of(row)
     if row.event == ADD:
         book.add(state, slot, side, key, row.size, row.order_id)
-        scalars.unsettled |= book.shown_key(scalars, side, key) + scalars.traders[1 - side] <= 0
+        meets_trader = book.shown_key(scalars, side, key) + scalars.traders[1 - side] <= 0
+        scalars.unsettled |= meets_trader
     else:
-        book.resize(state, slot, state.orders[slot].size - row.size, state.orders[slot].taken)
-        scalars.cancellations += row.event == CANCEL and not state.orders[slot].size and not row.flags & QUIET
+        order = state.orders[slot]
+        book.resize(state, slot, order.size - row.size, order.taken)
+        is_cancellation = row.event == CANCEL and not order.size and not row.flags & QUIET
+        scalars.cancellations += is_cancellation
     if scalars.recording:
         records.list_order(state, slot)
     book.follow_tape(state, side)

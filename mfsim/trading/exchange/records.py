@@ -1,6 +1,6 @@
 """The exchange's trade table and event log, which show the book as traders see it."""
 
-from mfsim.codes import ADD, BUY, CANCEL, FILL, NO_ID, price_of
+from mfsim.codes import ADD, BUY, CANCEL, FILL, NO_ID, SELL, price_of
 from mfsim.engine.book.matching import write_trade
 from mfsim.engine.book.queues import NO_SLOT
 from mfsim.engine.compiler.helpers import inline, outlined
@@ -46,9 +46,11 @@ def list_order(state: ExchangeState, slot: int) -> None:
     if size > order.listed and key + scalars.traders[1 - order.side] <= 0:
         scalars.unlisted = 1
         size = 0
-    if cancelled := order.listed - size if size <= order.listed else order.listed:
+    grows = size > order.listed  # the log then cancels the order, and adds it anew
+    cancelled = order.listed if grows else order.listed - size
+    if cancelled:
         log_event(state, CANCEL, order.id, order.side, key, cancelled, NO_ID)
-    if size > order.listed:
+    if grows:
         log_event(state, ADD, order.id, order.side, key, size, NO_ID)
     order.listed = size
 
@@ -81,7 +83,10 @@ def log_own_orders(state: ExchangeState, event: int) -> None:
 
 @inline
 def add_to_print(state: ExchangeState, side: int, key: int, size: int, aggressor_id: int) -> None:
-    """A fill of an order that rested on this side. The fills of one aggressor make one row of the trade table."""
+    """Add a fill of an order that rested on this side.
+
+    A print is one row of the trade table, and holds the fills of one aggressor.
+    """
     scalars = state.scalars
     if scalars.print_aggressor != aggressor_id:
         end_print(state)
@@ -108,12 +113,16 @@ def _write_print(state: ExchangeState) -> None:
     scalars = state.scalars
     side = state.scalars.print_side
     book.update_quotes(state)
-    left = min(scalars.background[0], scalars.traders[0]), min(scalars.background[1], scalars.traders[1])
-    if scalars.in_currency:  # an empty side's bid is 0 under an ask of one tick, and the table holds logarithms
+    bid_key = min(scalars.background[BUY], scalars.traders[BUY])
+    ask_key = min(scalars.background[SELL], scalars.traders[SELL])
+    in_currency = scalars.in_currency > 0
+    if in_currency:
+        # An empty side's bid is 0 under an ask of one tick, and the table holds logarithms.
         scalars.print_met[BUY] = min(scalars.print_met[BUY], -1)
-        left = (min(left[0], -1), left[1])
+        bid_key = min(bid_key, -1)
     met = scalars.print_met[side], scalars.print_met[1 - side]
-    row = write_trade(state.trades, scalars, scalars.in_currency > 0, side, met, left, scalars.print_key)
+    left = bid_key, ask_key
+    row = write_trade(state.trades, scalars, in_currency, side, met, left, scalars.print_key)
     state.trades.step[row] = max(scalars.step - 1, 0)
     state.trades.size[row] = scalars.print_size
     state.trades.book_size[row] = scalars.tape_orders

@@ -26,7 +26,10 @@ def submit(state: ExchangeState, time: float, side: int, key: int, size: int, ma
             return FULL
         if matching.crosses(state, side, key):
             traded = matching.take_next(state, side, scalars.incoming_left, scalars.incoming)
-            scalars.incoming_left = scalars.incoming_left - traded if traded else 0  # the floor cancels the rest
+            if traded:
+                scalars.incoming_left -= traded
+            else:  # the floor cancels the rest
+                scalars.incoming_left = 0
             continue
         records.end_print(state)
         if may_rest:
@@ -56,7 +59,7 @@ def retract(state: ExchangeState, time: float, order_id: int, size: int) -> int:
 
 @inline
 def refresh(state: ExchangeState, time: float) -> int:
-    """After a change of the rules."""
+    """Bring the book into line with rules that have changed."""
     if not has_room(state):
         return FULL
     state.scalars.time = max(state.scalars.time, time)

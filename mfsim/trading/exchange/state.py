@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mfsim.codes import BUY, SELL
 from mfsim.engine.book import queues
 from mfsim.engine.book.heaps import NO_KEY
 from mfsim.engine.book.queues import Queues
@@ -19,6 +20,13 @@ from mfsim.engine.view.record import Ints
 FULL = FAULT + 1  # a kernel needs more room. Called again, it goes on where it stopped
 FIRST_ID = 10**12  # of traders' orders, so that the tape's orders keep their own ids
 _FIRST_ROWS = 64
+_FIRST_PLACES = 8  # for traders' orders, on each side
+_EVENTS_AN_ORDER = 4  # the most that one row or fill logs for each resting order
+_EVENTS_A_ROW = 16  # the most that it logs besides
+_SPARE_EVENTS = 2**14
+
+# The values of `Scalars.in_group`. Between groups it is 0, so it also serves as a flag.
+BETWEEN_GROUPS, BEFORE_FIRST_ROW, AFTER_FIRST_ROW = range(3)
 
 
 class Scalars:
@@ -44,7 +52,7 @@ class Scalars:
     step: int  # background orders so far
     time: float  # of the latest row or trader's request
     next_time: float
-    in_group: int  # 1 before a group's first row, 2 after it, and 0 between groups
+    in_group: int  # BETWEEN_GROUPS, BEFORE_FIRST_ROW or AFTER_FIRST_ROW
     in_row: int
     unshared: int  # of this row's fill, what no trader has had
     unsettled: int  # a trader's order may meet one of the tape's
@@ -158,7 +166,7 @@ def empty_state(slots: int) -> ExchangeState:
     scalars = np.zeros((), SCALARS)
     scalars["next_id"] = FIRST_ID
     scalars["traders"] = NO_KEY
-    scalars["places"] = 8
+    scalars["places"] = _FIRST_PLACES
     return ExchangeState(
         scalars=scalars,
         terms=np.zeros(0, TERM),
@@ -175,9 +183,14 @@ def empty_state(slots: int) -> ExchangeState:
 
 @inline
 def has_room(state: ExchangeState) -> bool:
-    """For one row or one fill. A change of the shift logs every order twice, and a fill may follow a print's end."""
+    """Whether the buffers have room for one row or one fill.
+
+    A change of the shift logs every order twice, and a fill may follow a print's end.
+    """
     scalars = state.scalars
-    events = scalars.recording * (4 * (scalars.tape_orders + scalars.resting[0] + scalars.resting[1]) + 16)
+    orders = scalars.tape_orders + scalars.resting[BUY] + scalars.resting[SELL]
+    # This runs at every row, so `*` and `&` stand in for branches.
+    events = scalars.recording * (_EVENTS_AN_ORDER * orders + _EVENTS_A_ROW)
     return (
         (scalars.events + events <= len(state.events))
         & (scalars.trades + 2 <= len(state.trades.step))
@@ -198,12 +211,15 @@ def make_room(state: ExchangeState, slots: int) -> None:
         state.scalars["places"] *= 2
     if 2 * used["returns"] >= len(state.returns):
         state.returns = np.tile(state.returns, 2)  # the ring goes on into the second copy
-    for name in ("fills", "mids"):
-        if 2 * used[name] >= len(getattr(state, name)):
-            setattr(state, name, _longer(getattr(state, name), 2 * len(getattr(state, name))))
-    if 2 * used["trades"] >= (rows := len(state.trades.step)):
-        state.trades = Trades(**{name: _longer(one, 2 * rows) for name, one in state.trades.members().items()})
-    events = 8 * (len(state.orders) + state.own.size) + 2**14
+    if 2 * used["fills"] >= len(state.fills):
+        state.fills = _longer(state.fills, 2 * len(state.fills))
+    if 2 * used["mids"] >= len(state.mids):
+        state.mids = _longer(state.mids, 2 * len(state.mids))
+    rows = len(state.trades.step)
+    if 2 * used["trades"] >= rows:
+        columns = state.trades.members()
+        state.trades = Trades(**{name: _longer(one, 2 * rows) for name, one in columns.items()})
+    events = 2 * _EVENTS_AN_ORDER * (len(state.orders) + state.own.size) + _SPARE_EVENTS
     if state.scalars["recording"] and len(state.events) < events:
         state.events = np.empty(events, EVENT)
 
