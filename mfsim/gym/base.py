@@ -1,6 +1,5 @@
 """What the two v0 environments share: episodes, the view of the market, and rendering."""
 
-import math
 from collections import Counter
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 import simpy
 from numpy.typing import ArrayLike
 
+from mfsim.codes import BUY, SELL
 from mfsim.errors import MfsimError
 from mfsim.gym import rendering, tasks
 from mfsim.gym.starts import starts_of
@@ -38,7 +38,8 @@ class MarketEnv(gymnasium.Env):
         self.trader = self.market.trader(*self._account)
         self._steps_left = self._steps
         self._quotes = dict[str, Order]()
-        self._mid = self._first_mid = self.market.mid
+        self._mid = self.market.mid
+        self._first_mid = self._mid
         self._move = 0.0
         self._wealth = 0.0
         return self._observe(), {}
@@ -50,7 +51,8 @@ class MarketEnv(gymnasium.Env):
         trader = self.trader
         own = Counter[int]()
         for order in trader.orders:
-            own[order.price or 0] += order.remaining * (order.id is not None)
+            if order.id is not None:  # it has reached the book
+                own[order.price or 0] += order.remaining
         depth = np.array(market.depth_arrays(rendering.LEVELS))
         frame = rendering.Frame(depth, own, market.to_price, trader.position, trader.wealth)
         return rendering.render(frame, self.render_mode)
@@ -66,13 +68,13 @@ class MarketEnv(gymnasium.Env):
     def _quote(self, side: str, price: int, size: int) -> None:
         """Have one order on this side. If it is there already, it keeps its place in the queue."""
         order = self._quotes.get(side)
-        if order and order.remaining and size and order.price == price:
+        if order and tasks.keeps_place(order.remaining, order.price == price, size):
             if size < order.remaining:
                 order.amend(size=size)
             return
         if order:
             order.cancel()
-        if size and (price > 0 or not self.market.currency_tick):
+        if tasks.may_quote(price, size, bool(self.market.currency_tick)):
             self._quotes[side] = self.trader.limit_order(side, price, size)
 
     def _wait(self) -> None:
@@ -80,19 +82,15 @@ class MarketEnv(gymnasium.Env):
         env.run(env.now + self._scales.interval)
         self._steps_left -= 1
         mid = self.market.mid
-        self._mid, self._move = mid, mid - self._mid
+        self._move = mid - self._mid
+        self._mid = mid
 
-    def _view(self, own: list[float], sign: int) -> np.ndarray:
-        """The time left, the environment's `own` numbers, then the market as one side sees it."""
-        usual = self._scales
-        (prices, sizes) = self.market.depth_arrays(tasks.DEPTH)
+    def _view(self, own: tuple[float, ...], sign: int) -> np.ndarray:
+        """An observation has the task's `own` features, then the market as one side sees it."""
+        prices, sizes = self.market.depth_arrays(tasks.DEPTH)
         bids, asks = sizes.tolist()
-        values = [
-            self._steps_left / self._steps,
-            *own,
-            math.log((prices.item(1, 0) - prices.item(0, 0)) / usual.spread),
-            sign * (bids[0] - asks[0]) / (bids[0] + asks[0]),
-            sign * (sum(bids) - sum(asks)) / (sum(bids) + sum(asks)),
-            sign * self._move / usual.move,
-        ]
-        return np.array([min(max(value, -tasks.LARGEST), tasks.LARGEST) for value in values], np.float32)
+        spread = prices.item(SELL, 0) - prices.item(BUY, 0)
+        best = bids[0], asks[0]
+        deep = sum(bids), sum(asks)
+        market = tasks.market_features(self._scales, sign, spread, best, deep, self._move)
+        return np.array([tasks.clipped(feature) for feature in own + market], np.float32)

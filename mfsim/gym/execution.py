@@ -1,6 +1,5 @@
 """Execution-v0."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -42,7 +41,7 @@ class Execution(MarketEnv):
         super().__init__(steps, messages, render_mode, keys)
         self.quantity = tasks.execution_quantity(quantity, self._scales, steps)
         self.action_space = Box(0, 1, (2,), np.float32)
-        self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (7,), np.float32)
+        self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (tasks.EXECUTION_FEATURES,), np.float32)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
         """Start an episode from one of the prepared moments, with a new future."""
@@ -55,21 +54,23 @@ class Execution(MarketEnv):
         market = self.market
         trader = self.trader
         quote = self._quotes.get(self._side)
+        left = self._left()
         # With latency, an order that is being withdrawn can still be filled, so its size is not free.
-        free = self._left() - sum(order.remaining for order in trader.orders if trader.latency or order is not quote)
-        taken, rests, self._owed = tasks.execution_sizes(sizes, self._left(), self._steps_left, self._owed, free)
+        held = sum(order.remaining for order in trader.orders if trader.latency or order is not quote)
+        taken, rests, self._owed = tasks.execution_sizes(sizes, left, self._steps_left, self._owed, left - held)
         price = market.bid if self._sign > 0 else market.ask
         if trader.latency and quote and quote.remaining:
-            rests = quote.remaining * (sizes[1] > 0 and quote.price == price)
+            rests = tasks.size_with_latency(sizes, quote.remaining, quote.price == price)
         self._quote(self._side, price, rests)
         if taken:
             trader.market_order(self._side, taken)
         self._wait()
         over = not self._steps_left or not self._left()
+        # What is still to trade is charged at the mid, and at the deadline at the far quote.
+        charged = self._mid
         if over:
             self._finish()
-        # What is still to trade is charged at the mid, and at the deadline at the far quote.
-        charged = self._mid if not over else market.ask if self._sign > 0 else market.bid
+            charged = market.ask if self._sign > 0 else market.bid
         first_price = market.to_price(self._first_mid)
         wealth = tasks.execution_wealth(
             trader._units,
@@ -101,5 +102,8 @@ class Execution(MarketEnv):
             self.market.env.run(self.market.env.all_of([order.done for order in self.trader.orders]))
 
     def _observe(self) -> np.ndarray:
-        drift = self._sign * (self._mid - self._first_mid) / (self._scales.move * math.sqrt(self._steps))
-        return self._view([self._left() / self.quantity, drift], self._sign)
+        rise = self._mid - self._first_mid
+        own = tasks.execution_features(
+            self._scales, self._sign, self._steps_left, self._steps, self._left(), self.quantity, rise
+        )
+        return self._view(own, self._sign)

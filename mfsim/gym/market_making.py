@@ -42,7 +42,7 @@ class MarketMaking(MarketEnv):
         self.quantity = tasks.quote_quantity(quantity, self._scales)
         self._most = whole("limit", limit, 1) * self.quantity
         self.action_space = Box(-1, 1, (2,), np.float32)
-        self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (6,), np.float32)
+        self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (tasks.MAKING_FEATURES,), np.float32)
 
     def step(self, action: ArrayLike) -> Step:
         """The info has the trader's `wealth`, in currency, and its `position`."""
@@ -50,8 +50,9 @@ class MarketMaking(MarketEnv):
         market = self.market
         trader = self.trader
         bid, ask = tasks.quote_prices(behind, *trader.quotes, self._scales.spread)
-        if (old := self._quotes.get("sell")) and old.price is not None and old.price <= bid:
-            old.cancel()  # or the new bid would trade with it
+        old_ask = self._quotes.get("sell")
+        if old_ask and old_ask.price is not None and old_ask.price <= bid:
+            old_ask.cancel()  # or the new bid would trade with it
         self._quote("buy", bid, self._size("buy", bid, self._most - trader.position))
         self._quote("sell", ask, self._size("sell", ask, self._most + trader.position))
         self._wait()
@@ -59,18 +60,22 @@ class MarketMaking(MarketEnv):
         first_price = market.to_price(self._first_mid)
         spread_higher = market.to_price(self._first_mid + self._scales.spread)
         spread = tasks.spread_value(trader._units, trader._inverse, first_price, spread_higher)
-        gain = (wealth - self._wealth) / (spread * self.quantity)
+        gain = wealth - self._wealth
         self._wealth = wealth
-        reward = gain - self._penalty * (trader.position / self.quantity) ** 2
-        return self._observe(), reward, False, not self._steps_left, {"wealth": wealth, "position": trader.position}
+        reward = tasks.making_reward(gain, spread, self.quantity, trader.position, self._penalty)
+        info = {"wealth": wealth, "position": trader.position}
+        return self._observe(), reward, False, not self._steps_left, info
 
     def _size(self, side: str, price: int, room: int) -> int:
         """With latency, an order that is being withdrawn can still be filled, so it takes up room."""
-        quote = self._quotes.get(side)
-        for order in self.trader.orders if self.trader.latency else ():
-            if order.side == side and not (order is quote and order.price == price):
-                room -= order.remaining
-        return min(max(room, 0), self.quantity)
+        if self.trader.latency:
+            quote = self._quotes.get(side)
+            for order in self.trader.orders:
+                stays = order is quote and order.price == price
+                if order.side == side and not stays:
+                    room -= order.remaining
+        return tasks.quote_size(room, self.quantity)
 
     def _observe(self) -> np.ndarray:
-        return self._view([self.trader.position / self._most], 1)
+        own = tasks.making_features(self._steps_left, self._steps, self.trader.position, self._most)
+        return self._view(own, sign=1)

@@ -22,7 +22,8 @@ def passive(observation: np.ndarray) -> np.ndarray:
 
 def skewed(observation: np.ndarray) -> np.ndarray:
     """The policy for `MarketMaking` that quotes at the best prices, and moves both quotes against the inventory."""
-    return (np.asarray(observation, np.float32)[..., 1:2] * np.array([1, -1], np.float32)).clip(-1, 1)
+    inventory = np.asarray(observation, np.float32)[..., 1:2]
+    return (inventory * np.array([1, -1], np.float32)).clip(-1, 1)
 
 
 def evaluate(env: gymnasium.Env | VectorEnv, policy: Policy, seeds: Iterable[int]) -> np.ndarray:
@@ -46,7 +47,7 @@ def _total(env: gymnasium.Env, policy: Policy, seed: int) -> float:
     over = False
     while not over:
         observation, reward, terminated, truncated, _ = env.step(policy(observation))
-        total = total + float(reward)
+        total += float(reward)
         over = terminated or truncated
     return total
 

@@ -14,10 +14,11 @@ from mfsim.errors import MfsimError
 from mfsim.gym.tasks import MARGIN, OUTLASTS, Scales, stride_of, usual_move, with_default_stock
 from mfsim.trading.contract import ContractKeys
 
-COUNT = 32
+COUNT = 32  # of starts
 SESSIONS = 8
 MOST_ORDERS = 2_000_000  # in all the sessions, unless one alone has more
 TRIAL = 20_000  # orders, for a market that has no session
+TRIAL_EPISODES = 4  # a trial is at least this many episodes long
 
 
 Starts = tuple[list[Market], Scales]
@@ -26,7 +27,8 @@ Starts = tuple[list[Market], Scales]
 def starts_of(keys: Mapping[str, Any], messages: int, steps: int) -> Starts:
     """The environments of one process share them, if their keys are plain values."""
     keys = with_default_stock(keys)
-    if keys.get("calibration") is None and all(isinstance(value, str | int | float) for value in keys.values()):
+    are_plain = all(isinstance(value, str | int | float) for value in keys.values())
+    if are_plain and keys.get("calibration") is None:
         return _shared(json.dumps(keys, sort_keys=True), messages, steps)
     return _measured(keys, messages, steps)
 
@@ -40,27 +42,30 @@ def _measured(keys: dict[str, Any], messages: int, steps: int) -> Starts:
     model_keys = dict(keys)
     ContractKeys.taken_from(model_keys)
     has_end = resolve(model_keys).session or keys.get("orders")
-    limited = keys if has_end else keys | {"orders": max(TRIAL, 4 * steps * messages)}
-    trial = Market(env := simpy.Environment(), **limited)
+    limited = keys if has_end else keys | {"orders": max(TRIAL, TRIAL_EPISODES * steps * messages)}
+    env = simpy.Environment()
+    trial = Market(env, **limited)
     env.run(trial.done)
     run = trial.result()
     flow = run.summary["flow"]
     sizes = run.trades["size"].to_numpy()
     duration = env.now
     interval = messages * duration / max(flow["orders"] + flow["cancellations"], 1)
-    if not sizes.any() or steps * interval > 0.9 * duration:
+    if not sizes.any() or steps * interval > (1 - 2 * MARGIN) * duration:
         raise MfsimError(OUTLASTS)
     # A session keeps its depth from start to end, so a policy that knew only one would not know the market.
     sessions = min(max(MOST_ORDERS // flow["orders"], 1), SESSIONS)
-    starts = np.linspace(MARGIN * duration, (1 - MARGIN) * duration - steps * interval, COUNT).tolist()
+    end = (1 - MARGIN) * duration
+    starts = np.linspace(MARGIN * duration, end - steps * interval, COUNT).tolist()
     stride = stride_of(interval, duration)
-    times = np.arange(interval, (1 - MARGIN) * duration, stride).tolist()
+    times = np.arange(interval, end, stride).tolist()
     markets = []
     moves = []
     spreads = []
     first_seed = run.summary["config"]["seed"] * SESSIONS
     for session in range(sessions):
-        market = Market(env := simpy.Environment(), **keys | {"seed": first_seed + session})
+        env = simpy.Environment()
+        market = Market(env, **keys | {"seed": first_seed + session})
         own = starts[session::sessions]
         mids = []
         for time in times:
@@ -73,4 +78,5 @@ def _measured(keys: dict[str, Any], messages: int, steps: int) -> Starts:
         moves += np.diff(mids).tolist()
     move = usual_move(moves, interval, stride)
     volume = sizes.sum() * interval / duration
-    return markets, Scales(interval, float(np.mean(spreads)), move, volume, sizes[sizes > 0].mean())
+    trade_size = sizes[sizes > 0].mean()
+    return markets, Scales(interval, float(np.mean(spreads)), move, volume, trade_size)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,11 @@ DEPTH = 5  # levels, in the second imbalance
 PARTICIPATION = 0.1
 FASTEST = 4  # times the even pace
 MARGIN = 0.05  # of a session. No episode comes this near to its open or its close
+EXECUTION_FEATURES = 7  # the length of an observation
+MAKING_FEATURES = 6
+LOOK_SHARE = 1e-4  # of a session: the least time between two looks at the mid
+SMALLEST_MOVE = 0.01  # in ticks, since observations are divided by the usual move
+BASIS_POINTS = 1e4  # in 1
 OVER = "The episode is over. Call reset()."
 OUTLASTS = "An episode would outlast this market, or it never trades. Lower steps or messages."
 
@@ -34,6 +39,15 @@ class Scales(NamedTuple):
     trade_size: float
 
 
+class Usual(Protocol):
+    """The scales that an observation is measured in. `Scales` and v1's `Task` both have them."""
+
+    @property
+    def spread(self) -> float: ...
+    @property
+    def move(self) -> float: ...
+
+
 def with_default_stock(keys: Mapping[str, Any]) -> dict[str, Any]:
     named = any(top(key) in ("stock", "calibration") for key in keys)
     return dict(keys) if named else {**keys, "stock": "aapl_2012"}
@@ -41,11 +55,14 @@ def with_default_stock(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 def stride_of(interval: float, duration: float) -> float:
     """The time between two looks at the mid and the spread: whole steps, and 10,000 looks to a session at most."""
-    return interval * math.ceil(1e-4 * duration / interval)
+    return interval * math.ceil(LOOK_SHARE * duration / interval)
 
 
 def usual_move(moves: list[float], interval: float, stride: float) -> float:
-    return max(math.sqrt(np.mean(np.square(moves)) * interval / stride) if moves else 0.0, 0.01)
+    if not moves:
+        return SMALLEST_MOVE
+    variance = np.mean(np.square(moves)) * interval / stride
+    return max(math.sqrt(variance), SMALLEST_MOVE)
 
 
 def execution_quantity(quantity: int | None, scales: Scales, steps: int) -> int:
@@ -54,7 +71,8 @@ def execution_quantity(quantity: int | None, scales: Scales, steps: int) -> int:
 
 
 def quote_quantity(quantity: int | None, scales: Scales) -> int:
-    return whole("quantity", max(round(scales.trade_size), 1) if quantity is None else quantity, 1, LARGEST_ORDER)
+    usual = max(round(scales.trade_size), 1)
+    return whole("quantity", usual if quantity is None else quantity, 1, LARGEST_ORDER)
 
 
 def checked_penalty(penalty: object) -> float:
@@ -88,8 +106,17 @@ def execution_sizes(
     What rounding leaves over is `owed` to the next step, or a small quantity would not trade evenly.
     """
     wanted = owed + action[0] * FASTEST * (left - owed) / steps_left
-    taken = min(round(wanted), free)
-    return taken, min(math.ceil(action[1] * (FASTEST * left / steps_left)), free - taken), wanted - round(wanted)
+    rounded = round(wanted)
+    taken = min(rounded, free)
+    fastest_pace = FASTEST * left / steps_left
+    rests = min(math.ceil(action[1] * fastest_pace), free - taken)
+    return taken, rests, wanted - rounded
+
+
+@also_compiled
+def size_with_latency(action: tuple[float, float], remaining: int, at_best: bool) -> int:
+    """With latency, an execution's resting order stays whole or is withdrawn, and is not replaced."""
+    return remaining if action[1] > 0 and at_best else 0
 
 
 @also_compiled
@@ -101,7 +128,7 @@ def execution_wealth(
     `wealth` values the position at the first price. `left` is below 0 for a seller.
     """
     gain_on_the_rest = left * underlying(units, inverse, price) * (first_price - price)
-    return 1e4 * (wealth + gain_on_the_rest) / (quantity * worth(units, inverse, first_price))
+    return BASIS_POINTS * (wealth + gain_on_the_rest) / (quantity * worth(units, inverse, first_price))
 
 
 @also_compiled
@@ -116,3 +143,70 @@ def quote_prices(action: tuple[float, float], best_bid: int, best_ask: int, spre
     bid = min(best_bid - round(action[0] * spread), best_ask - 1)
     ask = max(best_ask + round(action[1] * spread), best_bid + 1)
     return (best_bid, best_ask) if bid >= ask else (bid, ask)
+
+
+@also_compiled
+def quote_size(room: int, quantity: int) -> int:
+    """The size of a market maker's quote, where its limit leaves this much room."""
+    return min(max(room, 0), quantity)
+
+
+@also_compiled
+def keeps_place(remaining: int, same_price: bool, size: int) -> bool:
+    """Whether an old quote serves as the new one of this size, and so keeps its place in the queue."""
+    return remaining > 0 and size > 0 and same_price
+
+
+@also_compiled
+def may_quote(price: int, size: int, in_currency: bool) -> bool:
+    """Whether a new quote can be sent. Only a log price may be 0 or less."""
+    return size > 0 and (price > 0 or not in_currency)
+
+
+@also_compiled
+def making_reward(gain: float, spread: float, quantity: int, position: int, penalty: float) -> float:
+    """A step's gain in usual spreads on one quote, less the charge on the inventory.
+
+    `gain` is in currency, and `spread` is the `spread_value`.
+    """
+    inventory = position / quantity
+    return gain / (spread * quantity) - penalty * inventory**2
+
+
+# An observation is the task's features and then the market's, each of them `clipped`.
+
+
+@also_compiled
+def execution_features(
+    usual: Usual, sign: int, steps_left: int, steps: int, left: int, quantity: int, rise: float
+) -> tuple[float, float, float]:
+    """The time left, the quantity left and the drift. The mid has risen by `rise` since the start."""
+    drift = sign * rise / (usual.move * math.sqrt(steps))
+    return steps_left / steps, left / quantity, drift
+
+
+@also_compiled
+def making_features(steps_left: int, steps: int, position: int, most: int) -> tuple[float, float]:
+    """The time left and the inventory."""
+    return steps_left / steps, position / most
+
+
+@also_compiled
+def market_features(
+    usual: Usual, sign: int, spread: int, best: tuple[int, int], deep: tuple[int, int], move: float
+) -> tuple[float, float, float, float]:
+    """The spread, two imbalances and the last move, as the side with this sign sees them.
+
+    `best` has the volumes of the best bid and ask, and `deep` those of each side's best DEPTH levels.
+    """
+    return (
+        math.log(max(spread, 1) / usual.spread),
+        sign * (best[0] - best[1]) / max(best[0] + best[1], 1),
+        sign * (deep[0] - deep[1]) / max(deep[0] + deep[1], 1),
+        sign * move / usual.move,
+    )
+
+
+@also_compiled
+def clipped(feature: float) -> float:
+    return min(max(feature, -LARGEST), LARGEST)

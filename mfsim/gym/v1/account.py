@@ -2,7 +2,7 @@
 
 import math
 
-from mfsim.codes import key_of, sign_of
+from mfsim.codes import BUY, SELL, key_of, sign_of
 from mfsim.engine.book.heaps import NO_KEY
 from mfsim.engine.book.state import WAKE
 from mfsim.engine.compiler.arrays import at_address
@@ -27,13 +27,13 @@ def wealth_at(episode: Episode, price: float) -> float:
 
 @outlined
 def order_of(batch: Batch, i: int, order_id: int) -> OwnOrder:
-    """If nothing remains of it, a free slot."""
-    slot = 0
-    while slot < batch.task.orders - 1 and not (
-        batch.orders[i, slot].id == order_id and batch.orders[i, slot].remaining
-    ):
-        slot += 1
-    return batch.orders[i, slot]
+    """The order with this id. If nothing remains of it, the last slot, which is always free."""
+    last = batch.task.orders - 1
+    for slot in range(last):
+        order = batch.orders[i, slot]
+        if order.id == order_id and order.remaining:
+            return order
+    return batch.orders[i, last]
 
 
 @outlined
@@ -41,7 +41,9 @@ def outstanding(batch: Batch, i: int, side: int) -> int:
     """The size that rests on this side, or is on its way there."""
     total = 0
     for slot in range(batch.task.orders):
-        total += batch.orders[i, slot].remaining * (batch.orders[i, slot].side == side)
+        order = batch.orders[i, slot]
+        if order.side == side:
+            total += order.remaining
     return total
 
 
@@ -92,7 +94,7 @@ def run(batch: Batch, i: int, until: float) -> bool:
     """
     episode = batch.episodes[i]
     state = exchange_of(batch, i)
-    while until < math.inf or outstanding(batch, i, 0) + outstanding(batch, i, 1) or state.scalars.incoming:
+    while until < math.inf or _has_orders(batch, i):
         request = batch.requests[i, episode.first_request]
         arrival = request.time if episode.requests else math.inf
         status = call_kernel(batch.task.play, (state, episode.tape, min(arrival, until), UNLIMITED_STEPS))
@@ -110,8 +112,14 @@ def run(batch: Batch, i: int, until: float) -> bool:
 
 
 @inline
+def _has_orders(batch: Batch, i: int) -> bool:
+    size = outstanding(batch, i, BUY) + outstanding(batch, i, SELL)
+    return size != 0 or exchange_of(batch, i).scalars.incoming != 0
+
+
+@inline
 def _deliver(batch: Batch, i: int, request: Request) -> int:
-    """FULL leaves the request where it is."""
+    """Hand a request to the exchange. If that returns FULL, the request stays where it is."""
     task = batch.task
     episode = batch.episodes[i]
     state = exchange_of(batch, i)
@@ -130,7 +138,8 @@ def _deliver(batch: Batch, i: int, request: Request) -> int:
             return FULL
         _book_fills(batch, i)
         order.rests = found >= FIRST_ID
-        order.remaining *= order.rests
+        if not order.rests:
+            order.remaining = 0
     episode.first_request = (episode.first_request + 1) % task.requests
     episode.requests -= 1
     return 0
@@ -145,7 +154,8 @@ def _book_fills(batch: Batch, i: int) -> bool:
         _book_fill(batch, i, order_of(batch, i, fill.order_id), fill, True)
         _book_fill(batch, i, order_of(batch, i, fill.aggressor_id), fill, False)
     used = state.scalars.fills + state.scalars.trades
-    state.scalars.fills = state.scalars.trades = 0
+    state.scalars.fills = 0
+    state.scalars.trades = 0
     return used > 0
 
 
@@ -163,7 +173,9 @@ def _book_fill(batch: Batch, i: int, order: OwnOrder, fill: TraderFill, passive:
     price = unshifted_price(scalars, fill.price, fill.shift)
     rate = task.maker_fee if passive else task.taker_fee
     per_size = task.maker_fee_per_size if passive else task.taker_fee_per_size
-    fee = fill.size * (per_size + rate * worth(task.units, task.inverse, to_price(scalars, fill.price)))
+    shown_worth = worth(task.units, task.inverse, to_price(scalars, fill.price))
+    fee = fill.size * (per_size + rate * shown_worth)
+    impact = fill.impact_cost * episode.tick_value
     episode.position += bought
     episode.underlying += bought * underlying(task.units, task.inverse, price)
-    episode.currency -= bought * worth(task.units, task.inverse, price) + fee + fill.impact_cost * episode.tick_value
+    episode.currency -= bought * worth(task.units, task.inverse, price) + fee + impact

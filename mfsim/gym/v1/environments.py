@@ -48,7 +48,8 @@ class TapeEnv(gymnasium.Env):
 
     def __init__(self, task: str, render_mode: str | None = None, **keys: Any) -> None:
         self.render_mode = rendering.checked_mode(render_mode)
-        self._episodes = episodes = Episodes(task, 1, keys)
+        episodes = Episodes(task, 1, keys)
+        self._episodes = episodes
         self.action_space = episodes.action_space
         self.observation_space = episodes.observation_space
         self.quantity = episodes.quantity
@@ -69,8 +70,9 @@ class TapeEnv(gymnasium.Env):
         batch.actions[0] = tasks.checked_action(action, episodes.lowest_action)
         episodes.step()
         over = bool(episodes.over[0])
-        ends = over and episodes.executes, over and not episodes.executes
-        return batch.observations[0].copy(), batch.rewards.item(0), *ends, self._info()
+        terminated = over and episodes.executes
+        truncated = over and not episodes.executes
+        return batch.observations[0].copy(), batch.rewards.item(0), terminated, truncated, self._info()
 
     def render(self) -> Any:
         """The best ten levels of each side, with the agent's own orders."""
@@ -111,7 +113,8 @@ class TapeVectorEnv(VectorEnv):
         self.metadata = METADATA | {"autoreset_mode": self._mode}
         unlimited = max_episode_steps in (None, NO_TIME_LIMIT)
         self._most_steps = None if unlimited else whole("max_episode_steps", max_episode_steps, 1)
-        self._episodes = episodes = Episodes(task, num_envs, keys)
+        episodes = Episodes(task, num_envs, keys)
+        self._episodes = episodes
         self.num_envs = episodes.count
         self.quantity = episodes.quantity
         self.pool = episodes.pool
@@ -135,7 +138,10 @@ class TapeVectorEnv(VectorEnv):
             raise MfsimError("reset_mask must be True or False for each environment.")
         # All are checked before any environment is reset.
         rows = np.flatnonzero(mask).tolist()
-        named = {i: self._episodes.named({name: values[i] for name, values in each.items()}) for i in rows}
+        named = {}
+        for i in rows:
+            own_options = {name: values[i] for name, values in each.items()}
+            named[i] = self._episodes.named(own_options)
         seeded = {i: np_random(whole("seed", seeds[i], 0))[0] for i in rows if seeds[i] is not None}
         for i in rows:
             self._generators[i] = seeded.get(i) or self._generators.get(i) or np_random()[0]
@@ -147,7 +153,9 @@ class TapeVectorEnv(VectorEnv):
         episodes = self._episodes
         batch = self._episodes.batch
         was_over = self._episodes.over
-        if len(self._generators) < self.num_envs or (self._mode is not AutoresetMode.NEXT_STEP and was_over.any()):
+        all_started = len(self._generators) == self.num_envs
+        needs_reset = self._mode is not AutoresetMode.NEXT_STEP and was_over.any()
+        if needs_reset or not all_started:
             raise MfsimError(tasks.OVER)
         given = tasks.as_numbers(actions)
         if given.shape != batch.actions.shape or np.isnan(given).any():
@@ -166,7 +174,8 @@ class TapeVectorEnv(VectorEnv):
             for i in np.flatnonzero(ended):
                 observations[i] = batch.observations[i].copy()
             final = _masked({"final_obs": observations, "final_info": self._infos(ended)}, ended)
-        for row in np.flatnonzero(ended if final else was_over).tolist():
+        to_reset = ended if final else was_over
+        for row in np.flatnonzero(to_reset).tolist():
             episodes.reset(row, self._generators[row])
         infos = self._infos(np.ones_like(ended)) | final
         return batch.observations.copy(), batch.rewards.copy(), terminated, truncated, infos

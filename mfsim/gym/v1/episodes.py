@@ -38,6 +38,11 @@ TASKS: dict[str, dict[str, Any]] = {
 MARKET_KEYS = tuple(inspect.signature(Market).parameters)[1:-1]  # without env and **keys
 MOST_ENVIRONMENTS = 2**16
 LONGEST_LATENCY = 100  # steps. Each holds memory for the orders on their way
+MOST_STEPS = 10**9
+MOST_MESSAGES = 10**9
+ORDERS_A_STEP = 2  # the most that a step sends
+REQUESTS_A_STEP = 5
+SPARE_ORDERS = 4
 
 
 class Episodes:
@@ -53,12 +58,14 @@ class Episodes:
         self.quantity = int(self._task["quantity"])
         self.lowest_action = 0 if self.executes else -1
         self.action_space = Box(self.lowest_action, 1, (2,), np.float32)
-        self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (6 + self.executes,), np.float32)
+        features = tasks.EXECUTION_FEATURES if self.executes else tasks.MAKING_FEATURES
+        self.observation_space = Box(-tasks.LARGEST, tasks.LARGEST, (features,), np.float32)
         self._exchanges = [empty_state(1) for _ in range(self.count)]
         for exchange in self._exchanges:
             exchange.terms = venue.terms_of(self.pool.first.rules)
         self._spans: list[Span | None] = [None] * self.count  # they keep the tapes alive
-        self._tapes, self._starts = np.zeros(self.count, np.int64), np.zeros(self.count)
+        self._tapes = np.zeros(self.count, np.int64)
+        self._starts = np.zeros(self.count)
         self._depth = np.zeros((2, 2, tasks.DEPTH), np.int64)
         self.batch = Batch(
             task=self._task,
@@ -66,7 +73,7 @@ class Episodes:
             orders=np.zeros((self.count, self._task["orders"]), OWN_ORDER),
             requests=np.zeros((self.count, self._task["requests"]), REQUEST),
             actions=np.zeros((self.count, 2)),
-            observations=np.zeros((self.count, 6 + self.executes), np.float32),
+            observations=np.zeros((self.count, features), np.float32),
             rewards=np.zeros(self.count),
             exchange=self._exchanges[0],
         )
@@ -105,7 +112,8 @@ class Episodes:
         checkpoint = span.tape.before(start)
         if len(exchange.orders) < tape.slots:
             make_room(exchange, tape.slots)
-        exchange.scalars.reshape(1).view(np.int64)[:] = checkpoint.scalars  # as a record, it would go field by field
+        # Whole words are copied at once, where a record would go field by field.
+        exchange.scalars.reshape(1).view(np.int64)[:] = checkpoint.scalars
         self._spans[i] = span
         self._tapes[i] = span.number
         self._starts[i] = start
@@ -117,8 +125,12 @@ class Episodes:
         return tick_value(view_of(exchange.scalars), self._contract, span.tape.opening_mid)
 
     def step(self) -> None:
-        """With `batch.actions`, which must be in range. An episode that is over stays as it is, with no reward."""
-        self.batch.rewards[:] = row = 0
+        """Step with `batch.actions`, which must be in range.
+
+        An episode that is over stays as it is, with no reward.
+        """
+        self.batch.rewards[:] = 0
+        row = 0
         while (row := self._step_all(self.batch, row, self._depth)) >= 0:
             make_room(self._exchanges[row], 0)
 
@@ -143,7 +155,8 @@ class Episodes:
         episode = self.batch.episodes[i]
         own = Counter[int]()
         for order in self.batch.orders[i]:
-            own[int(order["price"])] += int(order["remaining"] * order["rests"])
+            if order["rests"]:
+                own[int(order["price"])] += int(order["remaining"])
         scalars = view_of(exchange.scalars)
         mid = to_price(scalars, (scalars.tape[SELL] - scalars.tape[BUY]) / 2)
         wealth = wealth_at(self.batch.episodes.view(np.recarray)[i], mid)
@@ -162,12 +175,16 @@ def _task_and_pool(
     given = {name: keys.pop(name, default) for name, default in defaults.items()}
     task = np.zeros((), TASK)
     account = Account.taken_from(keys)
-    task["steps"] = count = whole("steps", given["steps"], 1, 10**9)
-    task["sign"] = sign_of(side_index(given["side"])) if "side" in given else 0
+    count = whole("steps", given["steps"], 1, MOST_STEPS)
+    executes = "side" in given
+    task["steps"] = count
+    task["sign"] = sign_of(side_index(given["side"])) if executes else 0
     task["penalty"] = tasks.checked_penalty(given.get("penalty", 0))
     limit = whole("limit", given.get("limit", 1), 1, LARGEST_ORDER)
+    messages = whole("messages", given["messages"], 1, MOST_MESSAGES)
     # At its deadline an execution waits for its orders to come back, and then for its last order to arrive.
-    pool = Pool(keys, count, whole("messages", given["messages"], 1, 10**9), 2 * account.latency * ("side" in given))
+    overrun = 2 * account.latency if executes else 0
+    pool = Pool(keys, count, messages, overrun)
     contract = pool.first.contract.overruled(contract_keys)
     task["units"] = contract.units
     task["inverse"] = contract.inverse
@@ -177,21 +194,21 @@ def _task_and_pool(
     task["maker_fee_per_size"] = account.maker_fee_per_unit * contract.lot
     task["taker_fee_per_size"] = account.taker_fee_per_unit * contract.lot
     scales = pool.scales
-    if account.latency > LONGEST_LATENCY * scales.interval:
-        longest = LONGEST_LATENCY * scales.interval
+    longest = LONGEST_LATENCY * scales.interval
+    if account.latency > longest:
         raise MfsimError(f"latency is in seconds, and may be {LONGEST_LATENCY} steps at most, which is {longest:.3g}.")
     task["interval"] = scales.interval
     task["spread"] = scales.spread
     task["move"] = scales.move
-    if task["sign"]:
+    if executes:
         task["quantity"] = tasks.execution_quantity(given["quantity"], scales, count)
     else:
         task["quantity"] = tasks.quote_quantity(given["quantity"], scales)
     task["most"] = limit * task["quantity"]
-    # A step sends two orders and five requests at most. At the deadline each order is withdrawn, and one is sent.
     steps_in_flight = min(math.ceil(account.latency / scales.interval) + 1, count)
-    task["orders"] = 2 * steps_in_flight + 4
-    task["requests"] = 5 * steps_in_flight + task["orders"]
+    task["orders"] = ORDERS_A_STEP * steps_in_flight + SPARE_ORDERS
+    # At the deadline each order is withdrawn, and one is sent.
+    task["requests"] = REQUESTS_A_STEP * steps_in_flight + task["orders"]
     return task, pool
 
 

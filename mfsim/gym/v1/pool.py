@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mfsim.codes import FILL
+from mfsim.codes import BUY, FILL, SELL
 from mfsim.config.dotted import top
 from mfsim.engine.flow import UNLIMITED_STEPS
 from mfsim.errors import MfsimError, unknown
@@ -20,8 +20,14 @@ from mfsim.threads import in_parallel, physical_memory
 from mfsim.trading.exchange.playing import QUIET
 
 SPLITS = ("train", "test", "all")
-USUAL_TAPES, USUAL_BYTES = 32, 250e6  # the default size is the smaller of the two, and two tapes at least
-MEASURED_TAPES, MEASURED_BYTES = 4, 100e6  # the first tapes for training give the scales
+# The default size of a pool is the smaller of these two, and FEWEST_TAPES at least.
+USUAL_TAPES = 32
+USUAL_BYTES = 250e6
+FEWEST_TAPES = 2
+# The first tapes for training give the scales.
+MEASURED_TAPES = 4
+MEASURED_BYTES = 100e6
+START_TOLERANCE = 1e-6  # seconds, for a start that was rounded
 TEST_SHARE = 0.25  # of real data: its last days, or the end of its only day
 
 
@@ -75,11 +81,11 @@ class Pool:
         (first,) = self._made(range(1), False)
         if size and size * first.tape.nbytes > physical_memory():
             raise MfsimError(f"{size:,} tapes need about {size * first.tape.nbytes / 1e9:,.0f} GB. Ask for fewer.")
-        measured = self._made(range(min(int(MEASURED_BYTES // first.tape.nbytes) or 1, MEASURED_TAPES)), False)
+        measured = self._made(range(_tape_count(first, MEASURED_BYTES, 1, MEASURED_TAPES)), False)
         self.scales = _scales(measured, messages)
         self._length = steps * self.scales.interval + overrun
         self._use([first])  # refuses an episode that is too long, before the wait
-        usual = min(max(int(USUAL_BYTES // first.tape.nbytes), 2), USUAL_TAPES)
+        usual = _tape_count(first, USUAL_BYTES, FEWEST_TAPES, USUAL_TAPES)
         self._use(self._made(range(size or usual), self._is_test))
 
     def __len__(self) -> int:
@@ -87,7 +93,7 @@ class Pool:
 
     @property
     def first(self) -> IndexedTape:
-        """All the tapes have its contract, and its terms of impact."""
+        """The first tape, whose contract and terms of impact all the others share."""
         return self._spans[0].tape
 
     @property
@@ -106,7 +112,9 @@ class Pool:
         self._episodes += 1
         place = rng.random() * self._ends[-1]
         index = min(bisect(self._ends, place), len(self._spans) - 1)
-        return self._spans[index], self._spans[index].end - self._length - (self._ends[index] - place)
+        span = self._spans[index]
+        last_start = span.end - self._length
+        return span, last_start - (self._ends[index] - place)
 
     def find(self, number: object, start: object) -> tuple[Span, float]:
         """The episode that `draw` gave, or any other that lies in the pool."""
@@ -116,7 +124,9 @@ class Pool:
         last = span.end - self._length
         if last < span.begin:
             raise MfsimError(f"Tape {span.number} is shorter than an episode. Choose another, or lower steps.")
-        if not (isinstance(start, int | float | np.number) and span.begin - 1e-6 <= float(start) <= last + 1e-6):
+        earliest = span.begin - START_TOLERANCE
+        latest = last + START_TOLERANCE
+        if not (isinstance(start, int | float | np.number) and earliest <= float(start) <= latest):
             raise MfsimError(f"start must be a time from {span.begin:g} to {last:g}, not {start!r}.")
         return span, float(start)
 
@@ -135,11 +145,18 @@ class Pool:
 
     def _use(self, spans: list[Span]) -> None:
         """A tape that is too short for an episode, such as half a day among whole ones, is never drawn."""
-        ends = list(itertools.accumulate(max(span.end - span.begin - self._length, 0) for span in spans))
+        rooms = [max(span.end - span.begin - self._length, 0) for span in spans]
+        ends = list(itertools.accumulate(rooms))
         if not ends[-1]:
             raise MfsimError(OUTLASTS)
         self._spans = spans
         self._ends = ends
+
+
+def _tape_count(example: Span, memory: float, fewest: int, most: int) -> int:
+    """How many tapes like this one fit in so many bytes, within these bounds."""
+    fitting = int(memory // example.tape.nbytes)
+    return min(max(fitting, fewest), most)
 
 
 def _split_days(days: list[Span]) -> dict[str, list[Span]]:
@@ -153,14 +170,17 @@ def _split_days(days: list[Span]) -> dict[str, list[Span]]:
 
 def _scales(spans: list[Span], messages: int) -> Scales:
     """A message is a limit order, a cancellation or a transaction, however many orders that fills."""
-    others = transactions = volume = 0
+    others = 0
+    transactions = 0
+    volume = 0
     for span in spans:
         rows = span.tape.tape.rows
         rows = rows[slice(*rows["time"].searchsorted([span.begin, span.end]))]
         fills = rows[(rows["event"] == FILL) & (rows["size"] > 0)]
-        others += int(np.count_nonzero((rows["event"] != FILL) & (rows["flags"] & QUIET == 0)))
-        transactions = transactions + len(np.unique(fills["aggressor_id"]))
-        volume = volume + int(fills["size"].sum())
+        is_quiet = (rows["flags"] & QUIET) != 0
+        others += int(np.count_nonzero((rows["event"] != FILL) & ~is_quiet))
+        transactions += len(np.unique(fills["aggressor_id"]))
+        volume += int(fills["size"].sum())
     if not volume:
         raise MfsimError(OUTLASTS)
     duration = sum(span.end - span.begin for span in spans)
@@ -174,7 +194,13 @@ def _scales(spans: list[Span], messages: int) -> Scales:
         for time in np.arange(span.begin, span.end, stride).tolist():
             exchange.advance(time, UNLIMITED_STEPS)
             mids.append(exchange.background_mid())
-            spreads.append(exchange.top_keys[0] + exchange.top_keys[1])
+            spreads.append(exchange.top_keys[BUY] + exchange.top_keys[SELL])
         moves += np.diff(mids).tolist()
     move = usual_move(moves, interval, stride)
-    return Scales(interval, float(np.mean(spreads)), move, volume * interval / duration, volume / transactions)
+    return Scales(
+        interval=interval,
+        spread=float(np.mean(spreads)),
+        move=move,
+        volume=volume * interval / duration,
+        trade_size=volume / transactions,
+    )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mfsim.codes import BUY, SELL
+from mfsim.codes import BUY, SELL, price_of, sign_of
 from mfsim.engine.compiler.helpers import inline, outlined
 from mfsim.gym import tasks
 from mfsim.gym.v1 import account
@@ -19,12 +19,14 @@ def begin(batch: Batch, i: int, places: int, resting: np.ndarray, start: float, 
     """The exchange has a checkpoint's scalars. Put that checkpoint's orders in it, and play the tape to the start."""
     episode = batch.episodes[i]
     state = exchange_of(batch, i)
-    state.queues.lengths[BUY] = state.queues.lengths[SELL] = 0
+    state.queues.lengths[BUY] = 0
+    state.queues.lengths[SELL] = 0
     state.scalars.places = places
     for term in range(len(state.terms)):
         state.terms[term].net = 0.0
     for row in range(len(resting)):
         order = resting[row]
+        # Adding 0 widens the small integers, so that `add` is compiled for one type only.
         book.add(state, order.slot + 0, order.side + 0, order.key, order.size, 0)
     for slot in range(batch.task.orders):
         batch.orders[i, slot].remaining = 0
@@ -32,10 +34,18 @@ def begin(batch: Batch, i: int, places: int, resting: np.ndarray, start: float, 
     episode.steps_left = batch.task.steps
     episode.next_id = FIRST_ID
     episode.steps_taken = 0
-    episode.position = episode.requests = episode.quotes[BUY] = episode.quotes[SELL] = 0
-    episode.currency = episode.underlying = episode.wealth = episode.owed = episode.move = 0.0
+    episode.position = 0
+    episode.requests = 0
+    episode.quotes[BUY] = 0
+    episode.quotes[SELL] = 0
+    episode.currency = 0.0
+    episode.underlying = 0.0
+    episode.wealth = 0.0
+    episode.owed = 0.0
+    episode.move = 0.0
     account.run(batch, i, start)
-    episode.mid = episode.first_mid = _mid(state.scalars)
+    episode.mid = _mid(state.scalars)
+    episode.first_mid = episode.mid
     _observe(batch, i, depth)
 
 
@@ -47,14 +57,17 @@ def step_all(batch: Batch, first: int, depth: np.ndarray) -> int:
             if not _trade(batch, i):
                 return i
             episode.steps_taken += 1
-            batch.rewards[i] = _execution_reward(batch, i) if batch.task.sign else _making_reward(batch, i)
+            if batch.task.sign:
+                batch.rewards[i] = _execution_reward(batch, i)
+            else:
+                batch.rewards[i] = _making_reward(batch, i)
             _observe(batch, i, depth)
     return -1
 
 
 @inline
 def _trade(batch: Batch, i: int) -> bool:
-    """False if it stopped for lack of room."""
+    """Act, and wait for the step's end. Returns False if it stopped for lack of room."""
     task = batch.task
     episode = batch.episodes[i]
     if episode.stage == READY:
@@ -69,22 +82,21 @@ def _trade(batch: Batch, i: int) -> bool:
         if not account.run(batch, i, episode.until):
             return False
         mid = _mid(exchange_of(batch, i).scalars)
-        episode.stage, episode.steps_left, episode.mid, episode.move = (
-            READY,
-            episode.steps_left - 1,
-            mid,
-            mid - episode.mid,
-        )
+        episode.stage = READY
+        episode.steps_left -= 1
+        episode.move = mid - episode.mid
+        episode.mid = mid
         if task.sign and not (episode.steps_left and _left(batch, i)):
             episode.stage = WITHDRAWING
             episode.steps_left = 0
             for slot in range(task.orders):
                 account.reduce(batch, i, batch.orders[i, slot], 0)
-    while episode.stage != READY:  # an execution's end: its orders come back, and then the rest trades at once
+    # At an execution's end its orders come back, and then the rest trades at once.
+    while episode.stage != READY:
         if not account.run(batch, i, math.inf):
             return False
         if episode.stage == WITHDRAWING and _left(batch, i):
-            account.place(batch, i, PLACE_MARKET, int(task.sign < 0), 0, _left(batch, i))
+            account.place(batch, i, PLACE_MARKET, _own_side(batch), 0, _left(batch, i))
         episode.stage = COMPLETING if episode.stage == WITHDRAWING else READY
     return True
 
@@ -93,14 +105,15 @@ def _trade(batch: Batch, i: int) -> bool:
 def _execute(batch: Batch, i: int, action: tuple[float, float]) -> None:
     task = batch.task
     episode = batch.episodes[i]
-    side = int(batch.task.sign < 0)
+    side = _own_side(batch)
     quote = order_of(batch, i, episode.quotes[side])
     price = _best(exchange_of(batch, i).scalars, side)
     # With latency, an order that is being withdrawn can still be filled, so its size is not free.
-    free = _left(batch, i) - (outstanding(batch, i, side) if task.latency else 0)
-    taken, rests, episode.owed = tasks.execution_sizes(action, _left(batch, i), episode.steps_left, episode.owed, free)
+    held = outstanding(batch, i, side) if task.latency else 0
+    left = _left(batch, i)
+    taken, rests, episode.owed = tasks.execution_sizes(action, left, episode.steps_left, episode.owed, left - held)
     if task.latency and quote.remaining:
-        rests = quote.remaining * (action[1] > 0 and quote.price == price)
+        rests = tasks.size_with_latency(action, quote.remaining, quote.price == price)
     _quote(batch, i, side, price, rests)
     if taken:
         account.place(batch, i, PLACE_MARKET, side, 0, taken)
@@ -117,10 +130,11 @@ def _make_market(batch: Batch, i: int, action: tuple[float, float]) -> None:
         account.reduce(batch, i, old_ask, 0)  # or the new bid would trade with it
     for side in range(2):
         quote = order_of(batch, i, episode.quotes[side])
-        room = task.most - (1 - 2 * side) * episode.position
+        room = task.most - sign_of(side) * episode.position
         if task.latency:  # an order that is being withdrawn can still be filled, so it takes up room
-            room -= outstanding(batch, i, side) - quote.remaining * (quote.price == prices[side])
-        _quote(batch, i, side, prices[side], min(max(room, 0), task.quantity))
+            stays = quote.remaining if quote.price == prices[side] else 0
+            room -= outstanding(batch, i, side) - stays
+        _quote(batch, i, side, prices[side], tasks.quote_size(room, task.quantity))
 
 
 @outlined
@@ -128,9 +142,11 @@ def _quote(batch: Batch, i: int, side: int, price: int, size: int) -> None:
     """Have one order on this side. If it is there already, it keeps its place in the queue."""
     episode = batch.episodes[i]
     order = order_of(batch, i, episode.quotes[side])
-    stays = order.remaining > 0 and size > 0 and order.price == price
-    account.reduce(batch, i, order, size * stays)
-    if not stays and size > 0 and (price > 0 or not exchange_of(batch, i).scalars.in_currency):
+    if tasks.keeps_place(order.remaining, order.price == price, size):
+        account.reduce(batch, i, order, size)
+        return
+    account.reduce(batch, i, order, 0)
+    if tasks.may_quote(price, size, exchange_of(batch, i).scalars.in_currency > 0):
         episode.quotes[side] = account.place(batch, i, PLACE_LIMIT, side, price, size)
 
 
@@ -140,7 +156,8 @@ def _execution_reward(batch: Batch, i: int) -> float:
     task = batch.task
     episode = batch.episodes[i]
     scalars = exchange_of(batch, i).scalars
-    charged = episode.mid if episode.steps_left else float(_best(scalars, int(task.sign > 0)))
+    far_side = 1 - _own_side(batch)
+    charged = episode.mid if episode.steps_left else float(_best(scalars, far_side))
     price = to_price(scalars, charged)
     first = to_price(scalars, episode.first_mid)
     left = task.sign * _left(batch, i)
@@ -158,41 +175,52 @@ def _making_reward(batch: Batch, i: int) -> float:
     scalars = exchange_of(batch, i).scalars
     wealth = wealth_at(episode, to_price(scalars, book.tape_mid(scalars)))
     spread_higher = to_price(scalars, episode.first_mid + task.spread)
-    spread = tasks.spread_value(task.units, task.inverse, to_price(scalars, episode.first_mid), spread_higher)
-    gain = (wealth - episode.wealth) / (spread * task.quantity)
+    first_price = to_price(scalars, episode.first_mid)
+    spread = tasks.spread_value(task.units, task.inverse, first_price, spread_higher)
+    gain = wealth - episode.wealth
     episode.wealth = wealth
-    return gain - task.penalty * (episode.position / task.quantity) ** 2
+    return tasks.making_reward(gain, spread, task.quantity, episode.position, task.penalty)
 
 
 @outlined
 def _observe(batch: Batch, i: int, depth: np.ndarray) -> None:
-    """The time left, the task's own numbers, then the market as one side sees it."""
+    """An observation has the task's own features, then the market as one side sees it."""
     task = batch.task
     episode = batch.episodes[i]
     state = exchange_of(batch, i)
     for level in range(tasks.DEPTH):
-        depth[1, BUY, level] = depth[1, SELL, level] = 0
+        depth[1, BUY, level] = 0
+        depth[1, SELL, level] = 0
     book.fill_depth(state, depth)
-    bids = asks = 0
+    bids = 0
+    asks = 0
     for level in range(tasks.DEPTH):
-        bids = bids + depth[1, BUY, level]
-        asks = asks + depth[1, SELL, level]
-    bid = depth[1, BUY, 0]
-    ask = depth[1, SELL, 0]
-    sign = task.sign if task.sign else 1
-    drift = sign * (episode.mid - episode.first_mid) / (task.move * math.sqrt(task.steps))
-    values = (
-        episode.steps_left / task.steps,
-        _left(batch, i) / task.quantity if task.sign else episode.position / task.most,
-        drift,
-        math.log(max(_best(state.scalars, SELL) - _best(state.scalars, BUY), 1) / task.spread),
-        sign * (bid - ask) / max(bid + ask, 1),
-        sign * (bids - asks) / max(bids + asks, 1),
-        sign * episode.move / task.move,
-    )
-    for place in range(len(values)):  # a market maker has no drift, so the next value takes its place
-        column = place - (place > 2 and not task.sign)
-        batch.observations[i, column] = np.float32(min(max(values[place], -tasks.LARGEST), tasks.LARGEST))
+        bids += depth[1, BUY, level]
+        asks += depth[1, SELL, level]
+    best = depth[1, BUY, 0], depth[1, SELL, 0]
+    spread = _best(state.scalars, SELL) - _best(state.scalars, BUY)
+    sign = task.sign if task.sign else 1  # a market maker sees the market as a buyer does
+    market = tasks.market_features(task, sign, spread, best, (bids, asks), episode.move)
+    if task.sign:
+        rise = episode.mid - episode.first_mid
+        left = _left(batch, i)
+        execution = tasks.execution_features(task, sign, episode.steps_left, task.steps, left, task.quantity, rise)
+        _write_observation(batch, i, execution + market)
+    else:
+        making = tasks.making_features(episode.steps_left, task.steps, episode.position, task.most)
+        _write_observation(batch, i, making + market)
+
+
+@inline
+def _write_observation(batch: Batch, i: int, features: tuple[float, ...]) -> None:
+    for column in range(len(features)):
+        batch.observations[i, column] = np.float32(tasks.clipped(features[column]))
+
+
+@inline
+def _own_side(batch: Batch) -> int:
+    """The side on which an execution trades."""
+    return SELL if batch.task.sign < 0 else BUY
 
 
 @inline
@@ -203,7 +231,7 @@ def _left(batch: Batch, i: int) -> int:
 @inline
 def _best(scalars: Scalars, side: int) -> int:
     """The best price, with the trader's own orders."""
-    return (2 * side - 1) * min(scalars.background[side], scalars.traders[side])
+    return price_of(side, min(scalars.background[side], scalars.traders[side]))
 
 
 @inline

@@ -5,6 +5,7 @@ import math
 import pickle
 from collections.abc import Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -26,6 +27,7 @@ from mfsim.trading.exchange.venue import Exchange
 
 RESTING = np.dtype([("key", "i8"), ("size", "i8"), ("slot", "i4"), ("side", "i4")])
 CLOSEST = 256  # rows between two checkpoints
+NUMBER_BITS = 40  # of a tape's seed, which hold the tape's number
 
 # Environments with the same market share its tapes, for as long as any of them holds one.
 _shared: WeakValueDictionary[object, Any] = WeakValueDictionary()
@@ -49,12 +51,13 @@ class IndexedTape:
         self.opening_mid = exchange.background_mid()
         times = [0.0]
         self._checkpoints = [_checkpoint(exchange)]
-        while (row := exchange.scalars.row + max(exchange.scalars.tape_orders, CLOSEST)) < len(tape.rows):
+        while (row := _next_checkpoint_row(exchange)) < len(tape.rows):
             times.append(math.nextafter(tape.rows["time"][row], math.inf))
             exchange.advance(times[-1], UNLIMITED_STEPS)
             self._checkpoints.append(_checkpoint(exchange))
         self._times = np.array(times)
-        self.nbytes = tape.rows.nbytes + sum(one.scalars.nbytes + one.resting.nbytes for one in self._checkpoints)
+        checkpoint_bytes = sum(one.scalars.nbytes + one.resting.nbytes for one in self._checkpoints)
+        self.nbytes = tape.rows.nbytes + checkpoint_bytes
 
     def exchange(self) -> Exchange:
         return Exchange(self.tape, self.rules)
@@ -66,6 +69,10 @@ class IndexedTape:
         return self
 
 
+def _next_checkpoint_row(exchange: Exchange) -> int:
+    return exchange.scalars.row + max(exchange.scalars.tape_orders, CLOSEST)
+
+
 def _checkpoint(exchange: Exchange) -> Checkpoint:
     orders = exchange.state.orders
     slots = np.flatnonzero(orders["size"])
@@ -75,7 +82,10 @@ def _checkpoint(exchange: Exchange) -> Checkpoint:
     for name in ("key", "size", "side"):
         resting[name] = orders[name][slots]
     scalars = exchange.state.scalars.copy()
-    scalars["trades"] = scalars["untaken"] = scalars["tape_orders"] = 0  # adding the orders counts them again
+    scalars["trades"] = 0
+    # Adding the orders counts them again.
+    scalars["untaken"] = 0
+    scalars["tape_orders"] = 0
     return Checkpoint(scalars.reshape(1).view(np.int64), resting)
 
 
@@ -102,11 +112,13 @@ class SimulatedTapes:
 
     def seed(self, number: int, is_test: bool) -> int:
         """No tape for training has the seed of one for testing, or of a backtest's day, whatever the key `seed`."""
-        return ((2 * self._config.keys.seed + 2 + is_test) << 40) + number
+        series = 2 * (self._config.keys.seed + 1) + int(is_test)
+        return (series << NUMBER_BITS) + number
 
     def tape(self, number: int, is_test: bool) -> IndexedTape:
-        key = self._identity, self.seed(number, is_test)
-        return _shared.get(key) or _shared.setdefault(key, self._simulated(key[1]))
+        seed = self.seed(number, is_test)
+        key = self._identity, seed
+        return _shared.get(key) or _shared.setdefault(key, self._simulated(seed))
 
     def _simulated(self, seed: int) -> IndexedTape:
         flow = new_flow(self._config, seed)
@@ -117,7 +129,8 @@ class SimulatedTapes:
             pass
         flow.flush()
         rows = np.concatenate([opening[:0], *log.parts])
-        rows["flags"] = STARTS_GROUP * (np.diff(rows["time"], prepend=-1) > 0)
+        at_new_time = np.diff(rows["time"], prepend=-1) > 0
+        rows["flags"] = np.where(at_new_time, STARTS_GROUP, 0)
         reached_close = flow.scalars.order_time >= flow.scalars.duration
         duration = flow.scalars.duration if reached_close else flow.scalars.time
         slots = int(max(opening["slot"].max(initial=0), rows["slot"].max(initial=0))) + 1
@@ -147,11 +160,17 @@ class RealTapes(list[IndexedTape]):
 
 def real_tapes(keys: Mapping[str, Any]) -> RealTapes:
     given = ReplayKeys.of(keys)
-    given.replay = named = paths_of(given.replay, "replay")  # it may have been an iterator
+    named = paths_of(given.replay, "replay")
+    given.replay = named  # it may have been an iterator
     paths = [path.resolve() for path in named]
-    files = [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path]) if file.exists()]
-    changed = [file.stat().st_mtime_ns for file in files]
+    files: list[Path] = []
+    for path in paths:
+        files += sorted(path.rglob("*")) if path.is_dir() else [path]
+    changed = [file.stat().st_mtime_ns for file in files if file.exists()]
     key = repr((paths, changed, asdict(given.data), given.chosen_response().law, given.book))
-    if (found := _shared.get(key)) is None:
-        found = _shared[key] = RealTapes(IndexedTape(day.tape, given.rules(day), day.contract) for day in given.days())
+    found = _shared.get(key)
+    if found is None:
+        tapes = (IndexedTape(day.tape, given.rules(day), day.contract) for day in given.days())
+        found = RealTapes(tapes)
+        _shared[key] = found
     return found
