@@ -8,6 +8,8 @@ import numpy as np
 
 from mfsim.statistics.curves import stored
 
+MOST_POINTS = 150  # of a band
+
 
 def pooled(cells: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """The mean and the standard deviation of the defined values. A lone one keeps its own error."""
@@ -21,8 +23,9 @@ def pooled(cells: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 def band(curves: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """The median curve, between the 5% and 95% ones. Each is read as a survival function, which is 0 past its end."""
     x = np.unique(np.concatenate([curve["x"] for curve in curves]))
-    if len(x) > 150:
-        x = x[np.unique(np.searchsorted(x, np.geomspace(x[0], x[-1], 150)[:-1]))]
+    if len(x) > MOST_POINTS:
+        wanted = np.geomspace(x[0], x[-1], MOST_POINTS)[:-1]
+        x = x[np.unique(np.searchsorted(x, wanted))]
     values = [np.append(curve["y"], 0)[np.searchsorted(curve["x"], x)] for curve in curves]
     low, median, high = np.quantile(values, [0.05, 0.5, 0.95], axis=0)
     return stored(x, median) | {"low": stored(x, low)["y"], "high": stored(x, high)["y"]}

@@ -39,8 +39,10 @@ class Plan(Sampling):
 
     def presets(self) -> list[str]:
         names = [stock + suffix for suffix in ("", "_printed", "_2008") for stock in STOCKS]
-        others = [name for name in stocks.options("stock") if name.endswith("_2008") and name not in names]
-        return names + others * self.all_2008
+        if self.all_2008:
+            of_2008 = [name for name in stocks.options("stock") if name.endswith("_2008")]
+            names += [name for name in of_2008 if name not in names]
+        return names
 
     def cases(self) -> dict[str, dict[str, Any]]:
         """The keys of each first replicate."""
@@ -84,14 +86,20 @@ def reproduce(plan: Plan, stop: threading.Event, progress: Callable[[int], None]
     presets = {
         name: _published(name) | {"simulated": stats[name], "runs": len(finished[name])} for name in plan.presets()
     }
-    result = {"format": FORMAT, "status": "interrupted" if stop.is_set() else "ok", "problems": list(problems.values())}
-    return plain(
-        result | {"config": dataclasses.asdict(plan), "presets": presets, "claims": verdicts, "curves": curves}
-    )
+    result = {
+        "format": FORMAT,
+        "status": "interrupted" if stop.is_set() else "ok",
+        "problems": list(problems.values()),
+        "config": dataclasses.asdict(plan),
+        "presets": presets,
+        "claims": verdicts,
+        "curves": curves,
+    }
+    return plain(result)
 
 
 def rows(result: dict[str, Any]) -> list[dict[str, Any]]:
-    """Of reproduction.csv."""
+    """The rows of reproduction.csv."""
     table = []
     for name, preset in result["presets"].items():
         for key in preset["simulated"] or stocks.TABLE:
@@ -105,23 +113,30 @@ def rows(result: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _replicates(plan: Plan, stop: threading.Event) -> Iterator[tuple[str, dict[str, Any]]]:
-    """In threads: the compiled step and NumPy release the interpreter's lock, and nothing need be pickled."""
+    """Run the replicates in threads.
+
+    The compiled step and NumPy release the interpreter's lock, and nothing need be pickled.
+    """
     cases = plan.cases()
     for keys in cases.values():
         resolve(keys)
 
     def run(job: tuple[str, int]) -> tuple[str, dict[str, Any]]:
+        case, replicate = job
         if stop.is_set():
-            return job[0], {"status": "interrupted"}
-        result = simulation.in_memory(resolve(cases[job[0]] | {"seed": plan.seed + job[1]}), stop)
-        return job[0], result.summary | {"curves": result.curves(CURVES)}
+            return case, {"status": "interrupted"}
+        config = resolve(cases[case] | {"seed": plan.seed + replicate})
+        result = simulation.in_memory(config, stop)
+        return case, result.summary | {"curves": result.curves(CURVES)}
 
+    jobs = [(case, replicate) for case in cases for replicate in range(plan.replicates)]
     with ThreadPoolExecutor(plan.workers or cores()) as pool:
-        yield from pool.map(run, [(case, replicate) for case in cases for replicate in range(plan.replicates)])
+        yield from pool.map(run, jobs)
 
 
 def _pooled_stats(replicates: list[dict[str, Any]]) -> dict[str, Any]:
-    return {key: pooled([one["stats"][key] for one in replicates]) for run in replicates[:1] for key in run["stats"]}
+    keys = replicates[0]["stats"] if replicates else ()
+    return {key: pooled([one["stats"][key] for one in replicates]) for key in keys}
 
 
 def _published(name: str) -> dict[str, Any]:

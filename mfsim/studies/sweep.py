@@ -31,8 +31,11 @@ class Point:
 
     @property
     def finished(self) -> list[Job]:
-        """One for each seed. A seed that was listed twice gave the same run, which is no second sample."""
-        by_seed = {repr(job.overrides.get("seed")): job for job in self.jobs[::-1] if job.summary["status"] == "ok"}
+        """One job for each seed. A seed that was listed twice gave the same run, which is no second sample."""
+        by_seed: dict[str, Job] = {}
+        for job in self.jobs:
+            if job.summary["status"] == "ok":
+                by_seed.setdefault(repr(job.overrides.get("seed")), job)
         return sorted(by_seed.values(), key=lambda job: job.number)
 
     def pooled(self, key: str) -> dict[str, Any]:
@@ -53,11 +56,13 @@ class Sweep:
                 summary = saved.read_summary(place)
             except MfsimError as error:
                 if place.parent == folder and place.name.isdecimal():
-                    jobs.append(Job(int(place.name), {}, {"status": "unreadable", "reason": str(error)}, place))
+                    unreadable = {"status": "unreadable", "reason": str(error)}
+                    jobs.append(Job(int(place.name), {}, unreadable, place))
                 continue
             if job := summary.get("job"):  # a run that was made alone is not the sweep's
                 jobs.append(Job(job["number"], job["overrides"], summary, place))
-        command = read_json(folder / "sweep.json").get("command") if (folder / "sweep.json").exists() else None
+        sweep_file = folder / "sweep.json"
+        command = read_json(sweep_file).get("command") if sweep_file.exists() else None
         return cls(folder, sorted(jobs, key=lambda job: job.number), command)
 
     def keys(self) -> list[str]:
@@ -80,7 +85,7 @@ class Sweep:
         return list(points.values())
 
     def rows(self) -> list[dict[str, Any]]:
-        """Of sweep.csv."""
+        """The rows of sweep.csv."""
         keys = self.keys()
         rows = []
         for job in self.jobs:
@@ -95,7 +100,10 @@ class Sweep:
 
 
 def _job_folders(folder: Path) -> Iterator[Path]:
-    """At any depth, since hydra.sweep.subdir may have slashes. Another sweep's folder is not entered."""
+    """The jobs' folders at any depth, since hydra.sweep.subdir may have slashes.
+
+    Another sweep's folder is not entered.
+    """
     for inner in sorted(path for path in folder.glob("*") if path.is_dir() and not path.is_symlink()):
         if (inner / "summary.json").exists():
             yield inner
