@@ -22,10 +22,10 @@ import simpy
 import mfsim
 from benchmarks.plain import plain_replay, plain_simpy
 from mfsim.data.loading.reading import read_flow
-from mfsim.data.loading.real_days import RealDay, ReplayKeys
 from mfsim.data.options import Options
 from mfsim.data.writing.export import export
 from mfsim.gym import evaluate, twap
+from mfsim.run.real_days import RealDay, ReplayKeys
 
 ORDERS = 2_000_000
 Case = Callable[[], float]  # seconds for each order, row or step

@@ -11,13 +11,13 @@ from mfsim.codes import FILL, sign_of
 from mfsim.config.dotted import leaves, nested, top
 from mfsim.config.resolution import GROUPS, resolve
 from mfsim.config.response import IMPOSED
-from mfsim.data.loading.real_days import ReplayKeys
 from mfsim.engine.book.state import TALLIES
 from mfsim.engine.clock import Arrivals, warm_up
 from mfsim.engine.flow import Flow
 from mfsim.errors import MfsimError
 from mfsim.files import plain
 from mfsim.run import simulation, summary
+from mfsim.run.real_days import ReplayKeys
 from mfsim.run.records import Records
 from mfsim.run.run_data import RunData
 from mfsim.statistics.series import Series

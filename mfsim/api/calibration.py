@@ -9,11 +9,11 @@ from mfsim.api.run import figures_of, given_keys
 from mfsim.calibration.request import Request
 from mfsim.calibration.study import calibrated, read
 from mfsim.config.calibrations import read_calibration
-from mfsim.data.loading.real_days import paths_of
 from mfsim.files import claim, read_json, reporting, write_json
 from mfsim.report import calibration as calibration_report
 from mfsim.report import page
 from mfsim.report.document import Document
+from mfsim.run.real_days import paths_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

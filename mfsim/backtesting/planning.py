@@ -8,9 +8,9 @@ from mfsim.backtesting.day import Day
 from mfsim.config.calibrations import read_calibration
 from mfsim.config.dotted import top
 from mfsim.config.resolution import Config, resolve
-from mfsim.data.loading.real_days import ReplayKeys
 from mfsim.errors import MfsimError
 from mfsim.parameters import build, parameter, settable
+from mfsim.run.real_days import ReplayKeys
 from mfsim.studies.impact import SESSION
 from mfsim.trading.account import Account
 from mfsim.trading.contract import SHARE, Contract, ContractKeys

@@ -4,12 +4,12 @@ from mfsim.cli import composition, groups, job, replays, terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.cli.results import write_report
 from mfsim.config.response import IMPOSED
-from mfsim.data.loading.real_days import ReplayKeys
 from mfsim.files import check_free, claim, plain, write_csv, write_json
 from mfsim.interrupts import deferred_interrupt
 from mfsim.parameters import build, settable
 from mfsim.report import impact as impact_report
 from mfsim.report import tables
+from mfsim.run.real_days import ReplayKeys
 from mfsim.studies import impact
 
 

@@ -8,6 +8,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.utils import to_absolute_path
 from omegaconf import DictConfig
 
+from mfsim import saved
 from mfsim.cli import composition, groups, terminal
 from mfsim.cli.arguments import key_of
 from mfsim.config import stocks
@@ -17,7 +18,7 @@ from mfsim.config.resolution import Config, resolve
 from mfsim.errors import MfsimError, one_line
 from mfsim.files import claim, write_json, writing
 from mfsim.interrupts import deferred_interrupt
-from mfsim.run import saved, simulation
+from mfsim.run import simulation
 from mfsim.version import FORMAT
 
 FINISHED = ("ok", "runaway")  # a resumed sweep runs any other job again

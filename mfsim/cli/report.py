@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from mfsim import saved
 from mfsim.cli import composition, multirun, terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.cli.results import write_report
@@ -10,7 +11,6 @@ from mfsim.errors import unknown
 from mfsim.files import claim, read_json, reporting
 from mfsim.report import backtest, impact, page, reproduction, runs, sweeps, tables
 from mfsim.report.document import Document
-from mfsim.run import saved
 
 SUFFIXES = ("pdf", "svg", "png")
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from mfsim import saved
 from mfsim.errors import MfsimError
 from mfsim.report import runs, tables
 from mfsim.report.document import Chart, Command, Document, Line, Section, Table, Warn, numbers
-from mfsim.run import saved
 from mfsim.studies.sweep import Point, Sweep
 
 MOST_AXES = 3

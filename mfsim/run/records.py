@@ -12,11 +12,11 @@ from typing import IO, Any, Protocol
 import numpy as np
 import pyarrow as pa
 
+from mfsim import parquet
 from mfsim.codes import EVENT_NAMES, NO_ID, SIDE_NAMES
 from mfsim.engine.book.state import EVENT, empty_trades
 from mfsim.engine.model import Lattice
 from mfsim.files import atomic
-from mfsim.run import parquet
 from mfsim.statistics.series import Series
 from mfsim.trading.contract import SHARE, Contract
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import pyarrow as pa
 
+from mfsim import parquet, saved
 from mfsim.errors import MfsimError
 from mfsim.files import atomic, claim, plain, write_json
-from mfsim.run import parquet, saved, summary
+from mfsim.run import summary
 from mfsim.run.measures import Measures
 
 READ_AT_ONCE = 2**27  # bytes. A larger table stays on disk until it is used

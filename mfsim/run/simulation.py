@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import simpy
 
+from mfsim import saved
 from mfsim.config.resolution import Config
 from mfsim.engine.clock import Arrivals, warm_up
 from mfsim.engine.flow import Flow
@@ -17,7 +18,7 @@ from mfsim.engine.model import Lattice
 from mfsim.engine.snapshots import Snapshots
 from mfsim.errors import MfsimError
 from mfsim.files import write_json, writing
-from mfsim.run import saved, summary
+from mfsim.run import summary
 from mfsim.run.measures import Measures
 from mfsim.run.pictures import heat_map
 from mfsim.run.records import DiskRecords, Records

@@ -19,13 +19,13 @@ from scipy.optimize import OptimizeWarning, curve_fit
 
 from mfsim.codes import BUY, SELL, sign_of
 from mfsim.config.resolution import Config
-from mfsim.data.loading.real_days import ReplayKeys
 from mfsim.engine.book.heaps import NO_KEY
 from mfsim.engine.flow import Flow
 from mfsim.errors import MfsimError
 from mfsim.parameters import parameter
 from mfsim.run import summary
 from mfsim.run.impact_scales import ImpactScales, impact_scales, run_orders, started
+from mfsim.run.real_days import ReplayKeys
 from mfsim.threads import in_parallel
 from mfsim.trading.exchange.tapes import SimulatedTape
 from mfsim.trading.exchange.venue import Exchange

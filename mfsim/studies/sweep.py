@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mfsim import saved
 from mfsim.errors import MfsimError
 from mfsim.files import read_json
-from mfsim.run import saved
 from mfsim.studies.pooling import pooled
 
 

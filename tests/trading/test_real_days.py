@@ -12,8 +12,8 @@ import mfsim
 from mfsim.calibration.observed.day import days_of
 from mfsim.calibration.observed.traders_view import Stretches, traders_view
 from mfsim.data.loading.reading import read_flow
-from mfsim.data.loading.real_days import ReplayKeys
 from mfsim.data.options import Options
+from mfsim.run.real_days import ReplayKeys
 
 HEADER = "time,event,order_id,side,price,size"
 OPENING = [f"10:00:00,add,{i + 1},{side},{price},100" for i, (side, price) in enumerate(

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from mfsim import parquet, saved
 from mfsim.codes import ADD, CANCEL, FILL, NO_ID
 from mfsim.data.events import IGNORE, LOST, RESIZE, Events
 from mfsim.data.formats.incoming import MODIFY, carried_out
@@ -21,7 +22,6 @@ from mfsim.data.text.sources import Source, sources
 from mfsim.data.text.times import NUMBER, times
 from mfsim.data.text.units import settle_times
 from mfsim.errors import MfsimError
-from mfsim.run import parquet, saved
 from mfsim.trading.contract import Contract
 
 REQUIRED = ("time", "event", "order_id", "side", "price", "size")

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from mfsim import registry
+from mfsim import registry, saved
 from mfsim.data.events import Events
 from mfsim.data.formats import generic, level_tables, unread
 from mfsim.data.formats.intake import NeedsChoice
@@ -19,7 +19,6 @@ from mfsim.data.text import delimited
 from mfsim.data.text.sources import sources
 from mfsim.data.text.times import is_dated, spelled
 from mfsim.errors import MfsimError, one_line
-from mfsim.run import saved
 
 DEEPEST_FOLDER = 3
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
+from mfsim import parquet, saved
 from mfsim.codes import ADD, BUY, EVENT_NAMES, NO_ID, SELL, SIDE_NAMES, key_of, sign_of
 from mfsim.data.formats import lobster
 from mfsim.data.options import SECOND
@@ -19,7 +20,6 @@ from mfsim.data.text.fields import Batch
 from mfsim.errors import MfsimError
 from mfsim.files import atomic, check_room
 from mfsim.jit import kernel
-from mfsim.run import parquet, saved
 
 OPEN, CLOSE = 34_200, 57_600  # seconds after midnight
 LOT = 100

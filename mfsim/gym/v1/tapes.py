@@ -13,11 +13,11 @@ import numpy as np
 
 from mfsim.config.dotted import leaves, top
 from mfsim.config.resolution import resolve
-from mfsim.data.loading.real_days import ReplayKeys, paths_of
 from mfsim.engine.book.state import ENDED
 from mfsim.engine.clock import BATCH, warm_up
 from mfsim.engine.flow import UNLIMITED_STEPS
 from mfsim.errors import MfsimError
+from mfsim.run.real_days import ReplayKeys, paths_of
 from mfsim.run.simulation import new_flow
 from mfsim.trading.contract import Contract
 from mfsim.trading.exchange.playing import STARTS_GROUP
