@@ -128,7 +128,7 @@ def test_a_changed_setting_in_a_module_is_seen():
 def test_an_edit_to_any_source_file_renews_the_compiled_code(python, tmp_path):
     shutil.copytree(Path(mfsim.__file__).parent, tmp_path / "mfsim", ignore=shutil.ignore_patterns("__pycache__"))
     code = (
-        "import numpy as np; from mfsim.data.replay.tape import ROW, still_resting; rows = np.zeros(2, ROW);"
+        "import numpy as np; from mfsim.data.replay.tape import TAPE_ROW, still_resting; rows = np.zeros(2, TAPE_ROW);"
         "rows['event'] = 0, 3; rows['size'] = 100, 70; print(still_resting(rows)['size'])"
     )
     assert python("-c", code).stdout == "[70.]\n"

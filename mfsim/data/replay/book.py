@@ -1,11 +1,13 @@
 """The real book during a replay: orders that rest and leave, and those that left without a word."""
 
-from mfsim.codes import ADD
+from mfsim.codes import ADD, BUY, SELL
 from mfsim.data.events import RESIZE
 from mfsim.data.replay import ladder as ladders
 from mfsim.data.replay import tape
-from mfsim.data.replay.state import OVERNIGHT, QUIET, STALE, Replay, Rows, count
+from mfsim.data.replay.state import DROPPED_OVERNIGHT, NOT_CONTINUOUS, STALE_ORDERS, Replay, Rows, count
 from mfsim.engine.compiler.helpers import inline
+
+BEYOND_ALL_KEYS = 1e300  # finite, since an empty side's best key is infinite
 
 
 @inline
@@ -17,24 +19,32 @@ def is_resting(book: Replay, index: int) -> bool:
 def rest(rows: Rows, book: Replay, index: int, side: int, key: float, size: float) -> None:
     status = book.status[0]
     order = book.orders[index]
-    order.side, order.key, order.size, order.full = side, key, size, size
+    order.side = side
+    order.key = key
+    order.size = size
+    order.full = size
     order.level = ladders.change(book.ladder, side, key, 1, status.levels)
-    status.levels += order.level == status.levels
+    if order.level == status.levels:  # the order opened a level
+        status.levels += 1
     status.orders[side] += 1
+
     level = book.levels[order.level]
     level.last_row = max(level.last_row, rows.known[index].last_row)
-    book.places[status.places].order = index
-    book.places[status.places].earlier = level.newest
+    place = book.places[status.places]
+    place.order = index
+    place.earlier = level.newest
     status.places += 1
     level.newest = status.places
+
     tape.write(book, ADD, index, side, key, size, False)
     if 0 < status.reach < book.ladder.lengths[side]:
-        book.levels[book.ladder.rungs[side, book.ladder.lengths[side] - 1 - status.reach].level].unseen = True
+        out_of_reach = ladders.level_behind_best(book.ladder, side, status.reach)
+        book.levels[out_of_reach].unseen = True
 
 
 @inline
 def take_out(book: Replay, index: int, last: int, event: int, size: float) -> None:
-    """For the tape, it leaves by an `event` of this size."""
+    """Remove an order from the book. On the tape, it leaves by an `event` of this size."""
     order = book.orders[index]
     tape.write(book, event, index, order.side, order.key, size, True)
     ladders.change(book.ladder, order.side, order.key, -1, 0)
@@ -62,7 +72,7 @@ def drop_levels(book: Replay, side: int, key: float) -> int:
     status = book.status[0]
     dropped = 0
     while book.ladder.lengths[side] and ladders.best_key(book.ladder, side) <= key:
-        level = book.ladder.rungs[side, book.ladder.lengths[side] - 1].level
+        level = ladders.level_behind_best(book.ladder, side, 0)
         place = book.levels[level].newest
         while place:
             index = book.places[place - 1].order
@@ -75,39 +85,52 @@ def drop_levels(book: Replay, side: int, key: float) -> int:
 
 @inline
 def update_best(rows: Rows, book: Replay, row: int) -> None:
+    """Find each side's best key after a row, and drop the orders that cannot be there any more."""
     status = book.status[0]
+    quoted = len(rows.quotes) > 0
     for side in range(2):
-        if len(rows.quotes):
+        if quoted:
             status.best[side] = rows.quotes[row, side]
-            count(status, STALE, drop_levels(book, side, min(status.best[side] - 0.5, 1e300)))
+            better_than_quote = min(status.best[side] - 0.5, BEYOND_ALL_KEYS)
+            _drop_stale(book, side, better_than_quote)
             _stand_in(book, side, rows.quotes[row, 2 + side])
         else:
             # An unknown id shows that the file really does omit what is out of its reach.
             while status.incomplete and not status.causal and _vanished(book, side, row):
-                count(status, STALE, drop_levels(book, side, ladders.best_key(book.ladder, side)))
+                _drop_stale(book, side, ladders.best_key(book.ladder, side))
             status.best[side] = ladders.best_key(book.ladder, side)
-    if status.best[0] + status.best[1] <= 0 and not (rows.flags[row] & QUIET or len(rows.quotes)):
+    crossed = status.best[BUY] + status.best[SELL] <= 0
+    if crossed and not quoted and not rows.flags[row] & NOT_CONTINUOUS:
         for side in range(2):
-            if only_stale(book, side, -status.best[1 - side], row):
-                count(status, STALE, drop_levels(book, side, -status.best[1 - side]))
+            opposite = -status.best[1 - side]
+            if only_stale(book, side, opposite, row):
+                _drop_stale(book, side, opposite)
                 status.best[side] = ladders.best_key(book.ladder, side)
 
 
 @inline
+def _drop_stale(book: Replay, side: int, key: float) -> None:
+    count(book.status[0], STALE_ORDERS, drop_levels(book, side, key))
+
+
+@inline
 def _stand_in(book: Replay, side: int, size: float) -> None:
-    """Where the true best price holds no known order, the tape gets a ghost of one. Ghosts come after all orders."""
+    """Where the true best price holds no known order, the tape gets a ghost of one."""
     key = book.status[0].best[side]
     ghost = book.ghosts[side]
-    index = len(book.orders) + side
-    if ghost[1] and ghost[0] < key:
-        tape.write(book, RESIZE, index, side, ghost[0], 0.0, True)
-        ghost[1] = 0
-    if key < ladders.best_key(book.ladder, side) and size > 0 and (ghost[0] != key or ghost[1] != size):
-        if ghost[1] and ghost[0] != key:
-            tape.write(book, RESIZE, index, side, ghost[0], 0.0, True)
-        tape.write(book, RESIZE if ghost[1] and ghost[0] == key else ADD, index, side, key, size, False)
-        ghost[0] = key
-        ghost[1] = size
+    index = len(book.orders) + side  # ghosts come after all orders
+    if ghost.size and ghost.key < key:
+        tape.write(book, RESIZE, index, side, ghost.key, 0.0, True)
+        ghost.size = 0
+    needed = key < ladders.best_key(book.ladder, side) and size > 0
+    changed = ghost.key != key or ghost.size != size
+    if needed and changed:
+        stays = ghost.size != 0 and ghost.key == key
+        if ghost.size and not stays:
+            tape.write(book, RESIZE, index, side, ghost.key, 0.0, True)
+        tape.write(book, RESIZE if stays else ADD, index, side, key, size, False)
+        ghost.key = key
+        ghost.size = size
 
 
 @inline
@@ -118,7 +141,7 @@ def sweep(rows: Rows, book: Replay, row: int) -> None:
         index = rows.order[earlier]
         if is_resting(book, index) and rows.known[index].last_row < row:
             take_out(book, index, status.step, RESIZE, 0.0)
-            count(status, OVERNIGHT, 1)
+            count(status, DROPPED_OVERNIGHT, 1)
     status.swept = row
     for side in range(2):
         status.best[side] = ladders.best_key(book.ladder, side)
@@ -138,5 +161,5 @@ def _vanished(book: Replay, side: int, row: int) -> bool:
     """Whether the best level was out of the file's reach once and is never named again: it was deleted unseen."""
     if not book.ladder.lengths[side]:
         return False
-    level = book.levels[book.ladder.rungs[side, book.ladder.lengths[side] - 1].level]
+    level = book.levels[ladders.level_behind_best(book.ladder, side, 0)]
     return level.unseen and level.last_row <= row

@@ -23,7 +23,14 @@ def empty_ladder(capacity: int) -> Ladder:
 
 @inline
 def best_key(ladder: Ladder, side: int) -> float:
-    return ladder.rungs[side, ladder.lengths[side] - 1].key if ladder.lengths[side] else np.inf
+    length = ladder.lengths[side]
+    return ladder.rungs[side, length - 1].key if length else np.inf
+
+
+@inline
+def level_behind_best(ladder: Ladder, side: int, depth: int) -> int:
+    """The level that lies this many behind the best. The side must be that deep."""
+    return ladder.rungs[side, ladder.lengths[side] - 1 - depth].level
 
 
 @inline

@@ -17,14 +17,20 @@ from mfsim.data.replay.evidence import evidence_of
 from mfsim.data.replay.identity import identify
 from mfsim.data.replay.ladder import empty_ladder
 from mfsim.data.replay.lattice import DetectedLattice, to_ticks
-from mfsim.data.replay.tape import GHOSTS, IN_FLOW, OPENS, ROW, Tape, lot_of, rounding_of, still_resting
+from mfsim.data.replay.tape import GHOSTS, IN_FLOW, OPENS, TAPE_ROW, Tape, lot_of, rounding_of, still_resting
 from mfsim.trading.contract import Contract
+
+FEWEST_FILLS = 20  # to judge that an aggressor_id which never changes means nothing
+# Fractions may have been through single precision, and then the parts of an order miss its size by a little.
+SIZE_TOLERANCE = 2e-6
+GHOST_ROWS = 4  # the most rows that ghosts add to the tape for each row of quotes
+_COLUMNS = ("time", "event", "order_id", "side", "price", "size", "aggressor_id")
 
 
 @dataclass
 class OrderFlow:
     steps: np.ndarray  # state.STEP
-    orders: np.ndarray  # state.ORDER
+    orders: np.ndarray  # state.REAL_ORDER
     days: list[Tape]
     hours: list[tuple[int, int]]  # each day's first and last time of trading, on the user's clock
     counts: Counter[str]
@@ -48,11 +54,14 @@ class OrderFlow:
 
     def lot(self) -> float:
         """The files' size that becomes one whole size."""
-        return self.given_lot / self._files_contract.lot if self.given_lot else lot_of(self.days)
+        if self.given_lot:
+            return self.given_lot / self._files_contract.lot
+        return lot_of(self.days)
 
     def contract(self) -> Contract:
         """What one whole size is."""
-        return self._files_contract._replace(lot=self.given_lot or self._files_contract.lot * self.lot())
+        lot = self.given_lot or self._files_contract.lot * self.lot()
+        return self._files_contract._replace(lot=lot)
 
     def rounding(self) -> float:
         """The share of the volume that is changed by rounding it to whole sizes."""
@@ -72,12 +81,13 @@ class OrderFlow:
 
     @classmethod
     def joined(cls, parts: list["OrderFlow"]) -> "OrderFlow":
-        steps = sessions = 0
+        steps = 0
+        sessions = 0
         for part in parts:
             part.orders["placed"] += steps
             part.orders["last"] += steps
             part.steps["session"] += sessions
-            steps = steps + len(part.steps)
+            steps += len(part.steps)
             sessions = part.steps["session"].max(initial=sessions) + 1
         whole, *others = parts
         if not others:
@@ -88,11 +98,12 @@ class OrderFlow:
             whole.counts.update(part.counts)
             whole.evidence.update(part.evidence)
             whole.about.notes += part.about.notes
-            whole.first_trouble = part.first_trouble if whole.first_trouble is None else whole.first_trouble
-        if len(ticks := {part.tick for part in parts}) > 1:
-            whole.warnings.append(
-                f"The files have different ticks: {', '.join(sorted(map(str, ticks)))}. Are they of one instrument?"
-            )
+            if whole.first_trouble is None:
+                whole.first_trouble = part.first_trouble
+        ticks = {part.tick for part in parts}
+        if len(ticks) > 1:
+            listed = ", ".join(sorted(map(str, ticks)))
+            whole.warnings.append(f"The files have different ticks: {listed}. Are they of one instrument?")
         whole.steps = np.concatenate([part.steps for part in parts])
         whole.orders = np.concatenate([part.orders for part in parts])
         return whole
@@ -101,7 +112,7 @@ class OrderFlow:
 def replayed(
     events: Events, options: Options, with_quotes: bool = False, keep_rows: bool = False, causal: bool = False
 ) -> OrderFlow:
-    """This uses up the events' columns.
+    """Replay the events into order flow, which uses up their columns.
 
     To tell which orders have left without a row, the replay looks at whether the file names them again. A `causal`
     replay may not. It takes an order for gone when a new one crosses it, or when a new day begins.
@@ -109,22 +120,23 @@ def replayed(
     columns = events.columns
     counts = events.counts
     event = columns["event"]
-    adds = columns["event"] == ADD
+    adds = event == ADD
     counts["events"] = len(event)
     named = columns["aggressor_id"][event == FILL]
-    if len(named) > 20 and named[0] != NO_ID and np.all(named == named[0]):
+    if len(named) > FEWEST_FILLS and named[0] != NO_ID and np.all(named == named[0]):
         columns["aggressor_id"][:] = NO_ID
         events.notes.append("aggressor_id is the same on every fill, so it is not used.")
     clock = sessions.clock_of(events, options)
     flags = sessions.flags_of(events, clock, options)
     grid = to_ticks(events, options, adds)
-    order, known = identify(columns["order_id"], adds & (columns["size"] != 0), event == RESIZE)
+    opens = adds & (columns["size"] != 0)
+    order, known = identify(columns["order_id"], opens, may_open=event == RESIZE)
     if causal:
         known["last_row"] = -1
     quotes = columns.pop("quotes", np.empty((0, 4)))
-    quotes[:, :2] = np.rint(quotes[:, :2] / grid.tick) * [-1, 1]
+    quotes[:, :2] = np.rint(quotes[:, :2] / grid.tick) * [-1, 1]  # from prices to keys
     rows = layout.Rows(
-        **{key: columns.pop(key) for key in layout.Rows._fields[:7]},
+        **{key: columns.pop(key) for key in _COLUMNS},
         flags=flags,
         order=order,
         known=known,
@@ -140,7 +152,9 @@ def replayed(
     counts.update(dict(zip(layout.COUNTS, status["counts"].tolist(), strict=True)))
     steps = book.steps[: status["step"] + 1]
     tape = book.tape[: status["taped"]]
-    shift = np.array([-1, 1]) * (grid.origin if grid.logarithmic else np.log(grid.tick))
+    # The replay's log prices count from one tick, or from the lattice's origin.
+    log_origin = grid.origin if grid.logarithmic else np.log(grid.tick)
+    shift = np.array([-1, 1]) * log_origin
     steps["best"] += shift
     book.orders["key"] += shift[book.orders["side"]]
     new_days = np.flatnonzero(flags & layout.NEW_DAY)
@@ -157,33 +171,35 @@ def replayed(
         given_lot=options.lot,
         first_trouble=int(clock[status["trouble"]]) if status["trouble"] >= 0 else None,
         quotes=book.quotes * [-grid.tick, grid.tick] if with_quotes else None,
-        rows=[{"tape": tape, "rows": rows, "clock": clock, "lattice": grid}] * keep_rows,
+        rows=[{"tape": tape, "rows": rows, "clock": clock, "lattice": grid}] if keep_rows else [],
     )
 
 
 def _empty_book(rows: layout.Rows, events: Events, grid: DetectedLattice, with_quotes: bool) -> layout.Replay:
     adds, fills, resizes = (int(np.sum(rows.event == event)) for event in (ADD, FILL, RESIZE))
     places = adds + resizes
+    most_taped = len(rows.event) + places + GHOST_ROWS * len(rows.quotes)
     book = layout.Replay(
-        status=np.zeros(1, layout.STATUS),
+        status=np.zeros(1, layout.REPLAY_STATUS),
         ladder=empty_ladder(places),
-        orders=np.zeros(len(rows.known), layout.ORDER),
-        levels=np.zeros(places + 1, layout.LEVEL),
+        orders=np.zeros(len(rows.known), layout.REAL_ORDER),
+        levels=np.zeros(places + 1, layout.LEVEL_HISTORY),
         places=np.empty(places, layout.PLACE),
         steps=np.zeros(adds + fills + 1, layout.STEP),
-        tape=np.empty(len(rows.event) + places + 4 * len(rows.quotes), ROW),  # what is not used takes no memory
-        ghosts=np.zeros((2, 2)),
-        quotes=np.empty((len(rows.event) * with_quotes, 2)),
+        tape=np.empty(most_taped, TAPE_ROW),  # what is not used takes no memory
+        ghosts=np.zeros(GHOSTS, layout.GHOST),
+        quotes=np.empty((len(rows.event) if with_quotes else 0, 2)),
     )
     book.orders["delta"] = np.nan
     status: Any = book.status[0]
     status["best"] = np.inf
     status["settled"] = True
     status["reach"] = events.levels or 0
-    status["step"] = status["aggressor_row"] = status["clock_session"] = status["trouble"] = status["listed_until"] = -1
-    status["log_tick"] = grid.tick * grid.logarithmic
-    # Fractions may have been through single precision, and then the parts of an order miss its size by a little.
-    status["tolerance"] = 2e-6 if np.any(np.floor(rows.size) != rows.size) else 0
+    for none_yet in ("step", "aggressor_row", "clock_session", "trouble", "listed_until"):
+        status[none_yet] = -1
+    status["log_tick"] = grid.tick if grid.logarithmic else 0
+    has_fractions = np.any(np.floor(rows.size) != rows.size)
+    status["tolerance"] = SIZE_TOLERANCE if has_fractions else 0
     return book
 
 
@@ -196,11 +212,14 @@ def _by_day(
     carried = rows[:0]
     for end in [*np.searchsorted(rows["source"], new_days), len(rows)]:
         day = np.concatenate([carried, rows[start:end]]) if len(carried) else rows[start:end]
-        if (opens := day["flags"] & OPENS > 0).any():
+        opens = day["flags"] & OPENS > 0
+        if opens.any():
             live = day["flags"] & IN_FLOW > 0
             live[: opens.argmax()] = False
             stamps = clock[day["source"][live]]
-            tapes.append(Tape(day, orders, grid, int(stamps[0]), sessions.exchange_clock(day["time"][live], stamps)))
+            day_clock = sessions.exchange_clock(day["time"][live], stamps)
+            tapes.append(Tape(day, orders, grid, int(stamps[0]), day_clock))
         start = end
-        carried = still_resting(day) if end < len(rows) else carried
+        if end < len(rows):
+            carried = still_resting(day)
     return tapes

@@ -5,22 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from mfsim.codes import ADD, CANCEL, FILL, NO_ID, price_of
+from mfsim.codes import ADD, BUY, CANCEL, FILL, NO_ID, SELL, price_of
 from mfsim.data.events import RESIZE
-from mfsim.data.replay.tape import CONTINUES, IN_FLOW, LEAVES, OPENS, Tape, still_resting
+from mfsim.data.replay.lattice import DetectedLattice
+from mfsim.data.replay.tape import CONTINUES, IN_FLOW, LEAVES, OPENS, Tape, still_resting, whole_lots
 from mfsim.engine.book.heaps import FARTHEST_KEY
 from mfsim.engine.book.queues import NO_SLOT
-from mfsim.engine.book.state import EVENT, INSTANT, LARGEST_SIZE
+from mfsim.engine.book.state import EVENT, INSTANT
 from mfsim.engine.compiler.helpers import inline
 from mfsim.engine.model import Lattice
 from mfsim.jit import kernel
 from mfsim.trading.exchange.playing import NEW_ORDER, QUIET, STARTS_GROUP
 from mfsim.trading.exchange.tapes import RecordedTape
 
-_ORDER = np.dtype([("size", "i8"), ("slot", "i4")])
+_SLOTTED_ORDER = np.dtype([("size", "i8"), ("slot", "i4")])
 _CURSOR = np.dtype(
-    [(name, "i8") for name in ("rows", "slots", "free", "aggressor", "origin", "flags")]
-    + [("start", "f8"), ("lot", "f8")]
+    [
+        ("rows", "i8"),  # how many have been written
+        ("slots", "i8"),  # how many have ever been used
+        ("free", "i8"),  # how many of those are free again
+        ("aggressor", "i8"),  # the id of the latest
+        ("origin", "i8"),  # in ticks, added to every price
+        ("flags", "i8"),  # for the next row
+        ("start", "f8"),  # the tape's time that becomes 0
+        ("lot", "f8"),
+    ]
 )
 
 
@@ -29,30 +38,42 @@ def recorded(tape: Tape, lot: float) -> RecordedTape:
     first = int(np.argmax(tape.rows["flags"] & OPENS))
     live = tape.rows["flags"] & IN_FLOW > 0
     before = still_resting(tape.rows[:first])
-    rows = tape.rows[first : len(live) - int(np.argmax(live[::-1]))]
-    cursor = np.zeros(1, _CURSOR)
+    end = len(live) - int(np.argmax(live[::-1]))
+    rows = tape.rows[first:end]
     grid = tape.lattice
+
+    cursor = np.zeros(1, _CURSOR)
     cursor["start"] = rows["time"][0]
     cursor["lot"] = lot
     cursor["origin"] = round(grid.origin / grid.tick)
     cursor["aggressor"] = tape.orders
-    orders = np.zeros(tape.orders, _ORDER)
+    orders = np.zeros(tape.orders, _SLOTTED_ORDER)
     free = np.empty(tape.orders, np.int32)
     parts = []
     for part in (before, rows):
-        converted = np.empty(len(part) + np.sum(part["event"] >= FILL), EVENT)
+        may_split = np.sum(part["event"] >= FILL)  # a fill or a resize may become two rows
+        converted = np.empty(len(part) + may_split, EVENT)
         cursor["rows"] = 0
         cursor["flags"] = 0
         _convert(np.ascontiguousarray(part), cursor, orders, free, converted)
         parts.append(converted[: cursor["rows"][0]])
     opening, played = parts
     opening["time"] = -1
-    prices = (opening["price"][opening["side"] == side] for side in range(2))
-    mid = (next(prices).max(initial=1) + next(prices).min(initial=FARTHEST_KEY)) / 2
-    lattice = Lattice(grid.tick) if grid.logarithmic else Lattice(float(f"{1 / mid:.6g}"), grid.tick)
+
+    lattice = _engine_lattice(grid, opening)
     count = int(np.count_nonzero(rows["flags"] & OPENS))
     duration = max(float(played["time"][-1]), INSTANT)
     return RecordedTape(opening, played, int(cursor["slots"][0]), count, lattice, duration)
+
+
+def _engine_lattice(grid: DetectedLattice, opening: np.ndarray) -> Lattice:
+    """A tick in currency is taken as a step of log price at the opening mid."""
+    if grid.logarithmic:
+        return Lattice(grid.tick)
+    bid = opening["price"][opening["side"] == BUY].max(initial=1)
+    ask = opening["price"][opening["side"] == SELL].min(initial=FARTHEST_KEY)
+    mid = (bid + ask) / 2
+    return Lattice(float(f"{1 / mid:.6g}"), grid.tick)
 
 
 @kernel
@@ -61,37 +82,68 @@ def _convert(rows: np.ndarray, cursors: np.ndarray, orders: np.ndarray, free: np
     was_live = True
     for i in range(len(rows)):
         row = rows[i]
-        live = rows[i].flags & IN_FLOW > 0
-        continues = i > 0 and row.flags & (OPENS | CONTINUES) == CONTINUES and row.time == rows[i - 1].time
+        live = row.flags & IN_FLOW > 0
+        same_order = row.flags & (OPENS | CONTINUES) == CONTINUES
+        continues = same_order and i > 0 and row.time == rows[i - 1].time
         # A break's rows and the first row after it are one group, so that nobody sees the book of an auction.
-        cursor.flags |= STARTS_GROUP * (was_live and not continues) | NEW_ORDER * (row.flags & OPENS > 0)
-        cursor.flags = cursor.flags & ~QUIET | QUIET * (not (live and was_live))
-        cursor.aggressor += row.event == FILL and row.flags & (OPENS | CONTINUES) != CONTINUES
+        if was_live and not continues:
+            cursor.flags |= STARTS_GROUP
+        if row.flags & OPENS:
+            cursor.flags |= NEW_ORDER
+        if live and was_live:
+            cursor.flags &= ~QUIET
+        else:
+            cursor.flags |= QUIET
+        if row.event == FILL and not same_order:
+            cursor.aggressor += 1
         was_live = live
-        lots = int(min(max(np.rint(row.size / cursor.lot), 1), LARGEST_SIZE)) * (row.size > 0)
+
+        lots = int(whole_lots(row.size, cursor.lot)) if row.size > 0 else 0
         if row.order < 0:
             if live:
                 _write(out, cursor, row, FILL, NO_SLOT, lots)
             continue
         order = orders[row.order]
+        to_add = lots
         if row.event != ADD:
-            left = 0 if row.flags & LEAVES else lots if row.event == RESIZE else max(order.size - lots, 1)
-            size = order.size - left if left <= order.size else order.size  # an order that grows loses its place
-            if row.event == FILL and live:
-                _write(out, cursor, row, FILL, order.slot, size)
-                if lots > size:  # more traded than the order showed
-                    _write(out, cursor, row, FILL, NO_SLOT, lots - size)
-            elif size:
-                _write(out, cursor, row, CANCEL, order.slot, size)
-            order.size, lots = order.size - size, left if left > order.size else 0
+            to_add = _reduce(out, cursor, row, order, lots)
             if not order.size:
                 free[cursor.free] = order.slot
                 cursor.free += 1
-        if lots:
-            order.size = lots
-            order.slot = free[cursor.free - 1] if cursor.free else cursor.slots
-            cursor.slots, cursor.free = cursor.slots + (cursor.free == 0), max(cursor.free - 1, 0)
-            _write(out, cursor, row, ADD, order.slot, lots)
+        if to_add:
+            order.size = to_add
+            order.slot = _take_slot(cursor, free)
+            _write(out, cursor, row, ADD, order.slot, to_add)
+
+
+@inline
+def _reduce(out: np.ndarray, cursor: Any, row: Any, order: Any, lots: int) -> int:
+    """Write what a row takes from an order. Returns the size at which the order is added again, or 0."""
+    if row.flags & LEAVES:
+        left = 0
+    elif row.event == RESIZE:
+        left = lots
+    else:
+        left = max(order.size - lots, 1)
+    grows = left > order.size  # it then loses its place
+    removed = order.size if grows else order.size - left
+    if row.event == FILL and row.flags & IN_FLOW:
+        _write(out, cursor, row, FILL, order.slot, removed)
+        if lots > removed:  # more traded than the order showed
+            _write(out, cursor, row, FILL, NO_SLOT, lots - removed)
+    elif removed:
+        _write(out, cursor, row, CANCEL, order.slot, removed)
+    order.size -= removed
+    return left if grows else 0
+
+
+@inline
+def _take_slot(cursor: Any, free: np.ndarray) -> int:
+    if cursor.free:
+        cursor.free -= 1
+        return free[cursor.free]
+    cursor.slots += 1
+    return cursor.slots - 1
 
 
 @inline
@@ -99,7 +151,8 @@ def _write(out: np.ndarray, cursor: Any, row: Any, event: int, slot: int, size: 
     new = out[cursor.rows]
     cursor.rows += 1
     new.time = math.floor((row.time - cursor.start) / INSTANT + 0.5) * INSTANT
-    new.price = price_of(row.side, int(min(max(row.key, -FARTHEST_KEY), FARTHEST_KEY))) + cursor.origin
+    key = int(min(max(row.key, -FARTHEST_KEY), FARTHEST_KEY))
+    new.price = price_of(row.side, key) + cursor.origin
     new.order_id = row.order if slot != NO_SLOT else NO_ID
     new.aggressor_id = cursor.aggressor if event == FILL else NO_ID
     new.event = event
@@ -107,4 +160,4 @@ def _write(out: np.ndarray, cursor: Any, row: Any, event: int, slot: int, size: 
     new.slot = slot
     new.size = size
     new.flags = cursor.flags
-    cursor.flags &= QUIET
+    cursor.flags &= QUIET  # the other flags mark only the first row that is written

@@ -9,10 +9,11 @@ import numpy as np
 
 from mfsim.codes import ADD
 from mfsim.data.events import RESIZE
+from mfsim.data.options import SECOND
 from mfsim.data.replay.lattice import DetectedLattice
 from mfsim.engine.book.state import LARGEST_SIZE
 from mfsim.engine.compiler.helpers import inline
-from mfsim.jit import kernel
+from mfsim.jit import also_compiled, kernel
 from mfsim.trading.exchange_clock import ExchangeClock
 
 # Flags. An order's first row OPENS it, and its other rows CONTINUE it. A row IN_FLOW is of continuous trading.
@@ -20,14 +21,19 @@ OPENS = 1
 CONTINUES = 2
 IN_FLOW = 4
 LEAVES = 8
+
 SAMPLED_ROWS = 100_000  # of each day, to choose the lot
+MOSTLY_WHOLE = 0.99  # if a larger share of the sizes is whole, the lot is 1
+USUAL_LOTS = 1000  # otherwise the usual order is at least this many lots
+
+NO_ORDER = -1
 GHOSTS = 2  # the last orders of a tape. Each stands at a side's true best price, if no known order does
-ROW = np.dtype(
+TAPE_ROW = np.dtype(
     [
         ("time", "f8"),  # seconds of continuous trading so far
         ("key", "f8"),  # in ticks
         ("size", "f8"),  # added or removed. For RESIZE, the new size
-        ("order", "i4"),  # −1 for the fill of an order that is not known
+        ("order", "i4"),  # NO_ORDER for the fill of an order that is not known
         ("source", "i4"),  # the row of the events
         ("event", "i1"),
         ("side", "i1"),
@@ -37,9 +43,9 @@ ROW = np.dtype(
 
 
 class Tape(NamedTuple):
-    """Of one day."""
+    """One day's changes of the book, in the file's own sizes."""
 
-    rows: np.ndarray  # ROW
+    rows: np.ndarray  # TAPE_ROW
     orders: int  # they are numbered from 0
     lattice: DetectedLattice
     opens_at: int  # the time of its first order, in nanoseconds on the user's clock
@@ -51,14 +57,23 @@ def write(book: Any, event: int, order: int, side: int, key: float, size: float,
     status = book.status[0]
     row = book.tape[status.taped]
     status.taped += 1
-    row.time = status.clock / 1e9
+    row.time = status.clock / SECOND
     row.key = key
     row.size = size
     row.order = order
     row.source = status.row
     row.event = event
     row.side = side
-    row.flags = OPENS * status.opens | CONTINUES * (not status.settled) | IN_FLOW * status.in_flow | LEAVES * leaves
+    flags = 0
+    if status.opens:
+        flags |= OPENS
+    if not status.settled:
+        flags |= CONTINUES
+    if status.in_flow:
+        flags |= IN_FLOW
+    if leaves:
+        flags |= LEAVES
+    row.flags = flags
     status.opens = False
 
 
@@ -79,24 +94,38 @@ def still_resting(rows: np.ndarray) -> np.ndarray:
 
 @kernel
 def _follow(rows: np.ndarray, order: np.ndarray, added: np.ndarray, sizes: np.ndarray) -> None:
+    """Find the row that added each order, or −1 if the order has left, and the order's size."""
     for i, row in enumerate(rows):
-        if row.event == ADD or row.flags & LEAVES:
-            added[order[i]] = i if row.event == ADD else -1
-        sizes[order[i]] = row.size if row.event in (ADD, RESIZE) else sizes[order[i]] - row.size
+        if row.event == ADD:
+            added[order[i]] = i
+        elif row.flags & LEAVES:
+            added[order[i]] = -1
+        if row.event in (ADD, RESIZE):
+            sizes[order[i]] = row.size
+        else:
+            sizes[order[i]] -= row.size
+
+
+@also_compiled
+def whole_lots(size: float | np.ndarray, lot: float) -> np.ndarray:
+    """The rule for whole sizes: the nearest number of lots, at least 1, and no more than the engine takes."""
+    return np.minimum(np.maximum(np.rint(size / lot), 1), LARGEST_SIZE)
 
 
 def lot_of(tapes: list[Tape]) -> float:
     """1, unless sizes have fractions. Then a power of ten that makes the usual order a thousand lots or more."""
     sizes = _sampled_sizes(tapes)
-    whole = np.mean(sizes == np.rint(sizes)) > 0.99
-    return 1.0 if whole else min(float(10 ** np.floor(np.log10(np.median(sizes))) / 1000), 1.0)
+    if np.mean(sizes == np.rint(sizes)) > MOSTLY_WHOLE:
+        return 1.0
+    magnitude = 10 ** np.floor(np.log10(np.median(sizes)))
+    return min(float(magnitude / USUAL_LOTS), 1.0)
 
 
 def rounding_of(tapes: list[Tape], lot: float) -> float:
     """The share of the orders' volume that is changed by making each order a whole number of these lots."""
-    lots = _sampled_sizes(tapes) / lot
-    rounded = np.rint(lots).clip(1, LARGEST_SIZE)
-    return float(np.abs(rounded - lots).sum() / lots.sum())
+    sizes = _sampled_sizes(tapes)
+    exact = sizes / lot
+    return float(np.abs(whole_lots(sizes, lot) - exact).sum() / exact.sum())
 
 
 def _sampled_sizes(tapes: list[Tape]) -> np.ndarray:

@@ -12,7 +12,7 @@ from mfsim.data.events import RESIZE
 from mfsim.data.formats.generic import CLEANED, CONTINUOUS
 from mfsim.data.options import DAY, SECOND
 from mfsim.data.replay.order_flow import OrderFlow
-from mfsim.data.replay.state import AFTER_HOLE, QUIET
+from mfsim.data.replay.state import AFTER_HOLE, NOT_CONTINUOUS
 from mfsim.data.replay.tape import CONTINUES, IN_FLOW, OPENS
 from mfsim.data.text.times import is_dated
 from mfsim.engine.model import Lattice
@@ -67,14 +67,14 @@ def _table(tape: np.ndarray, rows: Any, clock: np.ndarray, lattice: Any, day: in
     }
     # A hole, or a halt in which nothing happened, has left no row on the tape.
     silent = np.flatnonzero(
-        (rows.flags & AFTER_HOLE > 0) | ((rows.flags & QUIET > 0) & ~np.isin(np.arange(len(clock)), source))
+        (rows.flags & AFTER_HOLE > 0) | ((rows.flags & NOT_CONTINUOUS > 0) & ~np.isin(np.arange(len(clock)), source))
     )
     silent = silent[np.diff(np.searchsorted(source, silent), prepend=0) > 0]
     order = np.argsort(np.concatenate([silent, source]), kind="stable")
     breaks = {
         "source": silent,
         "event": np.full(len(silent), len(_NAMES) - 1),
-        CONTINUOUS: rows.flags[silent] & QUIET == 0,
+        CONTINUOUS: rows.flags[silent] & NOT_CONTINUOUS == 0,
     }
     merged = {
         name: np.ma.concatenate([breaks.get(name, np.ma.masked_all(len(silent), values.dtype)), values])[order]
