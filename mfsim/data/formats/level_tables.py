@@ -12,7 +12,7 @@ from mfsim.data.events import Events
 from mfsim.data.formats.intake import UNNAMED, Intake
 from mfsim.data.levels import batches, columns
 from mfsim.data.levels.conversion import chained, rebuilt
-from mfsim.data.levels.rows import ROW
+from mfsim.data.levels.rows import FEED_ROW
 from mfsim.data.options import Options
 from mfsim.data.text import tables
 from mfsim.data.text.fields import Batch
@@ -139,7 +139,7 @@ class Reading:
         for key, choice in (("symbol", self.intake.symbols), ("venue", self.intake.venues)):
             if name := choice.decide():
                 self._chosen[key] = choice.code(name)
-        kept = [np.empty(0, ROW)]
+        kept = [np.empty(0, FEED_ROW)]
         end = None
         for rows in sorted((part.columns["rows"] for part in parts), key=lambda rows: rows["time"].min()):
             new = np.ones(len(rows), bool) if end is None else _after(rows, kept[-1], end)

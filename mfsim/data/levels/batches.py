@@ -19,6 +19,9 @@ _BUYS = ("buy", "b", "bid", "bids", "buyer", "1")
 _SELLS = ("sell", "s", "a", "ask", "asks", "o", "offer", "seller", "-1")
 _NO_SIDE = ("", "n", "none", "unknown", "nan", "na", "null", "u", "-")
 _UNDEFINED = 9e18  # Databento's price of an empty level
+_UNSIDED = 2  # stands for UNKNOWN while a column is decoded
+_FEWEST_NUMBERED_ROWS = 20  # to take 0, 1, 2 and so on for row numbers
+_SAMPLED_TIMES = 5000
 
 
 class TableClock:
@@ -33,13 +36,16 @@ class TableClock:
     def __call__(self, batch: Batch) -> np.ndarray:
         written = times(batch, "time")
         if not self._first:
-            if len(batch) > 20 and np.array_equal(written["time"], np.arange(len(batch))) and not written["rest"].any():
+            counts_up = np.array_equal(written["time"], np.arange(len(batch)))
+            if counts_up and not written["rest"].any() and len(batch) > _FEWEST_NUMBERED_ROWS:
                 raise MfsimError(f"{batch.name} numbers its rows, and has no times. Name them: data.columns.time=NAME.")
-            self._first = {key: column[:: len(column) // 5000 + 1].copy() for key, column in written.items()}
-        both = Events(batch.name, {key: np.concatenate([self._first[key], written[key]]) for key in written})
+            self._first = {key: column[:: len(column) // _SAMPLED_TIMES + 1].copy() for key, column in written.items()}
+        columns = {key: np.concatenate([self._first[key], written[key]]) for key in written}
+        both = Events(batch.name, columns)
         settle_times(both, self._unit)
         self._events.zone = self._events.zone or both.zone
-        self._events.notes += [note for note in both.notes[:1] if not self._events.notes]
+        if not self._events.notes:
+            self._events.notes += both.notes[:1]
         self.offset = int(both.columns["offset"][0]) if "offset" in both.columns else None
         return both.columns["time"][-len(batch) :]
 
@@ -59,10 +65,12 @@ def snapshot_rows(batch: Batch, time: np.ndarray, price_unit: float = 1) -> Iter
     prices, sizes = np.empty((2, len(batch), 2, depth))
     for side, name in ((BUY, "bid"), (SELL, "ask")):
         for level in range(depth):
-            size = sizes[:, side, level] = _sizes(batch, f"{name} size {level}", False)
+            size = _sizes(batch, f"{name} size {level}", needed=False)
+            sizes[:, side, level] = size
             prices[:, side, level] = _prices(batch, f"{name} price {level}", size > 0)
     prices[np.abs(prices) > _UNDEFINED] = np.nan
-    step = kinds.MOST_ROWS // (2 * depth + 2) + 1
+    rows_per_snapshot = 2 * (depth + 1)  # each side has a VIEW row too
+    step = kinds.MOST_ROWS // rows_per_snapshot + 1
     for start in range(0, len(batch), step):
         part = np.s_[start : start + step]
         yield from_snapshots(time[part], prices[part] / price_unit, sizes[part])
@@ -78,17 +86,23 @@ class Changes:
 
     def rows(self, batch: Batch, time: np.ndarray) -> np.ndarray:
         sides = dict.fromkeys(_BUYS, BUY) | dict.fromkeys(_SELLS, SELL)
-        rows = rows_of(kinds.LEVEL, time, batch.codes("side", sides), _prices(batch), _sizes(batch, "size", True))
+        side = batch.codes("side", sides)
+        rows = rows_of(kinds.LEVEL, time, side, _prices(batch), _sizes(batch, "size", True))
         snapshot = batch.codes("is_snapshot", TRUTH) == 1
-        received = batch.numbers("received", False) if "received" in batch.columns and _is_numeric(batch) else time
+        received = batch.numbers("received", False) if _has_received_times(batch) else time
         follows = np.concatenate([[self._in_snapshot], snapshot[:-1]])
-        starts = np.flatnonzero(snapshot & (~follows | (np.diff(received, prepend=self._received) > 0)))
+        received_later = np.diff(received, prepend=self._received) > 0
+        starts = np.flatnonzero(snapshot & (~follows | received_later))
         added = []
         for start in starts.tolist():
             # After updates, a snapshot means that the feed was joined again. Some feeds send only snapshots.
             again = not follows[start] and (self._begun or start > 0)
-            marks = rows_of([kinds.HOLE, kinds.RESTART], [time[max(start - 1, 0)], time[start]])[: 2 * again]
-            added.append(np.concatenate([marks, emptying(time[start])]))
+            marks = emptying(time[start])
+            if again:
+                before = time[max(start - 1, 0)]
+                rejoining = rows_of([kinds.HOLE, kinds.RESTART], [before, time[start]])
+                marks = np.concatenate([rejoining, marks])
+            added.append(marks)
         self._in_snapshot = snapshot[-1]
         self._received = received[-1]
         self._begun = True
@@ -97,8 +111,8 @@ class Changes:
         return np.insert(rows, np.repeat(starts, list(map(len, added))), np.concatenate(added))
 
 
-def _is_numeric(batch: Batch) -> bool:
-    return str(batch.text("received")[0]).isdecimal()
+def _has_received_times(batch: Batch) -> bool:
+    return "received" in batch.columns and str(batch.text("received")[0]).isdecimal()
 
 
 def trade_rows(batch: Batch, time: np.ndarray, options: Options, price_unit: float = 1) -> np.ndarray:
@@ -107,13 +121,15 @@ def trade_rows(batch: Batch, time: np.ndarray, options: Options, price_unit: flo
     if "side" in batch.columns:
         # `true` is that of is_buyer_maker. Two sides are also written as 0 and 1, or as 1 and 2.
         resting = dict.fromkeys((*_BUYS, "false"), SELL) | dict.fromkeys((*_SELLS, "true", "2"), BUY)
-        resting |= {"0": 2 if np.any(batch.mapped("side", lambda text: code_of(text) == "-1", bool)) else BUY}
+        signed = np.any(batch.mapped("side", lambda text: code_of(text) == "-1", bool))
+        resting["0"] = _UNSIDED if signed else BUY
         for own, meaning in ((options.codes.buy, SELL), (options.codes.sell, BUY)):
-            codes = own if isinstance(own, list | tuple) else [] if own is None else [own]
-            resting |= dict.fromkeys(map(code_of, codes), meaning)
+            if own is not None:
+                codes = own if isinstance(own, list | tuple) else [own]
+                resting |= dict.fromkeys(map(code_of, codes), meaning)
         advice = " Map your own, as in data.codes.buy=B data.codes.sell=S"
-        side = batch.codes("side", dict.fromkeys(_NO_SIDE, 2) | resting, advice)
-        side[side == 2] = UNKNOWN
+        side = batch.codes("side", dict.fromkeys(_NO_SIDE, _UNSIDED) | resting, advice)
+        side[side == _UNSIDED] = UNKNOWN
     return rows_of(kinds.TRADE, time, side, _prices(batch) / price_unit, _sizes(batch, "size", True))
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import product
 
@@ -22,31 +22,40 @@ _NAMES = {"symbol": ("symbol", "ticker", "instrument"), "venue": ("venue", "exch
 
 _SIDES = {"bid": "bids?|buy|b", "ask": "asks?|offers?|sell|a|s"}
 _FIELDS = {"price": "prices?|px|prc|p|", "size": "sizes?|sz|quantity|qty|amount|volume|vol|v|q"}
+_COLUMNS_PER_LEVEL = len(_SIDES) * len(_FIELDS)
+_UNNUMBERED = -1
 
 
 def snapshot_columns(header: Sequence[str], options: Options) -> dict[str, int] | None:
-    """Its keys are time and, from level 0 on, such as `bid price 0`. A level that lacks a column ends the book."""
+    """The keys are time and, from level 0 on, such as `bid price 0`. A level that lacks a column is left out."""
     found: dict[int, dict[str, int]] = {}
     for place, name in enumerate(header):
         if meaning := _meaning(name):
-            found.setdefault(meaning[0], {}).setdefault(meaning[1], place)
+            number, key = meaning
+            found.setdefault(number, {}).setdefault(key, place)
     if len(found) > 1:
-        found.pop(-1, None)  # the best quotes again, under no number
-    levels = [found[number] for number in sorted(found) if len(found[number]) == 4]
-    others = _matched(header, options, {"time": _TIME}, {"action": ["action"]}) if levels else None
-    if others is None:
+        found.pop(_UNNUMBERED, None)  # the best quotes again
+    levels = [found[number] for number in sorted(found) if len(found[number]) == _COLUMNS_PER_LEVEL]
+    if not levels:
         return None
-    return others | {f"{key} {number}": place for number, level in enumerate(levels) for key, place in level.items()}
+    columns = _matched(header, options, {"time": _TIME}, {"action": ["action"]})
+    if columns is None:
+        return None
+    for number, level in enumerate(levels):
+        columns = columns | {f"{key} {number}": place for key, place in level.items()}
+    return columns
 
 
 @lru_cache(maxsize=4096)
 def _meaning(name: str) -> tuple[int, str] | None:
-    """A column's level, or −1 if it has no number, and its side and field."""
+    """A column's level, or _UNNUMBERED, and its side and field."""
     letters = re.sub(r"^(level|l|best)|(level|l)(?=\d)|[^a-z]", "", name.casefold())
     if len(letters) > 1:
         for (side, sides), (field, fields) in product(_SIDES.items(), _FIELDS.items()):
             if re.fullmatch(f"({sides})({fields})|({fields})({sides})", letters):
-                return int(number[0]) if (number := re.search(r"\d{1,4}", name)) else -1, f"{side} {field}"
+                digits = re.search(r"\d{1,4}", name)
+                level = int(digits[0]) if digits else _UNNUMBERED
+                return level, f"{side} {field}"
     return None
 
 
@@ -66,7 +75,8 @@ def _matched(
 ) -> dict[str, int] | None:
     """A name that the user gives is tried first. It may be meant for the other table."""
     own = {key: [name] for key, name in dataclasses.asdict(options.columns).items() if name}
-    needed, others = (
-        {key: [*own.get(key, []), *names] for key, names in table.items()} for table in (required, optional | _NAMES)
-    )
-    return match_names(header, needed, others)
+
+    def own_first(table: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
+        return {key: [*own.get(key, []), *names] for key, names in table.items()}
+
+    return match_names(header, own_first(required), own_first(optional | _NAMES))

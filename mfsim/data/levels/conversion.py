@@ -7,7 +7,7 @@ import numpy as np
 
 from mfsim.data.events import Events
 from mfsim.data.levels import rebuild as compiled
-from mfsim.data.levels.rows import HOLE, RESTART, ROW, UNKNOWN, rows_of
+from mfsim.data.levels.rows import FEED_ROW, HOLE, RESTART, UNKNOWN, rows_of
 from mfsim.data.options import LONG_PAUSE, SECOND, SHORTEST_HOLE
 from mfsim.data.text.times import spelled
 from mfsim.errors import MfsimError
@@ -16,14 +16,24 @@ INFERRED = (
     "The orders are inferred from price levels and trades. Counts of orders and cancellations, orders' sizes and "
     "lifetimes, and places in a queue are artefacts of that. Quotes, volumes and trades are the file's own."
 )
+# A trial on the first batches finds whose side the trades name. Each trade at a quote is a vote.
 TRIAL_BATCHES = 12
 ENOUGH_VOTES = 300
+FEWEST_VOTES_TO_SWAP = 5
+FEWEST_VOTES_TO_WARN = 50
+LEAST_AGREEMENT = 0.6
+# Levels with no trades beside them get a warning if they last longer than both of these.
+BARE_SHARE = 0.1
+BARE_TIME = 600 * SECOND
+# Levels are out of order if the late rows are more than both of these.
+LATE_SHARE = 0.2
+FEW_LATE_ROWS = 10
 
 
 def rebuilt(events: Events, levels: Iterable[np.ndarray], trades: np.ndarray) -> Iterator[dict[str, np.ndarray]]:
-    """The columns of `events`, batch by batch. Its counts and notes are complete after the last.
+    """Yield the columns of `events`, batch by batch. The counts and notes are complete after the last.
 
-    `levels` are batches of ROW in order of time. `trades` are ROW too, and may name either party's side.
+    `levels` are batches of FEED_ROW in order of time. `trades` are FEED_ROW too, and may name either party's side.
     """
     trades = trades[np.argsort(trades["time"], kind="stable")]
     stamps = _whole_stamps(events, levels)
@@ -36,7 +46,8 @@ def rebuilt(events: Events, levels: Iterable[np.ndarray], trades: np.ndarray) ->
             break
     if not tried:
         raise MfsimError(f"{events.name} holds no price levels.")
-    if trial.votes[1] > trial.votes[0] and sum(trial.votes) >= 5:
+    agreeing, disagreeing = trial.votes
+    if disagreeing > agreeing and agreeing + disagreeing >= FEWEST_VOTES_TO_SWAP:
         trades["side"] = np.where(trades["side"] == UNKNOWN, UNKNOWN, 1 - trades["side"])
     whole = _Rebuild(trades)
     first = tried[0]["time"][0]
@@ -48,16 +59,22 @@ def rebuilt(events: Events, levels: Iterable[np.ndarray], trades: np.ndarray) ->
     yield from whole.finish(last)
     events.counts.update({name: int(whole.status[name][0]) for name in compiled.COUNTS})
     events.warnings.insert(0, INFERRED)
-    if sum(whole.votes) >= 50 and whole.votes[0] < 0.6 * sum(whole.votes):
+    agreeing, disagreeing = whole.votes
+    votes = agreeing + disagreeing
+    if votes >= FEWEST_VOTES_TO_WARN and agreeing < LEAST_AGREEMENT * votes:
         events.warnings.append(
-            f"Only {whole.votes[0] / sum(whole.votes):.0%} of the trades lie on the side of the book that they name. "
+            f"Only {agreeing / votes:.0%} of the trades lie on the side of the book that they name. "
             "Are the trades and the levels of one instrument, and on one clock?"
         )
 
 
 def chained(events: Events, files: Iterable[tuple[str, Iterator[np.ndarray]]]) -> Iterator[np.ndarray]:
     """The levels of several files, each with its name, in order of time. An overlap counts once."""
-    begun = [(first, name, rest) for name, rest in files for first in islice(filter(len, rest), 1)]
+    begun = []
+    for name, rest in files:
+        first = next(filter(len, rest), None)
+        if first is not None:
+            begun.append((first, name, rest))
     end = None
     for first, name, rest in sorted(begun, key=lambda file: file[0]["time"][0]):
         start = first["time"][0]
@@ -69,8 +86,10 @@ def chained(events: Events, files: Iterable[tuple[str, Iterator[np.ndarray]]]) -
             if start - end < LONG_PAUSE:
                 events.warnings.append(f"No file has levels from {spelled(end)} to {spelled(start)}.")
         for batch in chain([first], rest):
-            batch = batch if held_until is None else batch[batch["time"] >= held_until]
-            end = batch["time"][-1] if len(batch) else end
+            if held_until is not None:
+                batch = batch[batch["time"] >= held_until]
+            if len(batch):
+                end = batch["time"][-1]
             yield batch
 
 
@@ -82,7 +101,8 @@ def _check_overlap(events: Events, first: int, last: int, times: np.ndarray) -> 
             f"The levels of {events.name} run from {spelled(first)} to {spelled(last)}, and the trades from "
             f"{spelled(times[0])} to {spelled(times[-1])}. Give the two for the same hours, on the same clock."
         )
-    if (bare := max(times[0] - first, 0) + max(last - times[-1], 0)) > max(0.1 * (last - first), 600 * SECOND):
+    bare = max(times[0] - first, 0) + max(last - times[-1], 0)
+    if bare > max(BARE_SHARE * (last - first), BARE_TIME):
         events.warnings.append(
             f"The trades cover only {spelled(times[0])} to {spelled(times[-1])}. In the levels' other "
             f"{bare / SECOND / 60:,.0f} minutes, any trade reads as a cancellation. Add the trades, or set data.start "
@@ -92,20 +112,21 @@ def _check_overlap(events: Events, first: int, last: int, times: np.ndarray) -> 
 
 def _whole_stamps(events: Events, levels: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
     """Batches in which time never steps back, and which never part the rows of one stamp."""
-    waiting = np.empty(0, ROW)
+    waiting = np.empty(0, FEED_ROW)
     rows = 0
     late = 0
     for batch in filter(len, levels):
         batch = np.concatenate([waiting, batch])
         time = np.maximum.accumulate(batch["time"])
-        rows = rows + len(batch) - len(waiting)
-        late = late + int(np.sum(time - batch["time"] > SECOND))
-        if late > max(0.2 * rows, 10):
+        rows += len(batch) - len(waiting)
+        late += int(np.sum(time - batch["time"] > SECOND))
+        if late > max(LATE_SHARE * rows, FEW_LATE_ROWS):
             raise MfsimError(f"The levels of {events.name} are not in order of time. Sort them, oldest first.")
         events.counts["times_out_of_order"] += int(np.sum(np.diff(batch["time"]) < 0))
         batch["time"] = time
         resumes = np.flatnonzero(np.diff(time) >= LONG_PAUSE) + 1
-        batch = np.insert(batch, resumes, rows_of(RESTART, time[resumes])) if len(resumes) else batch
+        if len(resumes):
+            batch = np.insert(batch, resumes, rows_of(RESTART, time[resumes]))
         end = np.searchsorted(batch["time"], time[-1])
         waiting = batch[end:]
         if end:
@@ -117,10 +138,10 @@ def _whole_stamps(events: Events, levels: Iterable[np.ndarray]) -> Iterator[np.n
 class _Rebuild:
     def __init__(self, trades: np.ndarray) -> None:
         self._trades = trades
-        self.status = np.zeros(1, compiled.STATUS)
+        self.status = np.zeros(1, compiled.REBUILD_STATUS)
         self.status["free"] = compiled.NONE
         self._levels = np.empty((2, 0), compiled.PRICE_LEVEL)
-        self._orders = np.empty(0, compiled.ORDER)
+        self._orders = np.empty(0, compiled.INFERRED_ORDER)
         self._changes = np.empty(0, compiled.CHANGE)
 
     @property
@@ -129,11 +150,12 @@ class _Rebuild:
         return int(self.status["agreeing"][0]), int(self.status["disagreeing"][0])
 
     def take(self, levels: np.ndarray) -> Iterator[dict[str, np.ndarray]]:
-        """These levels, and the trades up to their end."""
+        """Rebuild these levels, and the trades up to their end."""
         count = np.searchsorted(self._trades["time"], levels["time"][-1], "right")
         trades = self._trades[:count]
         self._trades = self._trades[count:]
-        return self._run(np.insert(levels, np.searchsorted(levels["time"], trades["time"]), trades))
+        places = np.searchsorted(levels["time"], trades["time"])
+        return self._run(np.insert(levels, places, trades))
 
     def finish(self, last: int) -> Iterator[dict[str, np.ndarray]]:
         """Trades that come well after the last levels meet no known book, so they are not order flow."""
@@ -150,11 +172,13 @@ class _Rebuild:
             self._levels = _at_least(self._levels, levels, status["lengths"].max())
             self._orders = _at_least(self._orders, status["slots"] + room, status["slots"])
             self._changes = _at_least(self._changes, status["changes"] + room, status["changes"])
-            made = np.empty(status["resting"] + room, compiled.EVENT)
+            made = np.empty(status["resting"] + room, compiled.INFERRED_EVENT)
             status["events"] = 0
-            done = compiled.rebuild(compiled.Book(self.status, self._levels, self._orders, self._changes, made), rows)
+            book = compiled.Book(self.status, self._levels, self._orders, self._changes, made)
+            done = compiled.rebuild(book, rows)
             rows = rows[done:]
-            yield {name: made[name][: status["events"]] for name in compiled.EVENT.names or ()}
+            made = made[: status["events"]]
+            yield {name: made[name] for name in compiled.INFERRED_EVENT.names or ()}
 
 
 def _at_least(array: np.ndarray, length: int, used: int) -> np.ndarray:

@@ -12,41 +12,69 @@ import numpy as np
 from mfsim.codes import ADD, BUY, CANCEL, FILL, NO_ID, SELL, key_of, price_of
 from mfsim.data.events import LOST
 from mfsim.data.levels.rows import HOLE, LEVEL, RESTART, TRADE, UNKNOWN, VIEW
-from mfsim.engine.compiler.helpers import outlined
+from mfsim.engine.compiler.helpers import inline, outlined
 from mfsim.jit import kernel
 
 SAME_PRICE = 1e-11  # relative. Prices that were computed differ in their last digits
 LONGEST_CROSS = 20  # stamps. After that the older of the two best levels is taken for one whose end was not sent
 ROOM = 12  # the most events, orders or changes that one stamp makes for each level
+DIGITS = 13  # to which sizes with fractions are added
 NONE = -1
 
-# `stated` is the feed's volume, and `volume` that of the made-up orders. `stamp` is when the feed last stated it.
 PRICE_LEVEL = np.dtype(
-    [(name, "f8") for name in ("key", "stated", "volume", "traded")]
-    + [(name, "i8") for name in ("front", "back", "stamp")]
+    [
+        ("key", "f8"),
+        ("stated", "f8"),  # the feed's volume
+        ("volume", "f8"),  # that of the made-up orders
+        ("traded", "f8"),  # at this stamp, and not yet filled
+        ("front", "i8"),  # the slot of the queue's first order, or NONE
+        ("back", "i8"),
+        ("stamp", "i8"),  # when the feed last stated the level
+    ]
 )
-ORDER = np.dtype([("id", "i8"), ("size", "f8"), ("ahead", "i8"), ("behind", "i8")])
+INFERRED_ORDER = np.dtype([("id", "i8"), ("size", "f8"), ("ahead", "i8"), ("behind", "i8")])
 CHANGE = np.dtype([("side", "i8"), ("key", "f8")])
-EVENT = np.dtype(
-    [(name, "i8") for name in ("time", "order_id", "aggressor_id")]
-    + [("price", "f8"), ("size", "f8")]
-    + [("event", "i1"), ("side", "i1"), ("quiet", "?")],
+INFERRED_EVENT = np.dtype(
+    [
+        ("time", "i8"),
+        ("order_id", "i8"),
+        ("aggressor_id", "i8"),
+        ("price", "f8"),
+        ("size", "f8"),
+        ("event", "i1"),
+        ("side", "i1"),
+        ("quiet", "?"),
+    ],
     align=True,
 )
 COUNTS = ("crossed_snapshots", "stale_levels")
-STATUS = np.dtype(
-    [(name, "i8") for name in (*COUNTS, "agreeing", "disagreeing")]  # the last two: trades' sides, against the book
-    + [(name, "i8") for name in ("time", "stamp", "crossed_for", "last_side", "ids", "slots", "free", "resting")]
-    + [("changes", "i8"), ("events", "i8"), ("lengths", "i8", 2), ("in_flow", "?")]
+REBUILD_STATUS = np.dtype(
+    [
+        *((name, "i8") for name in COUNTS),
+        ("agreeing", "i8"),  # trades that lay on the side of the book that they name
+        ("disagreeing", "i8"),
+        ("time", "i8"),
+        ("stamp", "i8"),  # how many stamps have begun
+        ("crossed_for", "i8"),  # stamps
+        ("last_side", "i8"),  # of the latest trade
+        ("ids", "i8"),  # the latest id of an order or an aggressor
+        ("slots", "i8"),  # how many have ever been used
+        ("free", "i8"),  # the first free slot, or NONE
+        ("resting", "i8"),
+        ("changes", "i8"),
+        ("events", "i8"),
+        ("lengths", "i8", 2),  # how many levels each side has
+        ("in_flow", "?"),
+    ]
 )
 
 
 class Book(NamedTuple):
-    status: np.ndarray  # one STATUS
+    status: np.ndarray  # one REBUILD_STATUS
     levels: np.ndarray  # PRICE_LEVEL by side, the best last. Empty ones stay until they are the best
-    orders: np.ndarray  # ORDER. `behind` also links the free slots
+    orders: np.ndarray  # INFERRED_ORDER. `behind` also links the free slots
     changes: np.ndarray  # CHANGE: the levels whose volume may differ from the feed's
-    events: np.ndarray  # EVENT: the output
+    events: np.ndarray  # INFERRED_EVENT: the output
 
 
 @kernel
@@ -56,52 +84,73 @@ def rebuild(book: Book, rows: np.ndarray) -> int:
     start = 0
     while start < len(rows) and _has_room(book, rows, start):
         status.time = rows[start].time
-        status.stamp = status.stamp + 1
-        middle = start
-        while middle < len(rows) and rows[middle].time == status.time and rows[middle].kind == TRADE:
-            _find_side(book, rows, middle)
-            middle += 1
-        if middle > start:
-            first = rows[start].side + 0  # as an int64, which the other calls pass
-            _transact(book, rows, start, middle, first)
-            _transact(book, rows, start, middle, 1 - first)
-        start = middle
-        has_levels = False
-        hole = False
-        while start < len(rows) and rows[start].time == status.time:
-            row = rows[start]
-            if row.kind == LEVEL:
-                _state(book, row.side, _level_at(book, row.side, key_of(row.side, row.price)), row.size)
-            elif row.kind == VIEW:
-                _empty_view(book, row.side, key_of(row.side, row.price))
-            elif row.kind == RESTART:
-                status.in_flow = False
-            has_levels = has_levels or row.kind != HOLE
-            hole = hole or row.kind == HOLE
-            start += 1
-        if has_levels and _is_sound(book):
-            _follow_feed(book)
-        if hole:
-            status.in_flow = False
-            _write(book, LOST, UNKNOWN, np.nan, NO_ID, 0.0, NO_ID)
+        status.stamp += 1
+        start = _take_trades(book, rows, start)
+        start = _take_levels(book, rows, start)
     return start
+
+
+@inline
+def _take_trades(book: Book, rows: np.ndarray, start: int) -> int:
+    """Fill the stamp's trades, and return the row after them."""
+    time = book.status[0].time
+    end = start
+    while end < len(rows) and rows[end].time == time and rows[end].kind == TRADE:
+        _find_side(book, rows, end)
+        end += 1
+    if end > start:
+        first_side = rows[start].side + 0  # an int64, as in the next call, so that one copy is compiled
+        _transact(book, rows, start, end, first_side)
+        _transact(book, rows, start, end, 1 - first_side)
+    return end
+
+
+@inline
+def _take_levels(book: Book, rows: np.ndarray, start: int) -> int:
+    """Follow the rest of the stamp's rows, and return the row after them."""
+    status = book.status[0]
+    has_levels = False
+    has_hole = False
+    end = start
+    while end < len(rows) and rows[end].time == status.time:
+        row = rows[end]
+        key = key_of(row.side, row.price)
+        if row.kind == LEVEL:
+            _state(book, row.side, _level_at(book, row.side, key), row.size)
+        elif row.kind == VIEW:
+            _empty_view(book, row.side, key)
+        elif row.kind == RESTART:
+            status.in_flow = False
+        if row.kind == HOLE:
+            has_hole = True
+        else:
+            has_levels = True
+        end += 1
+    if has_levels and _is_sound(book):
+        _follow_feed(book)
+    if has_hole:
+        status.in_flow = False
+        _write(book, LOST, UNKNOWN, np.nan, NO_ID, 0.0, NO_ID)
+    return end
 
 
 @outlined
 def _has_room(book: Book, rows: np.ndarray, start: int) -> bool:
-    """For the stamp that begins here. A row makes at most one level, and a stamp does only so much to each level."""
+    """Whether the arrays can take the stamp that begins here. Each row makes at most one level."""
     status = book.status[0]
     end = start
     while end < len(rows) and rows[end].time == rows[start].time:
         end += 1
     room = ROOM * (status.lengths[BUY] + status.lengths[SELL] + end - start)
-    fits = status.slots + room <= len(book.orders) and status.changes + room <= len(book.changes)
-    return fits and status.events + status.resting + room <= len(book.events)
+    orders_fit = status.slots + room <= len(book.orders)
+    changes_fit = status.changes + room <= len(book.changes)
+    events_fit = status.events + status.resting + room <= len(book.events)
+    return orders_fit and changes_fit and events_fit
 
 
 @outlined
 def _level_at(book: Book, side: int, key: float) -> int:
-    """Its place, which is made if need be. Places hold only until the next level is made."""
+    """Find or make the level of a key, and return its place, which holds until the next is made."""
     levels = book.levels[side]
     length = book.status[0].lengths[side]
     allowance = SAME_PRICE * abs(key)
@@ -109,7 +158,10 @@ def _level_at(book: Book, side: int, key: float) -> int:
     high = length
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if levels[middle].key > key + allowance else (low, middle)
+        if levels[middle].key > key + allowance:
+            low = middle + 1
+        else:
+            high = middle
     if low == length or levels[low].key < key - allowance:
         for place in range(length, low, -1):
             levels[place] = levels[place - 1]
@@ -128,14 +180,16 @@ def _level_at(book: Book, side: int, key: float) -> int:
 @outlined
 def _mark(book: Book, side: int, place: int) -> None:
     change = book.changes[book.status[0].changes]
-    change.side, change.key = side, book.levels[side, place].key
+    change.side = side
+    change.key = book.levels[side, place].key
     book.status[0].changes += 1
 
 
 @outlined
 def _state(book: Book, side: int, place: int, volume: float) -> None:
     level = book.levels[side, place]
-    if level.stated == level.volume != volume:  # if they differed, the level is marked already
+    is_marked = level.stated != level.volume
+    if not is_marked and volume != level.volume:
         _mark(book, side, place)
     level.stated = volume
     level.stamp = book.status[0].stamp
@@ -167,14 +221,19 @@ def _is_sound(book: Book) -> bool:
         ask = _best(book, SELL)
         if bid == NONE or ask == NONE:
             break
-        if book.levels[BUY, bid].key + book.levels[SELL, ask].key > SAME_PRICE * abs(book.levels[SELL, ask].key):
+        best_bid = book.levels[BUY, bid]
+        best_ask = book.levels[SELL, ask]
+        spread = best_bid.key + best_ask.key
+        if spread > SAME_PRICE * abs(best_ask.key):
             break
-        newer = book.levels[SELL, ask].stamp - book.levels[BUY, bid].stamp
-        if status.crossed_for < LONGEST_CROSS or newer == 0:
+        if status.crossed_for < LONGEST_CROSS or best_bid.stamp == best_ask.stamp:
             status.crossed_for += 1
             status.crossed_snapshots += 1
             return False
-        _state(book, BUY if newer > 0 else SELL, bid if newer > 0 else ask, 0.0)
+        if best_bid.stamp < best_ask.stamp:
+            _state(book, BUY, bid, 0.0)
+        else:
+            _state(book, SELL, ask, 0.0)
         status.stale_levels += 1
     status.crossed_for = 0
     return True
@@ -182,7 +241,7 @@ def _is_sound(book: Book) -> bool:
 
 @outlined
 def _follow_feed(book: Book) -> None:
-    """All decreases and then all increases, each from the best price outward, whatever the order of the rows."""
+    """Make all decreases and then all increases, each from the best price outward."""
     status = book.status[0]
     _sort(book.changes, status.changes)
     for increases in (False, True):
@@ -200,19 +259,23 @@ def _follow_feed(book: Book) -> None:
 
 @outlined
 def _sort(changes: np.ndarray, length: int) -> None:
-    """Shell's sort, by side and key. NumPy's sorts allocate, which kernels may not."""
+    """Sort by side and key, in place, with Shell's method."""
+    # NumPy's sorts allocate at every stamp. With np.argsort, benchmarks.levels runs at 0.6 of the speed.
     gap = length // 2
     while gap:
         for start in range(gap, length):
             side = changes[start].side
             key = changes[start].key
             place = start
-            while place >= gap and (changes[place - gap].side, changes[place - gap].key) > (side, key):
-                changes[place] = changes[place - gap]
+            while place >= gap:
+                earlier = changes[place - gap]
+                if not (earlier.side, earlier.key) > (side, key):
+                    break
+                changes[place] = earlier
                 place -= gap
             changes[place].side = side
             changes[place].key = key
-        gap = 1 if gap == 2 else gap * 5 // 11
+        gap = 1 if gap == 2 else gap * 5 // 11  # Gonnet's gaps, which must end with 1
 
 
 @outlined
@@ -228,19 +291,24 @@ def _find_side(book: Book, rows: np.ndarray, number: int) -> None:
         above = trade.price + book.levels[BUY, bid].key
         below = book.levels[SELL, ask].key - trade.price
         allowance = SAME_PRICE * abs(trade.price)
-        nearer = SELL if above > below + allowance else BUY if below > above + allowance else UNKNOWN
+        if above > below + allowance:
+            nearer = SELL
+        elif below > above + allowance:
+            nearer = BUY
         inside = min(above, below) > allowance
     if trade.side == UNKNOWN:
         trade.side = status.last_side if nearer == UNKNOWN else nearer
     elif status.in_flow and not inside:
-        status.agreeing += trade.side == nearer
-        status.disagreeing += trade.side != nearer
+        if trade.side == nearer:
+            status.agreeing += 1
+        else:
+            status.disagreeing += 1
     status.last_side = trade.side
 
 
 @outlined
 def _transact(book: Book, rows: np.ndarray, start: int, end: int, side: int) -> None:
-    """One side's trades of a stamp. The book is first made ready, so that the fills follow one another."""
+    """Fill one side's trades of a stamp. The book is first made ready, so that the fills follow one another."""
     status = book.status[0]
     levels = book.levels[side]
     first = np.inf
@@ -251,17 +319,22 @@ def _transact(book: Book, rows: np.ndarray, start: int, end: int, side: int) -> 
             level.traded = _sum(level.traded, rows[number].size)
             first = min(first, level.key)
             last = max(last, level.key)
-    if first > last:
+    if first > last:  # this side has no trades
         return
+
+    # The other side can have held nothing at the traded prices.
     place = status.lengths[1 - side] - 1
     while place >= 0 and book.levels[1 - side, place].key + first <= SAME_PRICE * abs(first):
         _depart_from_feed(book, 1 - side, place, 0.0)
         place -= 1
+
+    # The better levels held just what traded there, and the deepest held at least that.
     deepest = _level_at(book, side, last)
     for place in range(status.lengths[side] - 1, deepest, -1):
         _depart_from_feed(book, side, place, levels[place].traded)
     _depart_from_feed(book, side, deepest, max(levels[deepest].traded, levels[deepest].volume))
-    status.ids += 1
+
+    status.ids += 1  # the aggressor's
     for place in range(status.lengths[side] - 1, deepest - 1, -1):
         level = levels[place]
         if level.traded > 0:
@@ -286,6 +359,7 @@ def _resize(book: Book, side: int, place: int, volume: float) -> None:
     change = _sum(volume, -level.volume)
     if change > 0:
         _add(book, side, place, change)
+    # A decrease cancels the newest order of just that size, or else orders from the back of the queue.
     exact = level.back if change < 0 else NONE
     while exact != NONE and book.orders[exact].size != -change:
         exact = book.orders[exact].ahead
@@ -308,8 +382,9 @@ def _add(book: Book, side: int, place: int, size: float) -> None:
         status.slots += 1
     else:
         status.free = order.behind
-    status.ids = status.ids + 1
-    status.resting = status.resting + 1
+    status.ids += 1
+    status.resting += 1
+
     order.id = status.ids
     order.size = size
     order.ahead = level.back
@@ -327,8 +402,10 @@ def _take(book: Book, event: int, side: int, place: int, slot: int, size: float)
     status = book.status[0]
     level = book.levels[side, place]
     order = book.orders[slot]
-    _write(book, event, side, level.key, order.id, size, status.ids if event == FILL else NO_ID)
-    order.size, level.volume = _sum(order.size, -size), _sum(level.volume, -size)
+    aggressor = status.ids if event == FILL else NO_ID
+    _write(book, event, side, level.key, order.id, size, aggressor)
+    order.size = _sum(order.size, -size)
+    level.volume = _sum(level.volume, -size)
     if order.size > 0:
         return
     if order.ahead == NONE:
@@ -341,14 +418,17 @@ def _take(book: Book, event: int, side: int, place: int, slot: int, size: float)
         book.orders[order.behind].ahead = order.ahead
     order.behind = status.free
     status.free = slot
-    status.resting = status.resting - 1
+    status.resting -= 1
 
 
 @outlined
 def _write(book: Book, kind: int, side: int, key: float, order_id: int, size: float, aggressor: int) -> None:
     status = book.status[0]
     event = book.events[status.events]
-    event.time, event.event, event.side, event.price = status.time, kind, side, price_of(side, key)
+    event.time = status.time
+    event.event = kind
+    event.side = side
+    event.price = price_of(side, key)
     event.order_id = order_id
     event.size = size
     event.aggressor_id = aggressor
@@ -358,8 +438,10 @@ def _write(book: Book, kind: int, side: int, key: float, order_id: int, size: fl
 
 @outlined
 def _sum(one: float, other: float) -> float:
-    """To 13 digits, so that 0.3 − 0.1 is the 0.2 of an order, and no crumbs are left."""
+    """Add to DIGITS digits, so that 0.3 − 0.1 is the 0.2 of an order, and no crumbs are left."""
     if one == math.floor(one) and other == math.floor(other):
         return one + other
-    scale = 10.0 ** max(12 - math.floor(math.log10(max(abs(one), abs(other)))), 0)
+    magnitude = math.floor(math.log10(max(abs(one), abs(other))))
+    decimals = max(DIGITS - 1 - magnitude, 0)
+    scale = 10.0**decimals
     return np.rint((one + other) * scale) / scale

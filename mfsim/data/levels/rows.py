@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mfsim.codes import BUY, SELL, price_of
+from mfsim.codes import BUY, SELL, key_of, price_of
 
 # `time` is in nanoseconds. A trade's `side` is that of the resting order.
-ROW = np.dtype([("time", "i8"), ("price", "f8"), ("size", "f8"), ("kind", "i1"), ("side", "i1")], align=True)
+FEED_ROW = np.dtype([("time", "i8"), ("price", "f8"), ("size", "f8"), ("kind", "i1"), ("side", "i1")], align=True)
 UNKNOWN = -1  # a trade's side
 
 LEVEL = 0  # the volume at this price is now `size`
@@ -22,7 +22,7 @@ def rows_of(
     kind: ArrayLike, time: ArrayLike, side: ArrayLike = 0, price: ArrayLike = 0, size: ArrayLike = 0
 ) -> np.ndarray:
     columns = np.broadcast_arrays(*map(np.atleast_1d, (time, price, size, kind, side)))
-    rows = np.empty(columns[0].shape, ROW)
+    rows = np.empty(columns[0].shape, FEED_ROW)
     for name, column in zip(("time", "price", "size", "kind", "side"), columns, strict=True):
         rows[name] = column
     return rows
@@ -37,9 +37,13 @@ def from_snapshots(time: np.ndarray, prices: np.ndarray, sizes: np.ndarray) -> n
     """`prices` and `sizes` are by snapshot, side and level. A side with an empty level shows all that it has."""
     sides = np.array([[BUY], [SELL]])
     shown = (sizes > 0) & np.isfinite(prices) & (prices != 0)
-    deepest = price_of(sides, np.where(shown, price_of(sides, prices), np.inf).max(axis=2, keepdims=True))
+    keys = np.where(shown, key_of(sides, prices), np.inf)
+    deepest = price_of(sides, keys.max(axis=2, keepdims=True))
+
+    # Each side's levels follow a VIEW row, which has the deepest price.
+    one_in_front = [(0, 0), (0, 0), (1, 0)]
     kinds = np.array([VIEW] + [LEVEL] * prices.shape[2])
     prices = np.concatenate([deepest, prices], axis=2)
-    sizes = np.pad(sizes, [(0, 0), (0, 0), (1, 0)])
+    sizes = np.pad(sizes, one_in_front)
     rows = rows_of(kinds, time[:, None, None], sides, prices, sizes)
-    return rows[np.pad(shown, [(0, 0), (0, 0), (1, 0)], constant_values=True)]
+    return rows[np.pad(shown, one_in_front, constant_values=True)]
