@@ -17,8 +17,10 @@ from mfsim.jit import kernel
 
 MODIFY = LOST + 1  # the order now has this price and size. Either may be missing, and then stays
 _ANY_PRICE = -heaps.FARTHEST_KEY  # the key of a market order
+_CRUMB = 1e-9  # a smaller share of an order's size is an error of rounding
+_PRICE_DECIMALS = 10
 # `row` gave the order its price. `size` is 0 unless it rests. Sizes may be fractions, so the book does not hold them.
-_ORDER = np.dtype([("size", "f8"), ("row", "i4"), ("slot", "i4"), ("side", "i1")], align=True)
+_SENT_ORDER = np.dtype([("size", "f8"), ("row", "i4"), ("slot", "i4"), ("side", "i1")], align=True)
 # `source` is the row that caused it, and `about` the row that has its id and price.
 _OUT = np.dtype([("size", "f8"), ("source", "i4"), ("about", "i4"), ("event", "i1"), ("side", "i1")], align=True)
 
@@ -34,24 +36,29 @@ def carried_out(events: Events, log_prices: bool, may_match: bool) -> Events:
     # Matching needs only the order of the prices, so their ranks stand in for ticks.
     priced = np.isfinite(price) & ((price > 0) | log_prices)
     rank = np.zeros(len(event), np.int64)
-    rank[priced] = 1 + np.unique(np.round(price[priced], 10), return_inverse=True)[1]
+    rounded = np.round(price[priced], _PRICE_DECIMALS)
+    rank[priced] = 1 + np.unique(rounded, return_inverse=True)[1]
+    del rounded  # it is as long as the file
     order, known = identify(rows["order_id"], event == ADD, np.zeros(len(event), bool))
     # An order's arrival makes at most one fill that leaves something behind, and one that ends it later.
-    out = np.empty(len(event) + 3 * int(np.sum((event == ADD) | (event == MODIFY))), _OUT)
+    arrivals = int(np.sum((event == ADD) | (event == MODIFY)))
+    out = np.empty(len(event) + 3 * arrivals, _OUT)
     time = rows["time"]
     new_day = np.append(False, (np.diff(time) >= LONG_PAUSE) & (np.diff(time // DAY) != 0))
-    state = new_day, known, np.zeros(len(known), _ORDER), heaps.empty_book(len(known) + 1)
-    out = out[: _carry_out(event, rows["side"], rank, rows["size"], order, *state, out, matches)]
+    orders = np.zeros(len(known), _SENT_ORDER)
+    book = heaps.empty_book(len(known) + 1)
+    count = _carry_out(event, rows["side"], rank, rows["size"], order, new_day, known, orders, book, out, matches)
+    out = out[:count]
 
     source = out["source"]
     about = out["about"]
     made = (out["event"] == FILL) & (event[source] != FILL)
-    events.counts["price_changes"] += int(np.sum((event[source] == MODIFY) & (about < source) & np.isinf(out["size"])))
+    repriced = (event[source] == MODIFY) & (about < source) & np.isinf(out["size"])
+    events.counts["price_changes"] += int(repriced.sum())
     own = {name: out[name].copy() for name in ("event", "side", "size")}
     own |= {"order_id": rows["order_id"][about], "price": price[about]}
-    own["aggressor_id"] = np.where(
-        made, rows["order_id"][source], np.where(out["event"] == FILL, rows["aggressor_id"][source], NO_ID)
-    )
+    own["aggressor_id"] = np.where(out["event"] == FILL, rows["aggressor_id"][source], NO_ID)
+    own["aggressor_id"][made] = rows["order_id"][source[made]]
     events.columns = {name: own[name] if name in own else column[source] for name, column in rows.items()}
     if "after_hole" in rows:
         events.columns["after_hole"] &= np.diff(source, prepend=-1) > 0
@@ -77,7 +84,7 @@ def _write(out: np.ndarray, count: int, source: int, about: int, event: int, sid
 @inline
 def _reduce(book: Book, orders: np.ndarray, index: int | np.integer, size: float) -> None:
     own = orders[index]
-    own["size"] = own["size"] - size if size < own["size"] * (1 - 1e-9) else 0.0
+    own["size"] = own["size"] - size if size < own["size"] * (1 - _CRUMB) else 0.0
     if own["size"] == 0:
         heaps.remove(book, own["slot"])
 
@@ -113,7 +120,8 @@ def _carry_out(
             old = orders[index]
             own = orders[index].side
             about = old.row
-            left = old.size if np.isinf(left) else left
+            if np.isinf(left):  # the row gives no size
+                left = old.size
             if left > 0 and rank[row] not in (0, rank[about]):
                 count = _write(out, count, row, about, CANCEL, own, np.inf)
                 _reduce(book, orders, index, np.inf)
@@ -131,24 +139,30 @@ def _carry_out(
             kind = CANCEL
             left = np.inf
 
-        if kind == ADD or (kind == RESIZE and rests and orders[index].size == 0):
+        requeued = kind == RESIZE and rests and orders[index].size == 0
+        if kind == ADD or requeued:
             key = key_of(own, rank[about]) if rank[about] else _ANY_PRICE
             whole = left
             while matches and kind == ADD and left > 0 and book.counts[1 - own]:
                 if key + heaps.best_key(book, 1 - own) > 0:
                     break
-                other = np.int64(order[book.orders[heaps.first_in_line(book, 1 - own)].id])
+                first = book.orders[heaps.first_in_line(book, 1 - own)]
+                other = np.int64(order[first.id])
                 taken = min(left, orders[other].size)
                 count = _write(out, count, row, orders[other].row, FILL, 1 - own, taken)
                 _reduce(book, orders, other, taken)
-                left = left - taken if left - taken > 1e-9 * whole else 0.0
+                left = left - taken if left - taken > _CRUMB * whole else 0.0
             if left < whole and (left == 0 or key == _ANY_PRICE):
                 continue
             if left > 0 and index >= 0 and key != _ANY_PRICE:
                 new = orders[index]
-                new.size, new.row, new.side, new.slot = left, about, own, heaps.add(book, own, key, row, 0, 1)
+                new.size = left
+                new.row = about
+                new.side = own
+                new.slot = heaps.add(book, own, key, row, 0, 1)
         elif rests and kind in (CANCEL, FILL):
-            left = np.inf if matches and left == 0 else left
+            if matches and left == 0:
+                left = np.inf
             _reduce(book, orders, index, left)
         count = _write(out, count, row, about, kind, own, left)
     return count

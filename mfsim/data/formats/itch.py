@@ -11,7 +11,7 @@ import numpy as np
 
 from mfsim.codes import ADD, CANCEL, FILL, NO_ID
 from mfsim.data.events import AFTER_CLOSE, BEFORE_OPEN, IGNORE, Events
-from mfsim.data.formats.intake import REJECTED, Intake
+from mfsim.data.formats.intake import REJECTED, UNNAMED, Intake
 from mfsim.data.formats.nasdaq import in_crosses, latest
 from mfsim.data.formats.stitching import stitched
 from mfsim.data.options import Options
@@ -37,6 +37,16 @@ _PATIENCE = 5_000_000
 _FIELDS = {"time": "i8", "id": "i8", "size": "u4", "price": "u4", "locate": "u2", "type": "u1", "code": "u1"}
 _MESSAGE = np.dtype(list(_FIELDS.items()), align=True)
 _UNSEEN, _WANTED, _OTHER = range(3)
+_LOCATE_CODES = 2**16
+_PREFIX = 2  # the bytes that hold a message's length
+_LONGEST_UNKNOWN = 255  # bytes. A longer message of an unknown kind is taken for damage
+# A file is ITCH if at least the fewest of its first messages are sound.
+_PROBED_MESSAGES = 20
+_FEWEST_MESSAGES = 5
+# The scan's position, `at`, holds the next byte and the counts of the messages found and passed.
+_BYTE, _FOUND, _PASSED = range(3)
+_END_OF_DATA = -1
+_DAMAGE = -2
 
 
 class Itch:
@@ -66,43 +76,52 @@ class Itch:
 def _market(source: Source) -> int:
     """BX and PSX use the same format, and each feed reports the halts of all three. Only the name tells them apart."""
     found = re.search(r"(BX|PSX)[-_. ]?ITCH|(?:V50|ITCH_?(?:50)?)[-_](BX|PSX)\b", source.name.upper())
-    return ord({"BX": "B", "PSX": "X"}[found[1] or found[2]] if found else "Q")
+    if not found:
+        return ord("Q")
+    name = found[1] or found[2]
+    return ord("B" if name == "BX" else "X")
 
 
 def _is_itch(source: Source) -> bool:
-    """Some writers leave the lengths at 0."""
     head = source.head
     start = 0
     seen = 0
-    while seen < 20 and start + 3 <= len(head):
-        length = LENGTHS[head[start + 2]]
-        if not length or int.from_bytes(head[start : start + 2]) not in (0, length):
+    while seen < _PROBED_MESSAGES and start + _PREFIX < len(head):
+        length = LENGTHS[head[start + _PREFIX]]
+        stated = int.from_bytes(head[start : start + _PREFIX])
+        if not length or stated not in (0, length):  # some writers leave the lengths at 0
             break
-        start = start + 2 + int(length)
-        seen = seen + 1
-    return seen >= 5 or (seen > 0 and start == len(head))
+        start += _PREFIX + int(length)
+        seen += 1
+    return seen >= _FEWEST_MESSAGES or (seen > 0 and start == len(head))
 
 
 def _messages(source: Source, intake: Intake, counts: Counter[str]) -> Iterator[dict[str, np.ndarray]]:
-    """Those of the wanted stock, and the system's. Every message has its stock's number, the locate code."""
-    names = np.zeros(2**16, np.uint64)
-    status = np.zeros(2**16, np.int8)
-    codes = np.full(2**16, -2, np.int16)
+    """Yield the messages of the wanted stock and of the system. Each has its stock's number, the locate code."""
+    names = np.zeros(_LOCATE_CODES, np.uint64)
+    status = np.zeros(_LOCATE_CODES, np.int8)
+    codes = np.full(_LOCATE_CODES, UNNAMED, np.int16)
     found = np.empty(BLOCK // 8 + 64, _MESSAGE)
-    rest, done, at = b"", 0, np.zeros(3, np.int64)  # the byte, the messages found, and the messages passed
+    at = np.zeros(3, np.int64)
+    rest = b""  # the start of a message that the last block cut
+    done = 0  # bytes
     for block in source.blocks(BLOCK):
         data = np.frombuffer(bytearray(rest + block), np.uint8)
-        at[:2] = 0
+        at[_BYTE] = 0
+        at[_FOUND] = 0
         while (locate := _scan(data, at, names, status, found)) >= 0:
-            codes[locate] = intake.symbols.code(int(names[locate]).to_bytes(8).decode("latin-1"))
-            status[locate] = _OTHER if codes[locate] == REJECTED or intake.symbols.is_ambiguous() else _WANTED
-        if locate == -2:
-            raise MfsimError(f"{source} is damaged at byte {done + at[0]:,}: no ITCH 5.0 message starts there.")
-        rest = data[at[0] :].tobytes()
-        done = done + at[0]
-        kept = found[: at[1]]
+            symbol = int(names[locate]).to_bytes(8).decode("latin-1")
+            codes[locate] = intake.symbols.code(symbol)
+            unwanted = codes[locate] == REJECTED or intake.symbols.is_ambiguous()
+            status[locate] = _OTHER if unwanted else _WANTED
+        done += at[_BYTE]
+        if locate == _DAMAGE:
+            raise MfsimError(f"{source} is damaged at byte {done:,}: no ITCH 5.0 message starts there.")
+        rest = data[at[_BYTE] :].tobytes()
+        kept = found[: at[_FOUND]]
         yield {name: kept[name].copy() for name in _FIELDS} | {"symbol": codes[kept["locate"]]}
-        if intake.symbols.is_ambiguous() or (at[2] > _PATIENCE and _WANTED not in status):
+        is_absent = at[_PASSED] > _PATIENCE and _WANTED not in status
+        if is_absent or intake.symbols.is_ambiguous():
             return  # the directory is at the start, and the rest may take minutes
     counts["cut_last_lines"] += any(rest)
 
@@ -117,32 +136,38 @@ def _number(data: np.ndarray, start: int, length: int) -> int:
 
 @kernel
 def _scan(data: np.ndarray, at: np.ndarray, names: np.ndarray, status: np.ndarray, found: np.ndarray) -> int:
-    """Returns −1 at the end of the data, −2 at damage, or the locate code of a stock that it has not met before."""
-    while at[0] + 3 <= len(data):
-        start = at[0] + 2
+    """Decode messages. Returns _END_OF_DATA, _DAMAGE, or the locate code of a stock not met before."""
+    while at[_BYTE] + _PREFIX < len(data):
+        start = at[_BYTE] + _PREFIX
         kind = data[start]
-        stated = _number(data, at[0], 2)
+        stated = _number(data, at[_BYTE], _PREFIX)
         length = stated or LENGTHS[kind]  # a later version of the protocol may add kinds, or fields at the end
-        if length == 0 or length < LENGTHS[kind] or (length > 255 and not LENGTHS[kind]):
-            return -1 if at[0] + 8 > len(data) else -2
+        too_short = length == 0 or length < LENGTHS[kind]
+        too_long = length > _LONGEST_UNKNOWN and not LENGTHS[kind]
+        if too_short or too_long:
+            near_end = at[_BYTE] + 8 > len(data)
+            return _END_OF_DATA if near_end else _DAMAGE
         if start + length > len(data):
             break
         locate = _number(data, start + 1, 2) if LENGTHS[kind] else 0
         if kind in (_R, _A, _F):
-            name = np.uint64(_number(data, start + (11 if kind == _R else 24), 8))
+            name_offset = 11 if kind == _R else 24
+            name = np.uint64(_number(data, start + name_offset, 8))
             if name != names[locate]:
                 names[locate] = name
                 return locate
         if kind == _S or (status[locate] == _WANTED and LENGTHS[kind]):
             _decode(data, start, locate, found, at)
-        at[0], at[2] = start + length, at[2] + 1
-    return -1
+        at[_BYTE] = start + length
+        at[_PASSED] += 1
+    return _END_OF_DATA
 
 
 @inline
 def _decode(data: np.ndarray, start: int, locate: int, found: np.ndarray, at: np.ndarray) -> None:
+    """Add a message to `found`. The offsets and lengths are those of NASDAQ's specification."""
     kind = data[start]
-    message: Any = found[at[1]]
+    message: Any = found[at[_FOUND]]
     message.type = kind
     message.locate = locate
     message.time = _number(data, start + 5, 6)
@@ -160,8 +185,8 @@ def _decode(data: np.ndarray, start: int, locate: int, found: np.ndarray, at: np
         message.size = _number(data, start + 19, 4)
         message.code = data[start + 31] if kind == _C else 0
     elif kind == _U:  # two rows: the old order's end, and the new order
-        at[1] += 1
-        new: Any = found[at[1]]
+        at[_FOUND] += 1
+        new: Any = found[at[_FOUND]]
         new.type = _A
         new.locate = locate
         new.time = message.time
@@ -178,7 +203,7 @@ def _decode(data: np.ndarray, start: int, locate: int, found: np.ndarray, at: np
         message.size = min(_number(data, start + 11, 8), 1)
     elif kind not in (_D, _P, _B):
         return
-    at[1] += 1
+    at[_FOUND] += 1
 
 
 def _to_events(part: Events) -> Events:
@@ -191,17 +216,24 @@ def _to_events(part: Events) -> Events:
     for meaning, kinds in ((ADD, (_A, _F)), (CANCEL, (_X, _D, _U)), (FILL, (_E, _C))):
         event[np.isin(kind, kinds)] = meaning
     crosses = (kind == _Q) & (columns["size"] > 0)
-    counts.update(hidden_executions=int(np.sum(kind == _P)), auction_trades=int(crosses.sum()))
-    counts.update(price_changes=int(np.sum(kind == _U)), broken_trades=int(np.sum(kind == _B)))
+    counts["hidden_executions"] += int(np.sum(kind == _P))
+    counts["auction_trades"] += int(crosses.sum())
+    counts["price_changes"] += int(np.sum(kind == _U))
+    counts["broken_trades"] += int(np.sum(kind == _B))
 
     # An execution that is not printable is part of a cross, whose total is printed later.
     quiet = crosses | in_crosses(time, event == FILL, crosses) | ((kind == _C) & (code == _NO))
     for action in (_H, _OPERATIONAL):
-        halted = latest((kind == action) & (code != _TRADING)) > latest((kind == action) & (code == _TRADING))
+        stops = (kind == action) & (code != _TRADING)
+        resumes = (kind == action) & (code == _TRADING)
+        halted = latest(stops) > latest(resumes)
         counts["halts"] += int(np.sum(np.diff(halted, prepend=False) & halted))
         quiet |= halted
     opens, closes = (latest((kind == _S) & (code == bell)) for bell in (_OPEN, _CLOSE))
-    extended = np.where(closes > opens, AFTER_CLOSE, BEFORE_OPEN * ((opens < 0) & (opens[-1] >= 0))).astype(np.int8)
+    extended = np.zeros(len(kind), np.int8)
+    if opens[-1] >= 0:  # the file has an opening bell
+        extended[opens < 0] = BEFORE_OPEN
+    extended[closes > opens] = AFTER_CLOSE
 
     side = np.where((event == ADD) & (code > 0), code != _BUY, -1).astype(np.int8)
     order, known = identify(columns["id"], event == ADD, np.zeros(len(event), bool))
@@ -226,9 +258,12 @@ def _pass_on_sides(event: np.ndarray, time: np.ndarray, order: np.ndarray, side:
     """Only an add names its side. A replacement has that of the order before it. The last of `sides` stays −1."""
     for row in range(len(event)):
         if event[row] == ADD:
-            side[row] = sides[order[row]] = side[row] if side[row] >= 0 else side[row - 1]
+            if side[row] < 0:
+                side[row] = side[row - 1]
+            sides[order[row]] = side[row]
         elif event[row] != IGNORE:
             side[row] = sides[order[row]]
             # The fill of an order from before the file is on the side of the other fills of its aggressor.
-            if side[row] < 0 and row and event[row] == event[row - 1] == FILL and time[row] == time[row - 1]:
+            second_fill = row > 0 and event[row] == event[row - 1] == FILL
+            if side[row] < 0 and second_fill and time[row] == time[row - 1]:
                 side[row] = side[row - 1]

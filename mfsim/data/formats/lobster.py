@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from mfsim.codes import ADD, CANCEL, FILL, NO_ID, key_of
+from mfsim.codes import ADD, BUY, CANCEL, FILL, NO_ID, SELL, key_of
 from mfsim.data.events import IGNORE, Events, joined
 from mfsim.data.formats.intake import UNNAMED, Intake
 from mfsim.data.formats.nasdaq import in_crosses, latest
@@ -27,9 +27,18 @@ SUBMISSION, REDUCTION, DELETION, EXECUTION, HIDDEN, CROSS, HALT = range(1, 8)
 PRICE_UNIT = 10_000
 EMPTY_PRICE = 9_999_999_999
 
+_MESSAGE_COLUMNS = 6  # some files have one more
+_COLUMNS_PER_LEVEL = 4  # in a book file
+_MOST_LEVELS = 10**6
+_FRACTIONAL_SHARE = 0.05  # if more of the prices have fractions, they are in dollars
+# A book file is not the messages' own if more new orders than both of these are better than its quotes.
+_BETTER_SHARE = 0.02
+_FEW_BETTER = 5
+_SAME_PRICE = 1e-6  # dollars
+
 _EVENTS = np.array([IGNORE, ADD, CANCEL, CANCEL, FILL, IGNORE, IGNORE, IGNORE], np.int8)
 _TYPES = {str(kind): kind for kind in range(1, 8)}
-_SIDES = {"1": 0, "-1": 1}
+_SIDES = {"1": BUY, "-1": SELL}
 _NAMES = {
     "time": ("time", "time (sec)", "seconds", "timestamp"),
     "type": ("type", "event type"),
@@ -59,20 +68,24 @@ class Lobster:
         names = [_from_name(layout.source, r"^(.+?)_\d{4}-\d\d-\d\d") for layout in messages]
         codes = [intake.symbols.code(name) for name in names]
         chosen = intake.symbols.code(intake.symbols.decide() or "")
+        only_book = books[0] if len(books) == len(messages) == 1 else None
         parts = []
-        for layout in (layout for layout, code in zip(messages, codes, strict=True) if code in (chosen, UNNAMED)):
-            named = _companion(layout.source, [book.source for book in books] + layout.source.siblings())
-            levels = _from_name(layout.source, r"(?i)message_(\d+)\b") or (named and str(named.width // 4))
+        for layout, code in zip(messages, codes, strict=True):
+            if code not in (chosen, UNNAMED):
+                continue
+            candidates = [book.source for book in books] + layout.source.siblings()
+            named = _companion(layout.source, candidates)
+            levels = _from_name(layout.source, r"(?i)message_(\d+)\b")
+            if named and not levels:
+                levels = str(named.width // _COLUMNS_PER_LEVEL)
             if levels == "1":
                 raise MfsimError(
                     f"{layout.source} has level 1 only. It omits all orders behind the best, so placement and "
                     "cancellation cannot be fitted. Use a file of 10 levels or more."
                 )
-            parts.append(
-                _read(layout, named or (books[0] if len(books) == len(messages) == 1 else None), options, intake)
-            )
+            parts.append(_read(layout, named or only_book, options, intake))
             if levels:
-                parts[-1].levels = min(int(levels), 10**6)
+                parts[-1].levels = min(int(levels), _MOST_LEVELS)
             if levels and not layout.source.name.startswith("MFSIM_"):  # our own export lists every level
                 parts[-1].notes.append(
                     f"LOBSTER lists events within {levels} levels only, so a fit lacks the orders beyond them."
@@ -89,16 +102,15 @@ def _messages(source: Source) -> delimited.Layout | None:
     def row(cells: list[str]) -> dict[str, int] | None:
         # One bad value does not make a row a title, or it would be skipped without a word.
         filled = [index for index, cell in enumerate(cells) if cell]
-        places = filled[:6] if len(filled) >= 6 else list(range(6))
-        if len(cells) < 6 or len(filled) > 7:
+        if len(cells) < _MESSAGE_COLUMNS or len(filled) > _MESSAGE_COLUMNS + 1:
             return None
-        values = [cells[index] for index in places]
-        fits = code_of(values[1]) in _TYPES and code_of(values[5]) in _SIDES
-        return (
-            dict(zip(_NAMES, places, strict=True))
-            if fits and sum(map(bool, map(_NUMERIC.fullmatch, values))) >= 5
-            else None
-        )
+        places = filled if len(filled) >= _MESSAGE_COLUMNS else range(_MESSAGE_COLUMNS)
+        columns = dict(zip(_NAMES, places, strict=False))
+        values = {key: cells[index] for key, index in columns.items()}
+        if code_of(values["type"]) not in _TYPES or code_of(values["direction"]) not in _SIDES:
+            return None
+        bad_values = sum(not _NUMERIC.fullmatch(value) for value in values.values())
+        return columns if bad_values <= 1 else None
 
     named = delimited.find_layout(source, lambda cells: delimited.match_names(cells, _NAMES, {}), header=True)
     if named and (numbers := delimited.find_layout(source, lambda cells: _typed(cells, named), header=False)):
@@ -108,13 +120,15 @@ def _messages(source: Source) -> delimited.Layout | None:
 
 def _typed(cells: list[str], layout: delimited.Layout) -> dict[str, int] | None:
     values = {key: code_of(cells[index]) for key, index in layout.columns.items() if index < len(cells)}
-    return dict(layout.columns) if values.get("type") in _TYPES and values.get("direction") in _SIDES else None
+    is_message = values.get("type") in _TYPES and values.get("direction") in _SIDES
+    return dict(layout.columns) if is_message else None
 
 
 def _book(source: Source) -> delimited.Layout | None:
     def row(cells: list[str]) -> dict[str, int] | None:
         cells = [cell for cell in cells if cell]
-        fits = 0 < len(cells) <= MOST_COLUMNS and len(cells) % 4 == 0 and all(map(_NUMERIC.fullmatch, cells))
+        whole_levels = 0 < len(cells) <= MOST_COLUMNS and len(cells) % _COLUMNS_PER_LEVEL == 0
+        fits = whole_levels and all(map(_NUMERIC.fullmatch, cells))
         return {"bid": 2, "ask": 0, "bid_size": 3, "ask_size": 1} if fits else None
 
     layout = delimited.find_layout(source, row, header=False)
@@ -126,17 +140,21 @@ def _companion(messages: Source, candidates: list[Source]) -> delimited.Layout |
         return re.sub(r"(\.(csv|txt|tsv|gz|zip|zst|bz2|xz))+$", "", name.lower())
 
     wanted = re.sub("messages?", "orderbook", stem(messages.name))
-    matches = (source for source in candidates if "orderbook" in wanted and stem(source.name) == wanted)
+    if "orderbook" not in wanted:
+        return None
+    matches = (source for source in candidates if stem(source.name) == wanted)
     return next(filter(None, map(_book, matches)), None)
 
 
 def _read(layout: delimited.Layout, book: delimited.Layout | None, options: Options, intake: Intake) -> Events:
     events = Events(str(layout.source), {}, zone=ZoneInfo("America/New_York"))
-    columns = events.columns = intake.collect(layout.read(_convert, events.counts), layout.source)
+    events.columns = intake.collect(layout.read(_convert, events.counts), layout.source)
+    columns = events.columns
     settle_times(events, options.time_unit)
     kind = columns.pop("type")
     price = columns["price"]
-    events.counts.update(hidden_executions=int(np.sum(kind == HIDDEN)), auction_trades=int(np.sum(kind == CROSS)))
+    events.counts["hidden_executions"] += int(np.sum(kind == HIDDEN))
+    events.counts["auction_trades"] += int(np.sum(kind == CROSS))
     # A halt has the price −1. It lasts until trading resumes (1), or until the next execution if no row says so.
     halts = (kind == HALT) & (price < 0)
     ends = ((kind == HALT) & (price > 0)) | (kind == EXECUTION)
@@ -146,9 +164,10 @@ def _read(layout: delimited.Layout, book: delimited.Layout | None, options: Opti
     if np.median(columns["time"]) < DAY:
         columns["time"] += date_in(_from_name(layout.source, r"(\d{4}-\d\d-\d\d)")) or 0
     quotes = _quotes(book, events) if book else None
-    in_dollars = _in_dollars(price[kind == SUBMISSION], quotes)
-    price /= 1 if in_dollars else PRICE_UNIT
-    events.notes += ["The messages' prices are in dollars, and not in LOBSTER's own unit."] * in_dollars
+    if _in_dollars(price[kind == SUBMISSION], quotes):
+        events.notes.append("The messages' prices are in dollars, and not in LOBSTER's own unit.")
+    else:
+        price /= PRICE_UNIT
     if book and quotes is not None:
         _add_quotes(events, quotes, kind == SUBMISSION, book.source.name)
     return events
@@ -156,23 +175,28 @@ def _read(layout: delimited.Layout, book: delimited.Layout | None, options: Opti
 
 def _quotes(book: delimited.Layout, events: Events) -> np.ndarray | None:
     """The bid, the ask and their sizes, as the book file gives them, if it has a row for each message."""
-    pieces = book.read(
-        lambda rows: {"all": np.column_stack([rows.numbers(key) for key in book.columns])}, events.counts
-    )
-    quotes = joined(islice(pieces, len(events) // 100 + 10))["all"]  # a longer file is of no use, so it is not read
+
+    def convert(batch: Batch) -> dict[str, np.ndarray]:
+        return {"all": np.column_stack([batch.numbers(key) for key in book.columns])}
+
+    most_batches = len(events) // 100 + 10  # a longer file is of no use, so it is not read
+    quotes = joined(islice(book.read(convert, events.counts), most_batches))["all"]
     if abs(len(quotes) - len(events)) > events.counts["cut_last_lines"]:
         events.notes.append(
             f"{book.source.name} is not used: it has {len(quotes):,} rows for {len(events):,} messages."
         )
         return None
-    return np.pad(quotes, ((0, max(len(events) - len(quotes), 0)), (0, 0)), "edge")[: len(events)]
+    missing = max(len(events) - len(quotes), 0)
+    return np.pad(quotes, ((0, missing), (0, 0)), "edge")[: len(events)]
 
 
 def _in_dollars(prices: np.ndarray, quotes: np.ndarray | None) -> bool:
     """Whether someone has divided the prices by 10,000 and saved the file again."""
-    if len(prices) and quotes is not None and np.median(quotes[:, 0]) > 1000 * np.median(prices) > 0:
+    if not len(prices):
+        return False
+    if quotes is not None and np.median(quotes[:, 0]) > 1000 * np.median(prices) > 0:
         return True
-    return bool(len(prices)) and bool(np.mean(prices % 1 != 0) > 0.05)
+    return bool(np.mean(prices % 1 != 0) > _FRACTIONAL_SHARE)
 
 
 def _add_quotes(events: Events, quotes: np.ndarray, adds: np.ndarray, name: str) -> None:
@@ -180,10 +204,12 @@ def _add_quotes(events: Events, quotes: np.ndarray, adds: np.ndarray, name: str)
     sides = events.columns["side"][adds]
     if len(prices) and np.median(quotes[:, :2]) > 100 * np.median(prices):
         quotes[:, :2] /= PRICE_UNIT
-    quotes[:, :2] = np.where(np.abs(quotes[:, :2]) < EMPTY_PRICE // PRICE_UNIT, quotes[:, :2], [-np.inf, np.inf])
+    occupied = np.abs(quotes[:, :2]) < EMPTY_PRICE // PRICE_UNIT
+    quotes[:, :2] = np.where(occupied, quotes[:, :2], [-np.inf, np.inf])
     # Just after an order is added, the best price of its side is its own or a better one.
-    better = key_of(sides, prices - quotes[adds][np.arange(len(sides)), sides]) < -1e-6
-    if better.sum() > max(0.02 * len(prices), 5):
+    own_best = quotes[adds][np.arange(len(sides)), sides]
+    better = key_of(sides, prices - own_best) < -_SAME_PRICE
+    if better.sum() > max(_BETTER_SHARE * len(prices), _FEW_BETTER):
         events.notes.append(f"{name} is not used: {better.mean():.0%} of the new orders are better than its quotes.")
     else:
         events.columns["quotes"] = quotes

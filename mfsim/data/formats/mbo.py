@@ -6,7 +6,7 @@ settles the order's size, so that it is never taken for a cancellation.
 
 import numpy as np
 
-from mfsim.codes import ADD, CANCEL, FILL, NO_ID
+from mfsim.codes import ADD, BUY, CANCEL, FILL, NO_ID, SELL
 from mfsim.data.events import CLEAR, IGNORE, RESIZE, Events
 from mfsim.data.formats.mbo_fills import ACTIONS, NO_SIDE, supply_fills
 from mfsim.data.replay.identity import identify
@@ -15,6 +15,7 @@ from mfsim.jit import kernel
 
 _A, _C, _M, _R, _T, _F, _N = range(len(ACTIONS))
 _REPLACE = 9  # a change of price, which becomes two rows
+_MOST_WARNINGS = 3  # of lost records
 _HELD = np.dtype([("price", "f8"), ("size", "f8"), ("side", "i1"), ("filled", "?"), ("aggressor", "?")])
 
 
@@ -50,9 +51,11 @@ def to_events(part: Events) -> Events:
 
     # A record may become two rows. The first ends the old order, empties the book for a snapshot, or marks a loss.
     first = np.where(event == _REPLACE, CANCEL, IGNORE).astype(np.int8)
-    first[1:][snapshot[1:] & ~snapshot[:-1] & (event[1:] == ADD)] = CLEAR
-    losses = np.diff(unsure, prepend=False) & unsure | records.pop("after_hole", False)
-    for row in np.flatnonzero(losses & unsure)[:3]:
+    snapshot_begins = snapshot[1:] & ~snapshot[:-1] & (event[1:] == ADD)
+    first[1:][snapshot_begins] = CLEAR
+    doubt_begins = np.diff(unsure, prepend=False) & unsure
+    losses = doubt_begins | records.pop("after_hole", False)
+    for row in np.flatnonzero(losses & unsure)[:_MOST_WARNINGS]:
         part.warnings.append(
             f"Databento flags lost records at {spelled(records['time'][row])} UTC. There is a break there."
         )
@@ -69,17 +72,23 @@ def to_events(part: Events) -> Events:
 
 def _auctions(time: np.ndarray, unsided: np.ndarray, side: np.ndarray, elsewhere: np.ndarray) -> np.ndarray:
     """Fills with no side are an auction's if at one time both sides are filled, or one away from its own price."""
-    both = np.intersect1d(time[unsided & (side == 0)], time[unsided & (side == 1)])
-    return unsided & np.isin(time, np.union1d(both, time[unsided & elsewhere])) if unsided.any() else unsided
+    if not unsided.any():
+        return unsided
+    both = np.intersect1d(time[unsided & (side == BUY)], time[unsided & (side == SELL)])
+    auction_times = np.union1d(both, time[unsided & elsewhere])
+    return unsided & np.isin(time, auction_times)
 
 
 def _calls(auction: np.ndarray, trades: np.ndarray) -> np.ndarray:
     """MBO has no trading status. What lies between a trade and an auction's fills is taken for that auction's call."""
-    rows = np.arange(len(auction), dtype=np.int32)
-    next_auction, next_trade = (
-        np.minimum.accumulate(np.where(r, rows, len(rows))[::-1])[::-1] for r in (auction, trades)
-    )
-    return next_auction < next_trade
+    return _next_row(auction) < _next_row(trades)
+
+
+def _next_row(chosen: np.ndarray) -> np.ndarray:
+    """Each row's next chosen row, which may be itself. With none, it is the count of rows."""
+    rows = np.arange(len(chosen), dtype=np.int32)
+    backward = np.where(chosen, rows, len(rows))[::-1]
+    return np.minimum.accumulate(backward)[::-1]
 
 
 @kernel
@@ -130,8 +139,10 @@ def _interpret(
         elif action[row] == _M:
             new_size = size[row]
             moved = own.size > 0 and price[row] != own.price
-            if own.aggressor or (moved and own.filled):
-                kind = ADD if own.aggressor else _REPLACE
+            if own.aggressor:
+                kind = ADD
+            elif moved and own.filled:
+                kind = _REPLACE
             elif own.filled or own.size == 0:
                 kind = RESIZE
             elif moved and new_size > 0:
@@ -145,6 +156,7 @@ def _interpret(
             own.size = new_size
             own.side = side[row]
         if action[row] == _C or action[row] == _M:
-            own.filled = own.aggressor = False
+            own.filled = False
+            own.aggressor = False
         event[row] = kind
         aggressor[row] = trade_id if kind == FILL else NO_ID

@@ -6,7 +6,7 @@ near. The tables list such an order when it was sent. Here its row moves to wher
 
 import numpy as np
 
-from mfsim.codes import key_of
+from mfsim.codes import BUY, SELL, key_of
 from mfsim.data.events import Events
 from mfsim.data.formats.chinese_layouts import LIMIT, OWN_BEST, TRADE, WITHDRAWAL
 from mfsim.data.formats.chinese_units import security_code
@@ -15,26 +15,39 @@ from mfsim.data.replay.ladder import Ladder
 from mfsim.jit import kernel
 
 _FROM, _UNTIL = np.array(["2020-08-24", "2023-04-10"], "datetime64[ns]").astype(np.int64)
-# For each row. `orders` are the rows that added its buy and its sell, or −1. `entered` is its place among the new rows.
-_ROW = np.dtype(
-    [("key", "f8"), ("left", "f8"), ("orders", "i4", 2), ("entered", "i4"), ("waits", "?"), ("waited", "?")], align=True
+_CHINEXT = "30"  # how its codes begin
+_CENTS = 100
+_HIGHEST_BUY = 102  # percent of the base price
+_LOWEST_SELL = 98
+_CAGE_ROW = np.dtype(
+    [
+        ("key", "f8"),  # in cents
+        ("left", "f8"),
+        ("orders", "i4", 2),  # the rows that added this row's buy and its sell, or −1
+        ("entered", "i4"),  # the row's place among the new rows
+        ("waits", "?"),
+        ("waited", "?"),
+    ],
+    align=True,
 )
 
 
 def apply_cage(day: Events, prices: np.ndarray) -> None:
-    """For a day in Shenzhen's way. `prices` are those at which its orders would rest."""
+    """Reorder a day that is listed in Shenzhen's way. `prices` are those at which its orders would rest."""
     rows = day.columns
     code = security_code(day.symbol)
     adds = np.flatnonzero(rows["kind"] < WITHDRAWAL)
-    if (code and not code.startswith("30")) or not len(adds):
+    if (code and not code.startswith(_CHINEXT)) or not len(adds):
         return
-    state = np.zeros(len(day), _ROW)
-    state["key"] = key_of(rows["side"] == 1, np.rint(100 * prices))
+    state = np.zeros(len(day), _CAGE_ROW)
+    state["key"] = key_of(rows["side"] == SELL, np.rint(_CENTS * prices))
     state["left"] = rows["size"]
     by_id = adds[np.argsort(rows["order_id"][adds], kind="stable")]
     for side, ids in enumerate((rows["buy_id"], rows["sell_id"])):
-        found = by_id[np.minimum(np.searchsorted(rows["order_id"][by_id], ids), len(by_id) - 1)]
-        state["orders"][:, side] = np.where((rows["order_id"][found] == ids) & (rows["side"][found] == side), found, -1)
+        places = np.searchsorted(rows["order_id"][by_id], ids)
+        found = by_id[np.minimum(places, len(by_id) - 1)]
+        matches = (rows["order_id"][found] == ids) & (rows["side"][found] == side)
+        state["orders"][:, side] = np.where(matches, found, -1)
     in_force = bool(code and _FROM <= rows["time"][0] < _UNTIL)
     sequence = np.empty(len(day), np.int32)
     waiting = np.empty(len(adds), np.int32)
@@ -49,11 +62,12 @@ def apply_cage(day: Events, prices: np.ndarray) -> None:
 
 @kernel
 def _caged(key: float, own: float, opposite: float, in_force: bool) -> bool:
-    """From an order's key and the best keys, in cents. With no opposite quote, the base is its own side's."""
+    """Whether an order must wait. With no opposite quote, the base price is the best of its own side."""
     base = -opposite if np.isfinite(opposite) else own
     if not (np.isfinite(opposite) or (in_force and np.isfinite(own))):
         return False
-    limit = np.copysign((abs(base) * (102 if key < 0 else 98) + 50) // 100, base)
+    percent = _HIGHEST_BUY if key < 0 else _LOWEST_SELL
+    limit = np.copysign((abs(base) * percent + 50) // 100, base)  # half a cent rounds up
     return key < min(limit, base - 1)
 
 
@@ -82,10 +96,10 @@ def _reorder(
         proved = False
         for order in own.orders:
             proved |= trades and order >= 0 and state[order].waits
-        moved = not (trades or quiet[row]) and (bid, ask) != (ladders.best_key(book, 0), ladders.best_key(book, 1))
+        quotes = (ladders.best_key(book, BUY), ladders.best_key(book, SELL))
+        moved = not (trades or quiet[row]) and (bid, ask) != quotes
         if moved:
-            bid = ladders.best_key(book, 0)
-            ask = ladders.best_key(book, 1)
+            bid, ask = quotes
         if proved or moved:
             kept = 0
             for order in waiting[:length]:
@@ -93,7 +107,8 @@ def _reorder(
                 same = ladders.best_key(book, side[order])
                 opposite = ladders.best_key(book, 1 - side[order])
                 rests = key + opposite > 0 and not _caged(key, same, opposite, in_force)
-                if state[order].left > 0 and (rests or (trades and order == own.orders[side[order]])):
+                trades_now = trades and order == own.orders[side[order]]
+                if state[order].left > 0 and (rests or trades_now):
                     source = row if trades else row - 1
                     time[order] = time[source]
                     quiet[order] = quiet[source]
@@ -104,21 +119,24 @@ def _reorder(
                     count += 1
                 elif state[order].left > 0:
                     waiting[kept] = order
-                    kept = kept + 1
+                    kept += 1
             length = kept
 
         listed = True
         if kind[row] < WITHDRAWAL:
             same = ladders.best_key(book, side[row])
             opposite = ladders.best_key(book, 1 - side[row])
-            own.key = same if kind[row] == OWN_BEST else own.key
-            at_once = row + 1 < len(kind) and kind[row + 1] == TRADE and state[row + 1].orders[side[row]] == row
-            if kind[row] == LIMIT and not (quiet[row] or at_once) and _caged(own.key, same, opposite, in_force):
+            if kind[row] == OWN_BEST:
+                own.key = same
+            trade_follows = row + 1 < len(kind) and kind[row + 1] == TRADE
+            at_once = trade_follows and state[row + 1].orders[side[row]] == row
+            may_wait = kind[row] == LIMIT and not (quiet[row] or at_once)
+            if may_wait and _caged(own.key, same, opposite, in_force):
                 own.waits = True
                 own.waited = True
                 listed = False
                 waiting[length] = row
-                length = length + 1
+                length += 1
             elif np.isfinite(own.key) and own.left > 0:
                 ladders.change(book, side[row], own.key, 1, 0)
         else:
@@ -129,8 +147,8 @@ def _reorder(
                         listed = False
                     elif state[order].left <= 0 and np.isfinite(state[order].key):
                         ladders.change(book, side[order], state[order].key, -1, 0)
-            buy = own.orders[0]
-            sell = own.orders[1]
+            buy = own.orders[BUY]
+            sell = own.orders[SELL]
             if trades and min(buy, sell) >= 0 and (state[buy].waited or state[sell].waited):
                 side[row] = state[sell].entered > state[buy].entered  # the aggressor is not the one of the later id
         if listed:

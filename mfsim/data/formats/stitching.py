@@ -13,6 +13,13 @@ from mfsim.data.text.times import is_dated, spelled
 from mfsim.errors import MfsimError
 
 JITTER = SECOND  # by which stamps may be out of order
+NEIGHBOURS = 20  # the rows on each side of a stamp that tell whether it is a stray
+MOST_RESTARTS = 1000  # with more, the file is out of order and not joined from parts
+LONGEST_OPENING = 10**6  # quiet rows that may open a day
+MOST_ALIGNMENTS = 20  # that are tried for an overlap
+EDGE_ROWS = 2000  # at a file's start or end, to judge how it meets another
+REMEMBERED_ROWS = 100_000  # at a file's end, whose orders the next file may go on with
+FEWEST_SHARED_IDS = 3
 
 
 def stitched(parts: list[Events]) -> Iterator[Events]:
@@ -23,9 +30,14 @@ def stitched(parts: list[Events]) -> Iterator[Events]:
     for piece in sorted(pieces, key=lambda piece: (_span(piece)[0], -len(piece))):
         for stretch in stretches:
             _drop_repeats(stretch, piece)
-        if len(piece):
-            home = next((stretch for stretch in reversed(stretches) if _continues(stretch[-1], piece)), None)
-            stretches.append([piece]) if home is None else home.append(piece)
+        if not len(piece):
+            continue
+        for stretch in reversed(stretches):
+            if _continues(stretch[-1], piece):
+                stretch.append(piece)
+                break
+        else:
+            stretches.append([piece])
     del pieces
     while stretches:
         yield _joined(stretches.pop(0))
@@ -39,10 +51,26 @@ def _live_times(events: Events) -> np.ndarray:
 
 
 def _span(events: Events) -> tuple[int, int]:
-    """Its first and last times. One stray stamp at either end does not count."""
+    """The events' first and last times. One stray stamp at either end does not count."""
     time = _live_times(events)
-    ends = (time[:3], time[-3:]) if len(time) > 20 else (time[:1], time[-1:])
-    return int(np.sort(ends[0])[len(ends[0]) // 2]), int(np.sort(ends[1])[len(ends[1]) // 2])
+    if len(time) <= NEIGHBOURS:
+        return int(time[0]), int(time[-1])
+    # Each is the middle one of three stamps.
+    return int(np.sort(time[:3])[1]), int(np.sort(time[-3:])[1])
+
+
+def _restarts_at(time: np.ndarray, row: int | np.integer) -> bool:
+    """After a true restart the stamps stay early. After a stray one they do not."""
+    if not NEIGHBOURS <= row <= len(time) - NEIGHBOURS:
+        return False
+    return np.median(time[row : row + NEIGHBOURS]) < time[row - NEIGHBOURS : row].min()
+
+
+def _start_of_opening(stamps: np.ndarray, cut: int) -> int:
+    """Quiet rows before a restart open the new day, if their stamps are early too."""
+    before = stamps[max(cut - LONGEST_OPENING, 0) : cut + 1]
+    jumps_back = np.diff(before) < -JITTER
+    return cut - int(np.argmax(jumps_back[::-1]))
 
 
 def _cut_where_time_restarts(events: Events) -> list[Events]:
@@ -50,17 +78,13 @@ def _cut_where_time_restarts(events: Events) -> list[Events]:
     live = np.flatnonzero(~events.columns["quiet"])
     time = events.columns["time"][live]
     jumps = np.flatnonzero(np.diff(time) < -JITTER) + 1
-    if events.simulated or len(jumps) > 1000:
+    if events.simulated or len(jumps) > MOST_RESTARTS:
         return [events]
-    # After a true restart the stamps stay early. After a stray one they do not.
-    cuts = [
-        live[i] for i in jumps if 20 <= i <= len(time) - 20 and np.median(time[i : i + 20]) < time[i - 20 : i].min()
-    ]
+    cuts = [live[row] for row in jumps if _restarts_at(time, row)]
     if not cuts:
         return [events]
-    if not is_dated(time[0]):  # quiet rows before the restart open the new day, if their stamps are early too
-        stamps = events.columns["time"]
-        cuts = [cut - int(np.argmax(np.diff(stamps[max(cut - 10**6, 0) : cut + 1])[::-1] < -JITTER)) for cut in cuts]
+    if not is_dated(time[0]):
+        cuts = [_start_of_opening(events.columns["time"], cut) for cut in cuts]
     pieces = []
     for number, (start, end) in enumerate(pairwise([0, *cuts, len(events)])):
         columns = {name: column[start:end] for name, column in events.columns.items()}
@@ -78,7 +102,7 @@ def _drop_repeats(stretch: list[Events], piece: Events) -> None:
             earlier.notes.append(f"{piece.name} {what} {earlier.name}. The overlap is counted once.")
             piece.keep(np.s_[count:])
     if len(piece) and is_dated(_span(piece)[0]):
-        (start, _) = _span(piece)
+        start = _span(piece)[0]
         end = _span(stretch[-1])[1]
         if start < end - JITTER:
             raise MfsimError(
@@ -90,7 +114,7 @@ def _drop_repeats(stretch: list[Events], piece: Events) -> None:
 def _repeated(earlier: Events, later: Events) -> int:
     keys = [key for key in ("time", "order_id", "side", "size") if key in earlier.columns]
     first = (earlier.columns[key] == later.columns[key][0] for key in ("time", "order_id"))
-    for start in np.flatnonzero(np.logical_and(*first))[:20]:
+    for start in np.flatnonzero(np.logical_and(*first))[:MOST_ALIGNMENTS]:
         count = min(len(earlier) - start, len(later))
         pairs = ((earlier.columns[key][start : start + count], later.columns[key][:count]) for key in keys)
         # A last row or two could be the fills of two aggressors with one stamp.
@@ -107,9 +131,9 @@ def _continues(earlier: Events, later: Events) -> bool:
     if is_dated(start):
         return start // DAY == end // DAY or start - end < LONG_PAUSE
     # With no date, only the orders can tell: does the later file go on with those that the earlier one began?
-    ids = later.columns["order_id"][:2000]
-    opening = earlier.columns["order_id"][-100_000:]
-    return bool(np.isin(ids[ids > 0], opening).sum() >= 3)
+    ids = later.columns["order_id"][:EDGE_ROWS]
+    earlier_ids = earlier.columns["order_id"][-REMEMBERED_ROWS:]
+    return bool(np.isin(ids[ids > 0], earlier_ids).sum() >= FEWEST_SHARED_IDS)
 
 
 def _joined(stretch: list[Events]) -> Events:
@@ -119,10 +143,11 @@ def _joined(stretch: list[Events]) -> Events:
         return first
     after_hole = np.zeros(sum(lengths), bool)
     for row, (earlier, later) in zip(np.cumsum(lengths), pairwise(stretch), strict=False):
-        gaps = np.diff(_live_times(earlier)[-2000:], prepend=_span(earlier)[1])
         end = _span(earlier)[1]
         start = _span(later)[0]
-        if SHORTEST_HOLE + 3 * gaps.max() < start - end:
+        gaps = np.diff(_live_times(earlier)[-EDGE_ROWS:], prepend=end)
+        longest_own_pause = SHORTEST_HOLE + 3 * gaps.max()
+        if start - end > longest_own_pause:
             after_hole[row] = True
             first.warnings.append(
                 f"No file covers {spelled(end)} to {spelled(start)}. If it traded then, add that file."
@@ -133,6 +158,8 @@ def _joined(stretch: list[Events]) -> Events:
         first.warnings += piece.warnings
     shared = [name for name in first.columns if all(name in piece.columns for piece in stretch)]
     columns = {name: np.concatenate([piece.columns.pop(name) for piece in stretch]) for name in shared}
-    first.columns = columns | ({"after_hole": after_hole} if after_hole.any() else {})
+    if after_hole.any():
+        columns["after_hole"] = after_hole
+    first.columns = columns
     first.notes.append(f"{len(stretch)} files or parts follow one another, so the book carries over between them.")
     return first
