@@ -38,7 +38,7 @@ def memory() -> float:
 
 
 def _in_use(field: str) -> int:
-    """In bytes, or 0 where the system does not say."""
+    """The memory in use, in bytes, or 0 where the system does not say."""
     pa.allocate_buffer(2**20)  # at its first use, Arrow may reserve a gigabyte of address space
     with suppress(OSError):
         if found := re.search(rf"{field}:\s*(\d+) kB", Path("/proc/self/status").read_text()):

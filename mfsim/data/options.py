@@ -70,7 +70,7 @@ class Options:
                 raise MfsimError(near.partition("Choose from")[0] + " Use a name such as Europe/London.") from error
 
     def midnight(self) -> int | None:
-        """Of `date`, in nanoseconds since 1970."""
+        """The midnight that begins `date`, in nanoseconds since 1970."""
         if self.date is None:
             return None
         try:

@@ -177,7 +177,7 @@ def _day(tables: dict[str, list[Events]]) -> Events:
 
 
 def _one_table(parts: list[Events]) -> Events:
-    """From the files of one table and day, which may be copies or pieces."""
+    """Join the files of one table and day, which may be copies or pieces."""
     for part in parts:
         part.columns["order_id"] = np.maximum(part.columns["buy_id"], part.columns["sell_id"])
         part.columns["quiet"] = np.zeros(len(part), bool)

@@ -6,7 +6,7 @@ trades, and writes a cancellation as a row of the trade table.
 
 import numpy as np
 
-from mfsim.codes import ADD, CANCEL, FILL, NO_ID
+from mfsim.codes import ADD, BUY, CANCEL, FILL, NO_ID, SELL
 from mfsim.data.events import Events
 from mfsim.data.formats.chinese_layouts import MARKET, NEITHER, OWN_BEST, TRADE, WITHDRAWAL
 from mfsim.data.formats.chinese_units import to_yuan_and_shares
@@ -17,17 +17,22 @@ from mfsim.errors import MfsimError
 
 _MINUTE = 60 * SECOND
 CONTINUOUS = ((570 * _MINUTE, 691 * _MINUTE), (780 * _MINUTE, 897 * _MINUTE))  # 9:30 to 11:30, 13:00 to 14:57
+_LISTED_SHARE = 0.98  # of the trades. If more have their aggressor listed first, that is the file's way
+# A table may be silent for this many times its longest gap, and always for a few rows.
+_GAP_FACTOR = 5
+_FEW_ROWS = 100
 Columns = dict[str, np.ndarray]
 
 
 def one_day(tables: dict[str, Events]) -> Events:
-    """From a "merged" table, or from an "order" and a "trade" table."""
+    """Make a day's events from a "merged" table, or from an "order" and a "trade" table."""
     day, *others = tables.values()
     names = {kind: table.name for kind, table in tables.items()}
     in_trades = np.concatenate([np.full(len(table), kind == "trade") for kind, table in tables.items()])
-    rows = {
-        name: np.concatenate([t.columns[name] for t in tables.values()]) for name in day.columns if name != "after_hole"
-    }
+    rows = {}
+    for name in day.columns:
+        if name != "after_hole":
+            rows[name] = np.concatenate([table.columns[name] for table in tables.values()])
     for other in others:
         day.name = f"{day.name} and {other.name}"
         day.counts.update(other.counts)
@@ -35,10 +40,13 @@ def one_day(tables: dict[str, Events]) -> Events:
         day.warnings += other.warnings
     listed_first = _lists_aggressors_first(rows, in_trades)
     day.columns = rows | {"in_trades": in_trades}
-    shared = rows["shared_sequence"].all()
-    day.keep(np.argsort(rows["sequence"], kind="stable") if shared else _by_ids(rows, in_trades, listed_first))
+    if rows["shared_sequence"].all():
+        day.keep(np.argsort(rows["sequence"], kind="stable"))
+    else:
+        day.keep(_by_ids(rows, in_trades, listed_first))
     clock = day.columns["time"] % DAY
-    day.columns["quiet"] = ~np.any([(start <= clock) & (clock < end) for start, end in CONTINUOUS], axis=0)
+    continuous = np.any([(start <= clock) & (clock < end) for start, end in CONTINUOUS], axis=0)
+    day.columns["quiet"] = ~continuous
     if others:
         _stop_with_the_shorter(day, names)
     to_yuan_and_shares(day)
@@ -49,17 +57,20 @@ def one_day(tables: dict[str, Events]) -> Events:
 
 
 def _lists_aggressors_first(rows: Columns, in_trades: np.ndarray) -> bool:
-    """Shenzhen's way. In Shanghai an aggressor is in no order row, or else in one after its trades."""
+    """Whether the rows follow Shenzhen's way. In Shanghai an aggressor is listed after its trades, if at all."""
     trades = rows["kind"] == TRADE
     orders = rows["kind"] < WITHDRAWAL
     if np.any(in_trades & (rows["kind"] == WITHDRAWAL)):
         return True
     if not (trades.any() and orders.any()):
         return False
-    by_id = np.flatnonzero(orders)[np.argsort(rows["order_id"][orders])]
-    own = by_id[np.minimum(np.searchsorted(rows["order_id"][by_id], rows["order_id"][trades]), len(by_id) - 1)]
+    ids = rows["order_id"]
+    by_id = np.flatnonzero(orders)[np.argsort(ids[orders])]
+    places = np.searchsorted(ids[by_id], ids[trades])
+    own = by_id[np.minimum(places, len(by_id) - 1)]
+    listed = ids[own] == ids[trades]
     earlier = (rows["sequence"][own] < rows["sequence"][trades]) | ~rows["shared_sequence"][trades]
-    return bool(np.mean((rows["order_id"][own] == rows["order_id"][trades]) & earlier) > 0.98)
+    return bool(np.mean(listed & earlier) > _LISTED_SHARE)
 
 
 def _by_ids(rows: Columns, in_trades: np.ndarray, listed_first: bool) -> np.ndarray:
@@ -76,9 +87,11 @@ def _by_ids(rows: Columns, in_trades: np.ndarray, listed_first: bool) -> np.ndar
     resting = np.minimum(rows["buy_id"], rows["sell_id"])[trades]
     by_resting = np.lexsort((place[trades], resting))
     if len(trades):
-        last = by_resting[np.searchsorted(resting[by_resting], rows["order_id"][withdrawals], "right") - 1]
-        traded = resting[last] == rows["order_id"][withdrawals]
-        place[withdrawals] = np.maximum(place[withdrawals], np.where(traded, place[trades][last], 0))
+        withdrawn = rows["order_id"][withdrawals]
+        last = by_resting[np.searchsorted(resting[by_resting], withdrawn, "right") - 1]
+        last_trade = np.where(resting[last] == withdrawn, place[trades][last], 0)
+        place[withdrawals] = np.maximum(place[withdrawals], last_trade)
+    # At one place, an order and its trades come in the exchange's own way, and a cancellation last.
     turn = np.where(withdrawals, 2, (rows["kind"] == TRADE) == listed_first)
     return np.lexsort((turn, place, time))
 
@@ -89,7 +102,7 @@ def _stop_with_the_shorter(day: Events, names: dict[str, str]) -> None:
     in_trades = day.columns["in_trades"][live]
     for kind, own in (("trade", in_trades), ("order", ~in_trades)):
         rows = np.flatnonzero(own)
-        longest = max(5 * int(np.diff(rows).max(initial=0)), 100)
+        longest = max(_GAP_FACTOR * int(np.diff(rows).max(initial=0)), _FEW_ROWS)
         if len(rows) and rows[0] > longest:
             start = spelled(day.columns["time"][live[rows[0]]])
             raise MfsimError(f"{names[kind]} begins only at {start}, long after the other table. Give all of it.")
@@ -104,25 +117,33 @@ def _stop_with_the_shorter(day: Events, names: dict[str, str]) -> None:
 def _events(rows: Columns, listed_first: bool) -> Columns:
     kind = rows["kind"]
     side = rows["side"]
-    trades = rows["kind"] == TRADE
-    later = (rows["sell_id"] > rows["buy_id"]).astype(np.int8)
-    auction = trades & (rows["quiet"] | ((side == NEITHER) & (not listed_first)))
-    aggressor = np.where((side == 0) | (side == 1), side, later)
+    trades = kind == TRADE
+    auction = trades & rows["quiet"]
+    if not listed_first:
+        auction |= trades & (side == NEITHER)
+    later_side = (rows["sell_id"] > rows["buy_id"]).astype(np.int8)
+    aggressor = np.where((side == BUY) | (side == SELL), side, later_side)
+    event = np.full(len(kind), ADD, np.int8)
+    event[kind == WITHDRAWAL] = CANCEL
+    event[trades] = FILL
+
     # A trade is a fill of the resting order. If the aggressor was in the book too, a fill of that follows.
-    copies = 1 + (auction | (trades & listed_first))
-    source = np.repeat(np.arange(len(kind)), copies)
-    second = np.diff(source, prepend=-1) == 0
-    own = np.where(trades[source], np.where(second, aggressor[source], 1 - aggressor[source]), side[source])
+    fills_both = trades if listed_first else auction
+    source = np.repeat(np.arange(len(kind)), 1 + fills_both)
+    is_second = np.diff(source, prepend=-1) == 0
+    filled_side = np.where(is_second, aggressor[source], 1 - aggressor[source])
+    own = np.where(trades[source], filled_side, side[source])
     buy_id = rows["buy_id"][source]
     sell_id = rows["sell_id"][source]
+    other_id = np.where(own == BUY, sell_id, buy_id)
     return {
         "time": rows["time"][source],
-        "event": np.where(trades, FILL, np.where(kind == WITHDRAWAL, CANCEL, ADD)).astype(np.int8)[source],
-        "order_id": np.where(own == 0, buy_id, sell_id),
+        "event": event[source],
+        "order_id": np.where(own == BUY, buy_id, sell_id),
         "side": np.where(own == NEITHER, -1, own).astype(np.int8),
         "price": _prices(rows)[source],
         "size": rows["size"][source],
-        "aggressor_id": np.where(trades[source], np.where(own == 0, sell_id, buy_id), NO_ID),
+        "aggressor_id": np.where(trades[source], other_id, NO_ID),
         "quiet": (rows["quiet"] | auction)[source],
         "pegged": (kind == OWN_BEST)[source],
     }
@@ -136,7 +157,13 @@ def _prices(rows: Columns) -> np.ndarray:
     others = np.append(np.flatnonzero(kind != TRADE), len(kind))
     for row in np.flatnonzero(kind == MARKET):
         after = others[np.searchsorted(others, row, "right")]
-        withdrawn = after < len(kind) and kind[after] == WITHDRAWAL and rows["order_id"][after] == rows["order_id"][row]
-        if after > row + 1 and not (withdrawn and rows["time"][after] == rows["time"][row]):
+        traded = after > row + 1
+        withdrawn_at_once = (
+            after < len(kind)
+            and kind[after] == WITHDRAWAL
+            and rows["order_id"][after] == rows["order_id"][row]
+            and rows["time"][after] == rows["time"][row]
+        )
+        if traded and not withdrawn_at_once:
             price[row] = price[after - 1]
     return price

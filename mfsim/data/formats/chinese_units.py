@@ -15,7 +15,7 @@ _SIZE_SCALES = (100, 1000)
 
 
 def security_code(symbol: str | None) -> str:
-    """Its six digits, or nothing."""
+    """The six digits of a symbol, or nothing."""
     found = re.search(r"\d+", symbol or "")
     return found[0].zfill(6) if found else ""
 

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mfsim.codes import BUY, SELL
 from mfsim.data.events import Events
 from mfsim.data.formats import mbo
 from mfsim.data.formats.dbn import (
@@ -23,6 +24,7 @@ from mfsim.data.formats.dbn import (
     named_by_id,
 )
 from mfsim.data.formats.intake import Intake, NeedsChoice
+from mfsim.data.formats.mbo_fills import NO_SIDE
 from mfsim.data.formats.stitching import stitched
 from mfsim.data.formats.us_hours import mark_hours, publisher_of
 from mfsim.data.options import DAY, Options
@@ -37,6 +39,8 @@ _REQUIRED = {name: [name] for name in ("ts_event", "action", "side", "price", "s
 _OPTIONAL = {name: [name] for name in ("symbol", "instrument_id", "rtype", "bid_px_00")} | {"venue": ["publisher_id"]}
 _ANY_SCHEMA = {name: [name] for name in ("ts_event", "rtype", "publisher_id")}
 _ACTIONS = {letter: code for code, letter in enumerate(mbo.ACTIONS.lower())}
+_UNDEFINED_PRICE = 9e18  # or more
+_LEAST_RAW_PRICE = 1e6  # whole prices that are this large count billionths
 _IDS = "Databento's instrument ids hold for one day only. Request the files again with symbols (map_symbols=true)."
 
 
@@ -61,6 +65,10 @@ class Databento:
 
 def _table(source: Source) -> InputTable | None:
     return find_table(source, _REQUIRED, _OPTIONAL)
+
+
+def _may_be_mbo(rtype: str) -> bool:
+    return rtype in ("160", "mbo") or not rtype.isdigit()
 
 
 class _Reading:
@@ -88,10 +96,10 @@ class _Reading:
 
     def _convert(self, batch: Batch, events: Events) -> dict[str, np.ndarray]:
         if "rtype" in batch.columns:  # a live capture has other kinds of record among them
-            batch = batch.where(batch.mapped("rtype", lambda kind: kind in ("160", "mbo") or not kind.isdigit(), bool))
-        flags = flags_of(batch)
-        events.counts["not_orders"] += int(np.sum(flags & (BY_PRICE | TOP_OF_BOOK) > 0))
-        batch, chosen = self._intake.select(self._named(batch.where(flags & (BY_PRICE | TOP_OF_BOOK) == 0)))
+            batch = batch.where(batch.mapped("rtype", _may_be_mbo, bool))
+        is_order = flags_of(batch) & (BY_PRICE | TOP_OF_BOOK) == 0
+        events.counts["not_orders"] += int(np.sum(~is_order))
+        batch, chosen = self._intake.select(self._named(batch.where(is_order)))
         if not len(batch):
             return {}
         flags = flags_of(batch)
@@ -99,12 +107,15 @@ class _Reading:
         has_point = not pa.types.is_integer(kind)
         if batch.is_text("price"):
             has_point = pc.any(pc.match_substring_regex(batch.text("price"), "[.,]")).as_py()
-        publisher = batch.mapped("venue", publisher_of, np.uint16) if "venue" in batch.columns else np.zeros(len(batch))
+        if "venue" in batch.columns:
+            publisher = batch.mapped("venue", publisher_of, np.uint16)
+        else:
+            publisher = np.zeros(len(batch))
         return chosen | times(batch, "ts_event") | {
             "publisher": publisher,
             "action": batch.codes("action", _ACTIONS),
             "order_id": batch.ids("order_id", True),
-            "side": batch.codes("side", {"b": 0, "a": 1, "n": 2}),
+            "side": batch.codes("side", {"b": BUY, "a": SELL, "n": NO_SIDE}),
             "price": batch.numbers("price", False),
             "has_point": np.full(len(batch), has_point),
             "size": batch.numbers("size"),
@@ -119,7 +130,8 @@ class _Reading:
         self._by_id = True
         live = batch.where(flags_of(batch) & SNAPSHOT == 0)
         if len(live):
-            ends = Events(batch.name, {key: column[[0, -1]] for key, column in times(live, "ts_event").items()})
+            written = times(live, "ts_event")
+            ends = Events(batch.name, {key: column[[0, -1]] for key, column in written.items()})
             settle_times(ends)
             self._days |= set((ends.columns["time"] // DAY).tolist())
         return named
@@ -142,7 +154,9 @@ class _Reading:
 
 def _to_currency(price: np.ndarray, has_point: bool, raw_times: bool) -> None:
     """A raw price counts billionths. A spreadsheet may write 38500.000000000 as 38500, but it ruins raw times too."""
-    price[np.abs(price) > 9e18] = np.nan  # the undefined price
+    price[np.abs(price) > _UNDEFINED_PRICE] = np.nan
     known = price[np.isfinite(price)]
-    if len(known) and np.all(known % 1 == 0) and (np.median(np.abs(known)) >= 1e6 or (raw_times and not has_point)):
+    all_whole = len(known) > 0 and np.all(known % 1 == 0)
+    written_raw = raw_times and not has_point
+    if all_whole and (written_raw or np.median(np.abs(known)) >= _LEAST_RAW_PRICE):
         price /= PRICE_UNIT

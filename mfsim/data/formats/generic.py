@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from mfsim import parquet, saved
-from mfsim.codes import ADD, CANCEL, FILL, NO_ID
+from mfsim.codes import ADD, BUY, CANCEL, FILL, NO_ID, SELL
 from mfsim.data.events import IGNORE, LOST, RESIZE, Events
 from mfsim.data.formats.incoming import MODIFY, carried_out
 from mfsim.data.formats.intake import Intake
@@ -30,6 +30,10 @@ OPTIONAL = {"aggressor_id": ["aggressor_id"], "symbol": ["symbol", "ticker"], "v
 CONTINUOUS = "in_flow"
 CLEANED = {"resize": RESIZE, "break": LOST}
 _UNNAMED = ("", "Unnamed: 0", "__index_level_0__")  # what pandas calls an index
+_MOST_OF_REQUIRED = 4  # columns
+_LOW_ROW_NUMBER = 10_000
+_RISING_SHARE = 0.1  # if more of a column's steps are 1, it numbers the rows
+_SHOWN_CHARACTERS = 160  # of a header, in a message
 
 
 class EventFile:
@@ -51,7 +55,7 @@ class EventFile:
 
 
 def from_tables(named: Iterable[tuple[str, pa.Table]], options: Options) -> Iterator[Events]:
-    """From tables in memory, each with its name. Their reader has listed the fills, so nothing is matched."""
+    """Read tables in memory, each with its name. Their reader has listed the fills, so nothing is matched."""
     intake = Intake(options)
     parts = []
     for name, table in named:
@@ -59,9 +63,8 @@ def from_tables(named: Iterable[tuple[str, pa.Table]], options: Options) -> Iter
         if not columns:
             raise _lacking(name, table.schema.names, options)
         events = _empty(name, table.schema)
-        pieces = tables.converted(
-            table.to_batches(tables.BATCH_ROWS), columns, name, _converter(events, options, intake)
-        )
+        batches = table.to_batches(tables.BATCH_ROWS)
+        pieces = tables.converted(batches, columns, name, _converter(events, options, intake))
         parts.append(_filled(events, pieces, options, intake))
     return _stretches(intake.narrowed(parts), options, may_match=False)
 
@@ -71,12 +74,16 @@ def _stretches(parts: list[Events], options: Options, may_match: bool) -> Iterat
 
 
 def _table(source: Source, options: Options) -> tables.InputTable | None:
-    """With no column of that name, the time may be in a column that has none."""
+    """Find the table of events. If no column is named for the time, it may be in one that has no name."""
     required, optional = _names(options)
-    if (table := tables.find_table(source, required, optional)) or options.columns.time not in (None, *_UNNAMED):
+    table = tables.find_table(source, required, optional)
+    if table or options.columns.time not in (None, *_UNNAMED):
         return table
-    found = (tables.find_table(source, {**required, "time": [name]}, optional) for name in _UNNAMED)
-    return next((table for table in found if table and (options.columns.time or _holds_times(table))), None)
+    for name in _UNNAMED:
+        table = tables.find_table(source, {**required, "time": [name]}, optional)
+        if table and (options.columns.time or _holds_times(table)):
+            return table
+    return None
 
 
 def _holds_times(table: tables.InputTable) -> bool:
@@ -85,10 +92,15 @@ def _holds_times(table: tables.InputTable) -> bool:
         first = next(table.read(lambda batch: times(batch, "time"), Counter()), None)
     except MfsimError:
         return False
-    if not first or first["written"][0] != NUMBER or first["rest"].any():
-        return bool(first)
+    if not first:
+        return False
+    if first["written"][0] != NUMBER or first["rest"].any():
+        return True
+    if first["time"].min() < _LOW_ROW_NUMBER:
+        return False
     steps = np.diff(first["time"])
-    return not (first["time"].min() < 10_000 or (steps.all() and np.mean(steps == 1) > 0.1))
+    rises_by_one = steps.all() and np.mean(steps == 1) > _RISING_SHARE
+    return not rises_by_one
 
 
 def fits(path: Path, options: Options) -> bool:
@@ -102,13 +114,19 @@ def fits(path: Path, options: Options) -> bool:
 def resembles(path: Path) -> bool:
     """Whether it has most of the columns, so that reading it will name the one that it lacks."""
     keys = {key: [key] for key in REQUIRED}
-    return any(len(delimited.match_names(_header(source), {}, keys) or {}) >= 4 for source in sources(path))
+    found = (delimited.match_names(_header(source), {}, keys) or {} for source in sources(path))
+    return any(len(columns) >= _MOST_OF_REQUIRED for columns in found)
 
 
 def _header(source: Source) -> Sequence[str]:
     if typed := tables.typed_header(source):
         return typed
-    widest = delimited.find_layout(source, lambda row: {"any": 0} if sum(map(bool, row)) >= 4 else None, True)
+
+    def wide_enough(row: list[str]) -> dict[str, int] | None:
+        filled = sum(map(bool, row))
+        return {"any": 0} if filled >= _MOST_OF_REQUIRED else None
+
+    widest = delimited.find_layout(source, wide_enough, header=True)
     return widest.header if widest else delimited.head_lines(source)[:1]
 
 
@@ -117,15 +135,21 @@ def _names(options: Options) -> tuple[tables.Names, tables.Names]:
     own = dataclasses.asdict(options.columns)
     required = {key: [own[key] or key] for key in own if key in REQUIRED or own[key]}
     taken = {delimited.folded(names[0]) for names in required.values()}
-    optional = {key: [name for name in names if delimited.folded(name) not in taken] for key, names in OPTIONAL.items()}
-    return required, {key: names for key, names in optional.items() if key not in required} | {CONTINUOUS: [CONTINUOUS]}
+    optional = {}
+    for key, names in OPTIONAL.items():
+        if key not in required:
+            optional[key] = [name for name in names if delimited.folded(name) not in taken]
+    optional[CONTINUOUS] = [CONTINUOUS]
+    return required, optional
 
 
 def _lacking(name: object, header: Sequence[str], options: Options) -> MfsimError:
     required = _names(options)[0]
     key = next(key for key, names in required.items() if not delimited.match_names(header, {key: names}, {}))
-    found = "".join(c if c.isprintable() else "?" for c in ", ".join(header)[:160])
-    unnamed = " If the unnamed one holds times, write time above it." * (key == "time" and "" in header)
+    found = "".join(c if c.isprintable() else "?" for c in ", ".join(header)[:_SHOWN_CHARACTERS])
+    unnamed = ""
+    if key == "time" and "" in header:
+        unnamed = " If the unnamed one holds times, write time above it."
     return MfsimError(
         f"{name} has no column {required[key][0]!r}, only: {found}. Name yours with data.columns.{key}=NAME.{unnamed}"
     )
@@ -133,23 +157,27 @@ def _lacking(name: object, header: Sequence[str], options: Options) -> MfsimErro
 
 def _from_file(table: tables.InputTable, options: Options, intake: Intake) -> Events:
     source = table.source
-    events = _empty(str(source), tables.parquet_schema(source) if tables.is_parquet(source) else pa.schema([]))
+    schema = tables.parquet_schema(source) if tables.is_parquet(source) else pa.schema([])
+    events = _empty(str(source), schema)
     if events.simulated and (source.path.parent / "summary.json").exists():
         summary = saved.read_run(source.path.parent)[0]
         events.min_orders = summary["config"]["book"]["min_orders"]
         events.contract = events.contract or Contract.stored_in(summary.get("session") or {})
-    return _filled(events, table.read(_converter(events, options, intake), events.counts), options, intake)
+    pieces = table.read(_converter(events, options, intake), events.counts)
+    return _filled(events, pieces, options, intake)
 
 
 def _empty(name: str, schema: pa.Schema) -> Events:
-    tick, log_tick = (float((schema.metadata or {}).get(key, 0)) or None for key in (parquet.TICK, parquet.LOG_TICK))
+    metadata = schema.metadata or {}
+    tick = float(metadata.get(parquet.TICK, 0)) or None
+    log_tick = float(metadata.get(parquet.LOG_TICK, 0)) or None
     events = Events(name, {}, simulated=bool(tick or log_tick), tick=tick, log_tick=log_tick)
-    if stored := (schema.metadata or {}).get(parquet.CONTRACT):
+    if stored := metadata.get(parquet.CONTRACT):
         events.contract = Contract.stored_in(json.loads(stored))
     return events
 
 
-def _filled(events: Events, pieces: Iterable[dict], options: Options, intake: Intake) -> Events:
+def _filled(events: Events, pieces: Iterable[dict[str, np.ndarray]], options: Options, intake: Intake) -> Events:
     events.columns = intake.collect(pieces, events.name)
     settle_times(events, "s" if events.simulated else options.time_unit)
     if events.simulated and len(events):  # a run's log opens with the orders that were already resting
@@ -161,8 +189,9 @@ def _codes(options: Options, meanings: dict[str, int]) -> dict[str, int]:
     codes = dict(meanings)
     for name, meaning in meanings.items():
         own = getattr(options.codes, name, None)
-        own = own if isinstance(own, list | tuple | set) else [] if own is None else [own]
-        codes |= dict.fromkeys(map(code_of, own), meaning)
+        if own is not None:
+            listed = own if isinstance(own, list | tuple | set) else [own]
+            codes |= dict.fromkeys(map(code_of, listed), meaning)
     return codes
 
 
@@ -170,13 +199,16 @@ def _converter(events: Events, options: Options, intake: Intake) -> Callable[[Ba
     def convert(batch: Batch) -> dict[str, np.ndarray]:
         batch, chosen = intake.select(batch)
         kinds = {"add": ADD, "cancel": CANCEL, "fill": FILL, "modify": MODIFY, "ignore": IGNORE}
+        if CONTINUOUS in batch.columns:
+            kinds |= CLEANED
         advice = " Map your own, as in data.codes.add=A data.codes.cancel=C,D data.codes.ignore=X"
-        event = batch.codes("event", _codes(options, kinds | (CLEANED if CONTINUOUS in batch.columns else {})), advice)
+        event = batch.codes("event", _codes(options, kinds), advice)
         used = event != IGNORE
         events.counts["ignored_rows"] += int(np.sum(~used))
         if not used.any():
             return {}
-        return _columns(batch.where(used), event[used], options) | {key: codes[used] for key, codes in chosen.items()}
+        columns = _columns(batch.where(used), event[used], options)
+        return columns | {key: codes[used] for key, codes in chosen.items()}
 
     return convert
 
@@ -185,7 +217,7 @@ def _columns(batch: Batch, event: np.ndarray, options: Options) -> dict[str, np.
     described = (event != CANCEL) & (event != MODIFY) & (event != LOST)  # these must give their side and size
     size = batch.numbers("size", described)
     batch.refuse((size < 0) | np.isinf(size), "size", "It must be the amount added or removed, 0 or more.")
-    sides = _codes(options, {"buy": 0, "sell": 1})
+    sides = _codes(options, {"buy": BUY, "sell": SELL})
     return times(batch, "time") | {
         "event": event,
         "order_id": batch.ids("order_id", (event != FILL) & (event != LOST) & (size != 0)),

@@ -80,7 +80,7 @@ def _level_columns(header: Sequence[str], options: Options) -> dict[str, int] | 
 
 
 def from_tables(given: Mapping[str, object], name: str, options: Options) -> Iterator[Events]:
-    """From a plugin's `levels` and `trades`. Each is a table, or several that follow one another."""
+    """Read a plugin's `levels` and `trades`. Each is a table, or several that follow one another."""
     found: dict[str, list[Table]] = {"levels": [], "trades": []}
     for key, match in (("levels", _level_columns), ("trades", columns.trade_columns)):
         parts = given.get(key)

@@ -6,7 +6,7 @@ _BURST = 500_000  # nanoseconds. The messages of one auction follow one another 
 
 
 def latest(rows: np.ndarray) -> np.ndarray:
-    """For each row, the number of the latest of these rows so far, or −1."""
+    """Each row gets the number of the latest of these rows so far, or −1."""
     return np.maximum.accumulate(np.where(rows, np.arange(len(rows), dtype=np.int32), -1))
 
 

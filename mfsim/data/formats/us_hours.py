@@ -22,7 +22,7 @@ def publisher_of(text: str) -> int:
 
 
 def extended_hours(time: np.ndarray, publisher: np.ndarray) -> np.ndarray:
-    """For times in UTC and publisher ids: BEFORE_OPEN, AFTER_CLOSE, or 0 in the regular hours and at other venues."""
+    """Mark each time in UTC as BEFORE_OPEN or AFTER_CLOSE. The regular hours and other venues get 0."""
     extended = np.zeros(len(time), np.int8)
     stock = np.isin(publisher, _STOCK_VENUES)
     if stock.any() and is_dated(time.max()):

@@ -86,7 +86,7 @@ def _has_own_reader(path: Path, options: Options) -> bool:
 
 
 def _within(folder: Path, options: Options, depth: int) -> list[Path]:
-    """Its order files. With none, those of its subfolders, which vendors make for each day and stock."""
+    """A folder's order files. With none, those of its subfolders, which vendors make for each day and stock."""
     entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
     named = any(dataclasses.astuple(options.columns))
     found = [
@@ -100,12 +100,12 @@ def _within(folder: Path, options: Options, depth: int) -> list[Path]:
         found = [one for one in entries if one.is_file() and _level_role(one, options)]
     else:
         found = with_orders
-    inner = (
-        [one for one in entries if one.is_dir() and not (one / "summary.json").exists()] if depth and not found else []
-    )
+    if found or not depth:
+        return found
+    inner = [one for one in entries if one.is_dir() and not (one / "summary.json").exists()]
     symbol = (options.symbol or "").upper().partition(".")[0]
     inner = [one for one in inner if one.name.upper().partition(".")[0] == symbol] or inner
-    return found or [file for one in inner for file in _within(one, options, depth - 1)]
+    return [file for one in inner for file in _within(one, options, depth - 1)]
 
 
 def _recognized(path: Path, strict: bool = True) -> str | None:
@@ -160,7 +160,8 @@ def _events(name: str, files: list[Path], options: Options) -> Iterator[Events]:
         if isinstance(found, Mapping):
             return level_tables.from_tables(found, str(files[0]), options)
         tables = enumerate([found] if isinstance(found, pa.Table) else found, 1)
-        return generic.from_tables(((f"its table {n} from {files[0]}", pa.table(one)) for n, one in tables), options)
+        named = ((f"its table {number} from {files[0]}", pa.table(one)) for number, one in tables)
+        return generic.from_tables(named, options)
     except NeedsChoice:
         raise
     except Exception as error:

@@ -1,6 +1,7 @@
 """Whether order flow can support a fit. A message names a cause only if the data was found to have it."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,39 @@ MOST_ROUNDING = 0.02  # of the volume
 _MISSING = "Rows are missing, as in a file of only the best levels. Use a complete one."
 
 
+class _Limit(NamedTuple):
+    """A count is too high if it is above both a share of some total and a number."""
+
+    share: float
+    number: int = 0
+
+    def passed_by(self, count: float, total: float) -> bool:
+        return bool(count > max(self.share * total, self.number))
+
+
+# These give a warning.
+_STALE_QUOTES = _Limit(0.003, 4)  # of the transactions
+_SOME_CROSSED = _Limit(0.01, 20)  # of the orders
+_OFF_TICK = _Limit(0.05)  # of the orders
+# These refuse the data.
+_BAD_IDS = _Limit(0.25, 100)  # of the events
+_MANY_CROSSED = _Limit(0.25, 100)  # of the orders
+_VANISHING = _Limit(0.05)  # of the limit orders
+_VANISHING_IF_SHALLOW = _Limit(0.25)  # the same, in a file that says it has only some levels
+_FEWEST_FIRST_FILLS = 100
+_LEAST_FILLED_WHOLE = 0.005  # of the first fills
+_LEAST_PLACED_BEHIND = 0.005  # of the limit orders
+# These name the cause of bad ids.
+_ROUND_IDS = _Limit(0.9)  # of the adds
+_REPEATED_ADDS = _Limit(0.5)  # of the reused ids
+
+
 def warn(message: str) -> None:
     warnings.warn(message, MfsimWarning, stacklevel=4)
 
 
 def refusal(flow: OrderFlow, name: object) -> str | None:
-    """Why not, if it cannot."""
+    """The reason why the flow cannot support a fit, if there is one."""
     for check in (_ids, _sizes, _crossing, _length, _depth, _vanishing):
         if problem := check(flow):
             return f"{name} {problem}"
@@ -26,24 +54,24 @@ def refusal(flow: OrderFlow, name: object) -> str | None:
 
 
 def doubts(flow: OrderFlow, for_trading: bool = False) -> list[str]:
-    """Of faults that are too few to refuse the data, and enough to move the fit or a trader's result."""
+    """Warnings of faults that are too few to refuse the data, and enough to move the fit or a trader's result."""
     counts = flow.counts
     found = []
     subject = "The replay" if for_trading else "The fit"
     stale = counts["stale_orders"]
     passed = counts["trades_behind_the_best"]
-    if flow.evidence["unquoted"] and stale and max(stale, passed) > max(0.003 * _transactions(flow), 4):
+    if flow.evidence["unquoted"] and stale and _STALE_QUOTES.passed_by(max(stale, passed), _transactions(flow)):
         found.append(
             f"{subject} is affected: {stale:,} orders vanish without a row, and until then hold a quote that is not "
             f"there. {passed:,} trades pass such a quote. The spread reads too low. "
             "Use a complete file, or with LOBSTER add its book file."
         )
     crossed = counts["while_crossed"] + counts["crossing_orders"]
-    if crossed > max(0.01 * len(flow.steps), 20):
+    if _SOME_CROSSED.passed_by(crossed, len(flow.steps)):
         found.append(
             f"{subject} may be affected: {crossed:,} orders cross the book or meet a crossed one, and are left out."
         )
-    if counts["off_tick_prices"] > 0.05 * len(flow.steps):
+    if _OFF_TICK.passed_by(counts["off_tick_prices"], len(flow.steps)):
         found.append(f"{subject} is affected: {counts['off_tick_prices']:,} prices are off the tick. Check data.tick.")
     if flow.given_lot and flow.days and (rounding := flow.rounding()) > MOST_ROUNDING:
         found.append(
@@ -63,11 +91,12 @@ def _ids(flow: OrderFlow) -> str | None:
     unknown = counts["unknown_ids"]
     gone = counts["already_gone"]
     reused = counts["reused_ids"]
-    if unknown + gone + reused <= max(0.25 * (counts["events"] - counts["outside_window"]), 100):
+    events = counts["events"] - counts["outside_window"]
+    if not _BAD_IDS.passed_by(unknown + gone + reused, events):
         return None
-    if evidence["round_ids"] > 0.9 * evidence["adds"]:
+    if _ROUND_IDS.passed_by(evidence["round_ids"], evidence["adds"]):
         return f"adds {reused:,} ids twice, and nearly all its ids end in 0: they have lost digits. Export it again."
-    if evidence["repeated_adds"] > 0.5 * reused > 0:
+    if reused and _REPEATED_ADDS.passed_by(evidence["repeated_adds"], reused):
         return f"has {evidence['repeated_adds']:,} rows that repeat the row before. Remove the duplicates."
     if evidence["swapped"]:
         return _crossing(flow, certain=True)
@@ -79,7 +108,7 @@ def _ids(flow: OrderFlow) -> str | None:
 def _sizes(flow: OrderFlow) -> str | None:
     filled = flow.evidence["first_fills"]
     whole = flow.evidence["whole_first_fills"]
-    if filled >= 100 and whole < 0.005 * filled:
+    if filled >= _FEWEST_FIRST_FILLS and whole < _LEAST_FILLED_WHOLE * filled:
         return (
             f"fills {filled:,} orders, and {whole} of them at one go. So its sizes are what is left and not what was "
             "removed, or it writes a full fill as a delete. Fills then cannot be told from cancellations: "
@@ -90,7 +119,7 @@ def _sizes(flow: OrderFlow) -> str | None:
 
 def _crossing(flow: OrderFlow, certain: bool = False) -> str | None:
     crossed = flow.counts["while_crossed"] + flow.counts["crossing_orders"]
-    if not certain and crossed <= max(0.25 * flow.steps["used"].sum(), 100):
+    if not certain and not _MANY_CROSSED.passed_by(crossed, flow.steps["used"].sum()):
         return None
     if flow.evidence["swapped"]:
         return "places its buys above its sells, so its book is crossed. Its sides are the wrong way round."
@@ -110,7 +139,7 @@ def _length(flow: OrderFlow) -> str | None:
 
 def _depth(flow: OrderFlow) -> str | None:
     placed = flow.steps["x"][flow.steps["used"] & ~flow.steps["transaction"]]
-    if np.sum(placed < 0) < 0.005 * max(len(placed), 1):
+    if np.sum(placed < 0) < _LEAST_PLACED_BEHIND * max(len(placed), 1):
         return (
             "places almost no order behind the best prices, so it holds level 1 only. Placement and cancellation "
             "cannot be fitted. Use a file with more levels."
@@ -121,7 +150,8 @@ def _depth(flow: OrderFlow) -> str | None:
 def _vanishing(flow: OrderFlow) -> str | None:
     stale = flow.counts["stale_orders"]
     placed = np.sum(flow.steps["used"] & ~flow.steps["transaction"])
-    if stale > 0.05 * placed and flow.evidence["unquoted"] and (stale > 0.25 * placed or not flow.evidence["shallow"]):
+    limit = _VANISHING_IF_SHALLOW if flow.evidence["shallow"] else _VANISHING
+    if flow.evidence["unquoted"] and limit.passed_by(stale, placed):
         return f"has {stale:,} orders that the price passes with no row for their end{_since(flow)}. {_MISSING}"
     return None
 

@@ -73,7 +73,7 @@ class Batch:
         return numbers
 
     def _dressed_numbers(self, key: str) -> pa.Array:
-        """With thousands separators, currency signs and the like."""
+        """Read numbers that have thousands separators, currency signs and the like."""
         text = pc.replace_substring_regex(self.text(key), rf"{_EXCEL_TEXT}|[ \x{{a0}}\x{{202f}}'’$€£¥]", "")
         text = pc.replace_substring(text, "−", "-")
         thousands, point = (".", ",") if self.decimal_comma else (",", ".")

@@ -60,7 +60,7 @@ class Source:
             yield stream
 
     def blocks(self, size: int, may_repeat: bool = False) -> Iterator[bytes]:
-        """Its contents. Unless it `may_repeat` itself, as a book file does, it must not unpack to an absurd size."""
+        """Yield the file's bytes. Unless it `may_repeat`, as a book file does, it must not unpack to an absurd size."""
         with self._opened() as (file, stream):
             start = file.tell()
             packed = self.path.stat().st_size

@@ -57,7 +57,7 @@ def is_dated(time: Any) -> bool:
 
 
 def spelled(time: int) -> str:
-    """To the second, with its date if it has one."""
+    """Spell a time to the second, with its date if it has one."""
     text = str(np.datetime64(int(time), "ns").astype("datetime64[s]")).replace("T", " ")
     return text if is_dated(time) else text[11:] if 0 <= time < DAY else f"{time / SECOND:,.0f} s"
 
@@ -79,7 +79,7 @@ def days(batch: Batch, key: str) -> np.ndarray:
 
 
 def converted(stamps: np.ndarray, source: tzinfo, target: tzinfo) -> np.ndarray:
-    """From one zone's clock to another's. Offsets change only on the half hour."""
+    """Move stamps from one zone's clock to another's. Offsets change only on the half hour."""
     slots = stamps // (1800 * SECOND)
     starts = np.flatnonzero(np.diff(slots, prepend=slots[:1] - 1))
     shifts = {}

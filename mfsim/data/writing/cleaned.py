@@ -22,14 +22,15 @@ _NAMES = np.array([*EVENT_NAMES, *CLEANED])
 
 
 def write(flow: OrderFlow, path: Path) -> int:
-    """As Parquet if the name says so, and otherwise as CSV. Returns the count of rows."""
+    """Write the cleaned events, as Parquet if the name says so and otherwise as CSV. Returns the count of rows."""
     # Days with no date are set a day apart.
     table = pa.concat_tables([_table(**part, day=day) for day, part in enumerate(flow.rows)])
     is_parquet = path.suffix.lower() == ".parquet"
     for column, name in (("symbol", flow.about.symbol), ("venue", flow.about.venue)):  # they show the contract
         if name:
             # A spreadsheet would take it for a formula. The apostrophe marks it as text, and the reader drops it.
-            mark = "'" * (name.startswith(("=", "+", "-", "@")) and not is_parquet)
+            like_formula = name.startswith(("=", "+", "-", "@"))
+            mark = "'" if like_formula and not is_parquet else ""
             table = table.append_column(column, pa.repeat(mark + name, len(table)))
     with atomic(path) as partial:
         if is_parquet:

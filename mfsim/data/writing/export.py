@@ -27,6 +27,8 @@ CENT = lobster.PRICE_UNIT // 100
 LOWEST_QUOTE = 100  # in cents
 HIGHEST_PRICE = 2**31 - 1  # in LOBSTER's unit. Other tools read prices as 32-bit numbers
 ROWS = 2**16
+MESSAGE_BYTES = 45  # of a row, roughly
+LEVEL_BYTES = 22
 _TYPES = np.array([lobster.SUBMISSION, lobster.DELETION, lobster.EXECUTION])
 Columns = dict[str, np.ndarray]
 
@@ -42,7 +44,7 @@ class Export:
 
 @dataclass(frozen=True)
 class _Units:
-    """From the run's to LOBSTER's."""
+    """How a run's prices, sizes and times become LOBSTER's."""
 
     tick: float  # as the run records it
     origin: int  # in ticks, added to every price
@@ -57,14 +59,14 @@ def export(run: Path, folder: Path, levels: int, progress: Callable[[int], None]
     """Without `opening`, the orders that rest at the start are in the book file only."""
     source = run / "events.parquet"
     summary = saved.read_recorded(run)
-    (count, schema) = parquet.opened(parquet.footer, source)
+    count, schema = parquet.opened(parquet.footer, source)
     currency_tick = float((schema.metadata or {}).get(parquet.TICK, 0))
     units = _units(summary, source, currency_tick)
     name = f"MFSIM_2000-01-03_{units.start // 10**6}_{units.end // 10**6}"
     paths = [folder / f"{name}_{kind}_{levels}.csv" for kind in ("message", "orderbook")]
     for path in filter(Path.exists, paths):
         raise MfsimError(f"{path} exists. Delete it, or choose another folder with hydra.run.dir=PATH.")
-    check_room(folder, count * (45 + 22 * levels))
+    check_room(folder, count * (MESSAGE_BYTES + LEVEL_BYTES * levels))
     ladder = ladders.empty_ladder(ROWS)
     rows = 0
     left_out = 0
@@ -75,7 +77,8 @@ def export(run: Path, folder: Path, levels: int, progress: Callable[[int], None]
             priced = (events["price"] >= 1) & (events["price"] <= HIGHEST_PRICE // units.tick_size)
             left_out += int(np.sum(~priced & (events["event"] == ADD)))
             events = _rows(events, priced)
-            events = _rows(events, _best_first(events)) if number == 0 else events
+            if number == 0:
+                events = _rows(events, _best_first(events))
             ladder, depth = _depth(ladder, events, levels)
             if number == 0:
                 depth[0] = depth[1]  # the first order alone would make a book of one side
@@ -92,10 +95,16 @@ def _units(summary: Mapping[str, Any], source: Path, currency_tick: float) -> _U
     seconds = summary["flow"].get("seconds")
     lot = LOT if config.get("size", {"name": "unit"})["name"] == "unit" else 1
     start = round((summary.get("session") or {}).get("opens_at", OPEN) * SECOND)
-    step = None if seconds is not None else max((CLOSE - OPEN) * SECOND // (summary["flow"]["orders"] + 2), 1)
-    end = start + round((CLOSE - OPEN if seconds is None else np.ceil(seconds)) * SECOND)
+    if seconds is None:  # the orders are spread over a regular day
+        length = (CLOSE - OPEN) * SECOND
+        step = max(length // (summary["flow"]["orders"] + 2), 1)
+    else:
+        length = round(np.ceil(seconds) * SECOND)
+        step = None
+    end = start + length
     if not currency_tick:
-        return _Units(config["stock"]["tick"], _origin(source, config["stock"]["tick"]), CENT, lot, start, step, end)
+        log_tick = config["stock"]["tick"]
+        return _Units(log_tick, _origin(source, log_tick), CENT, lot, start, step, end)
     tick_size = currency_tick * lobster.PRICE_UNIT
     if abs(tick_size - round(tick_size)) > 1e-6 or tick_size < 0.5:
         raise MfsimError(
@@ -109,9 +118,10 @@ def _events(source: Path, tick: float) -> Iterator[Columns]:
     for whole in parquet.batches(source):
         start = 0
         while start < len(whole):
-            length = max(ROWS, pc.sum(pc.less(whole["time"], 0)).as_py() if start == 0 else 0)
+            opening_rows = pc.sum(pc.less(whole["time"], 0)).as_py() if start == 0 else 0
+            length = max(ROWS, opening_rows)
             part = whole.slice(start, length)
-            start = start + length
+            start += length
             batch = Batch(dict(zip(part.schema.names, part.columns, strict=True)), str(source), np.arange(len(part)))
             columns = {key: batch.ids(key) for key in ("order_id", "size")} | {"time": batch.numbers("time")}
             for key, names in (("event", EVENT_NAMES), ("side", SIDE_NAMES)):
@@ -150,7 +160,7 @@ def _origin(source: Path, tick: float) -> int:
 
 
 def _depth(ladder: Ladder, events: Columns, levels: int) -> tuple[Ladder, np.ndarray]:
-    """After each event, the key and the size of each level and side. An empty one has the size 0."""
+    """The key and the size of each level and side after each event. An empty one has the size 0."""
     while ladder.lengths.max() + len(events["time"]) >= ladder.rungs.shape[1]:
         ladder = Ladder(np.concatenate([ladder.rungs, ladder.rungs], axis=1), ladder.lengths)
     depth = np.zeros((len(events["time"]), levels, 2, 2))
