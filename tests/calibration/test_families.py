@@ -204,6 +204,10 @@ def test_the_check_of_a_family_can_fail(data):
         def fit(self, observed):
             return super().fit(observed) | {"rate": np.random.default_rng().random()}
 
-    for family, message in ((Unseeded(), "differ"), (Failing(how="nan"), "JSON"), (Failing(how="never trades"), "no trans")):
+    for family, message in (
+        (Unseeded(), "differ"),
+        (Failing(how="nan"), "JSON"),
+        (Failing(how="never trades"), "no trans"),
+    ):
         with pytest.raises(AssertionError, match=message):
             check_family(family, data)

@@ -14,8 +14,8 @@ from mfsim.calibration.observed.simulating import MOST_ORDERS, as_order_flow, si
 from mfsim.calibration.observed.traders_view import Stretches, View, traders_view
 from mfsim.calibration.scorecard.profile import CORE, DISTRIBUTIONS, STATISTICS, Profile, profile
 from mfsim.errors import MfsimError, MissingParameter
-from mfsim.statistics.curves import Curve
 from mfsim.run.pictures import signature
+from mfsim.statistics.curves import Curve
 from mfsim.threads import cores, in_parallel
 
 USUAL_ORDERS = 100_000  # with longer days there are fewer sessions, and fewer run at a time

@@ -107,10 +107,9 @@ class _Reading:
         has_point = not pa.types.is_integer(kind)
         if batch.is_text("price"):
             has_point = pc.any(pc.match_substring_regex(batch.text("price"), "[.,]")).as_py()
+        publisher = np.zeros(len(batch))
         if "venue" in batch.columns:
             publisher = batch.mapped("venue", publisher_of, np.uint16)
-        else:
-            publisher = np.zeros(len(batch))
         return chosen | times(batch, "ts_event") | {
             "publisher": publisher,
             "action": batch.codes("action", _ACTIONS),
