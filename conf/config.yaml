@@ -12,12 +12,14 @@ defaults:
   - value: null # random_walk in a session whose fit has a hidden value, and otherwise none
   - execution: null # the stock's own rule
   - response: null # square_root in a session, and otherwise fitted
+  - conditions: null # typical, except in a backtest
   - family: null # the stock's own. It sets the five components
   - stock: azn
   - experiment: null
 
 value: {name: null, volatility: null}
 response: {name: null, Y: null, decay: null, weights: null}
+conditions: {name: null, activity: null, volatility: null, depth: null, jump: null, jump_at: null}
 calibration: null # the folder of a saved calibration, in place of the stock
 record: trades # or events
 report: true

@@ -54,13 +54,9 @@ class Simulation:
 
     @property
     def duration(self) -> float:
-        return (
-            self.config.model.duration
-            if self.config.session
-            else self.flow.end_time()
-            if self.config.keys.orders
-            else math.inf
-        )
+        if self.config.session:
+            return self.config.model.duration
+        return self.flow.end_time() if self.config.keys.orders else math.inf
 
     def clock(self) -> ExchangeClock:
         if not (self.config.session and self.flow.timed):
@@ -104,12 +100,18 @@ class Simulation:
             raise MfsimError("A shock cannot change stock.tick: orders are resting on that lattice.")
         if new.model.timed != old.model.timed:
             raise MfsimError("A shock cannot change to or from arrival=regular: that would change the unit of time.")
-        new.key_warnings.warn(leaves(nested(changes, GROUPS)), known=old.key_warnings.unusual.values())
+        named = leaves(nested(changes, GROUPS))
+        new.key_warnings.warn(named, known=old.key_warnings.unusual.values())
         touched = {top(key) for key in changes} | {g for g in GROUPS if new.resolved[g] != old.resolved[g]}
         if ("value" in new.model.components) != ("value" in old.model.components):  # each has its own tables
-            touched |= new.reading_value
+            touched |= {group for group, read in new.reads.items() if "has_value" in read}
+        if new.model.conditions.depth != old.model.conditions.depth:
+            touched |= {group for group, read in new.reads.items() if "depth" in read}
         kept = {group: one for group, one in old.model.components.items() if group not in touched}
-        new = dataclasses.replace(new, model=dataclasses.replace(new.model, components=new.model.components | kept))
+        model = dataclasses.replace(new.model, components=new.model.components | kept)
+        if model.jump == old.model.jump and "conditions.jump" not in named:  # the old jump must not come again
+            model = dataclasses.replace(model, jump=old.model.jump)
+        new = dataclasses.replace(new, model=model)
         self.flow.adopt(new.model)
         if bool(new.exchange) != bool(old.exchange):
             self.gateway.order_warnings.at_next_order(new.response.warning)

@@ -61,6 +61,7 @@ class Market:
         response: how the market answers traders. In a session or a replay the default is "square_root": the
             background never sees the traders, and their impact follows the square-root law. With "fitted" the
             background reacts to their orders, and can be gamed. A mapping sets the law's `Y`, `decay` and `weights`.
+        conditions: the kind of day, as in `simulate`. "varied" with a seed gives that day of a backtest.
         orders: ends the flow after this many. Without it, and outside a session, the flow is endless.
         warmup: how many orders to place and discard before time starts. By default 10,000.
         seed: one seed gives one market, as long as the traders do the same.
@@ -103,6 +104,7 @@ class Market:
         data: Mapping[str, Any] | None = None,
         multiplier: float | None = None,
         inverse: bool | None = None,
+        conditions: str | Mapping[str, Any] | None = None,
         **keys: Any,
     ) -> None:
         keys = given_keys(locals())

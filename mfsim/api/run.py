@@ -98,6 +98,7 @@ def simulate(
     record: str = "trades",
     tail_fraction: float = 0.01,
     value: object = None,
+    conditions: str | Mapping[str, Any] | None = None,
     **keys: Any,
 ) -> Run:
     """Run the model and return its `Run`. It writes nothing.
@@ -120,6 +121,8 @@ def simulate(
         calibration: a `Calibration`, or the folder of a saved one, in place of `stock`.
         family: a whole model, which sets all the components at once. A component's own key wins.
         response: how the market answers traders, as in `Market`. A run has no traders, so this changes nothing.
+        conditions: the kind of day: "typical" (the default), or "varied", where the seed draws it. A mapping sets
+            `activity`, `volatility` and `depth`, as multiples of the fitted day's, and a `jump` at the time `jump_at`.
         orders: how many orders to place after the warm-up. By default a million.
         warmup: how many orders to place and discard first. By default 10,000.
         seed: one seed gives one run.

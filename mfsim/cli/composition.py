@@ -37,7 +37,11 @@ def with_options_by_name(overrides: Sequence[str]) -> list[str]:
         value = override.partition("=")[2]
         # Any other name is a label for the user's own stock.
         is_option = group != "stock" or any(name in options["stock"] for name in re.split(r"\W+", value))
-        if field == "name" and group in (*options, "execution", "response", registry.FAMILIES) and is_option:
+        if (
+            field == "name"
+            and group in (*options, "execution", "response", "conditions", registry.FAMILIES)
+            and is_option
+        ):
             if group in map(key_of, overrides):
                 raise MfsimError(f"{group} and {group}.name both choose the {group}. Give only {group}=NAME.")
             override = f"{group}={value}"

@@ -6,7 +6,7 @@ from mfsim import defaults, registry
 from mfsim.cli import terminal
 from mfsim.cli.arguments import Arguments
 from mfsim.config import stocks
-from mfsim.config.keys import EXECUTIONS, RESPONSES
+from mfsim.config.keys import CONDITIONS, EXECUTIONS, RESPONSES
 
 GENERAL = """\
 mfsim simulates price formation in a limit order book, after Mike and Farmer (2005). Three measured regularities of
@@ -45,6 +45,9 @@ Keys
   response.Y=0.5        the size of traders' impact in a session or a replay. 0 is no impact
   response.decay=4680   the seconds over which that impact fades. A list, such as [60,4680], needs response.weights
   response.weights      each decay's share of the impact, such as [0.4,0.6]
+  conditions.activity=1  conditions.volatility=1  conditions.depth=1   the day's, as multiples of the fitted day's
+  conditions.jump=0     a jump of the hidden value, as a share of the price: -0.02 is a crash of 2%
+  conditions.jump_at=0  the seconds after the opening at which it jumps
   book.min_orders=2     the floor: each side of the book keeps this many orders
   book.max_orders=50000   a book that grows beyond this size stops the run
   tail_fraction=0.01    tail exponents use this share of the values, the largest
@@ -71,6 +74,7 @@ PURPOSES = {
     "value": "the hidden value of a fitted market",
     "execution": "what a transaction removes",
     "response": "how the market answers traders",
+    "conditions": "whether each seed draws another kind of day",
     "family": "a whole model, which sets the groups above",
     "experiment": "a ready-made sweep",
 }
@@ -206,7 +210,7 @@ def general(components: dict[str, list[str]]) -> str:
     )
     groups = {"stock": presets} | components
     tables = [name for name in registry.families_with_execution() if name in components[registry.FAMILIES]]
-    groups |= {"execution": [*EXECUTIONS, *tables], "response": list(RESPONSES)}
+    groups |= {"execution": [*EXECUTIONS, *tables], "response": list(RESPONSES), "conditions": list(CONDITIONS)}
     groups |= {"experiment": ["null", *stocks.options("experiment")]}
     lines = (
         textwrap.fill(

@@ -8,7 +8,7 @@ from mfsim.config.dotted import top
 from mfsim.errors import MfsimError
 from mfsim.registry import COMPONENT_GROUPS
 
-_OF_A_MODEL = ("stock", "calibration", "family", "execution", "orders", "warmup", *COMPONENT_GROUPS)
+_OF_A_MODEL = ("stock", "calibration", "family", "execution", "conditions", "orders", "warmup", *COMPONENT_GROUPS)
 
 
 def take_keys(keys: dict[str, Any], arguments: Arguments, simulates: bool) -> dict[str, Any] | None:

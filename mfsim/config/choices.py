@@ -5,14 +5,17 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from mfsim import defaults, registry
+from mfsim.components.sizes import Unit
 from mfsim.components.values import NoValue
 from mfsim.config import stocks
 from mfsim.config.assembly import Assembled, assemble, option_of
+from mfsim.config.conditions import ChosenConditions, conditions_of
 from mfsim.config.families import Family, family_of, is_clock
 from mfsim.config.key_warnings import KeyWarnings
-from mfsim.config.keys import Stock
+from mfsim.config.keys import Sampling, Stock
 from mfsim.config.session import Session
 from mfsim.config.stocks import StockSource
+from mfsim.parameters import build
 from mfsim.registry import FAMILIES, ORDER_FLOW
 
 
@@ -39,6 +42,7 @@ class Parts:
     session: Session | None
     choices: dict[str, Choice]
     built: dict[str, Assembled]
+    conditions: ChosenConditions
 
     @property
     def lead_keys(self) -> Mapping[str, Any]:
@@ -76,8 +80,21 @@ def parts_of(given: Mapping[str, Any], key_warnings: KeyWarnings) -> Parts:
         stock.reach = int(session["reach"])
         stock.tick = float(session["tick"])
         key_warnings.nothing_reads("stock.tick", "a session has the tick of its instrument")
+    seed = build(Sampling, {"seed": given.get("seed", Sampling.seed)}).seed
+    conditions = conditions_of(given.get("conditions") or {}, seed, session, _movable(choices, stock))
+    stock.depth = conditions.day.depth
     built = {group: assemble(group, one.given, stock, key_warnings, one.own_keys) for group, one in choices.items()}
-    return Parts(source, stock, family, lead, session, choices, built)
+    return Parts(source, stock, family, lead, session, choices, built, conditions)
+
+
+def _movable(choices: Mapping[str, Choice], stock: Stock) -> set[str]:
+    """The keys of `conditions` that these components can follow."""
+    movable = {"volatility", "jump"} if stock.has_value else set()
+    if is_clock(choices["arrival"].name):
+        movable.add("activity")
+    if option_of("size", choices["size"].name)[0].cls is not Unit:
+        movable.add("depth")
+    return movable
 
 
 def choice_of(group: str, given: Mapping[str, Any], familys: Mapping[str, Any]) -> Choice:

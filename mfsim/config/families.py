@@ -28,6 +28,7 @@ class Scales:
 
     trend_span: float | None = parameter(at_least=1, at_most=1e12)  # the orders over which `trend` averages signs
     value_step: float | None = parameter(above=0, at_most=1e9)  # in ticks: the unit of the hidden value's steps
+    value_pull: float = parameter(0.0, at_least=0, at_most=1)  # the share of its distance from the mid, for each order
 
 
 @dataclass(frozen=True)

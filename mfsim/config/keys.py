@@ -9,6 +9,7 @@ from mfsim.parameters import parameter, settable
 
 EXECUTIONS = ("level", "single", "size")
 RESPONSES = ("fitted", "square_root")
+CONDITIONS = ("typical", "varied")
 ENDLESS = "orders must be a whole number, at least 1. For a run with no set end, use Market."
 
 
@@ -32,6 +33,7 @@ class Stock:
     has_value: bool = field(default=False, repr=False)  # whether the run has a hidden value
     trend_span: float = field(default=256.0, repr=False)
     reach: int = field(default=10, repr=False)  # in ticks: what the `market` record calls near the best
+    depth: float = field(default=1.0, repr=False)  # of the day, as a multiple of the fitted depth
 
 
 @dataclass
@@ -72,6 +74,7 @@ class Keys(Sampling):
     value: object = None
     execution: Any = None
     response: Any = None
+    conditions: Any = None
     calibration: object = None
     family: object = None
     record: Literal["trades", "events"] = "trades"

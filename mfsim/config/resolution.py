@@ -1,5 +1,6 @@
 """From the keys that a user gives to a checked model, with a record of what it is."""
 
+import math
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -26,7 +27,7 @@ from mfsim.registry import COMPONENT_GROUPS, FAMILIES
 from mfsim.trading.contract import Contract
 from mfsim.trading.exchange.rules import Rules
 
-GROUPS = ("stock", *COMPONENT_GROUPS, "execution", "response")
+GROUPS = ("stock", *COMPONENT_GROUPS, "execution", "response", "conditions")
 LARGEST_BOOK = 10**8
 _IMPLICIT = (Unit, Regular, NoValue)  # the engine does this by itself, at no cost
 
@@ -45,7 +46,7 @@ class Config:
     repeatable: bool  # by a command, which cannot name an object
     session: Session | None
     note: str | None  # the stock's, where it applies
-    reading_value: set[str]  # the groups whose component depends on whether there is a hidden value
+    reads: dict[str, set[str]]  # the parameters of the stock that each group's component uses
     response: Response
     exchange: Rules | None  # under response=square_root
 
@@ -61,6 +62,10 @@ class Config:
             raise MfsimError(ENDLESS)
         return min(lengths)
 
+    def with_seed(self, seed: int) -> "Config":
+        """The same keys with another seed, which may draw other conditions."""
+        return resolve(self.given | {"seed": seed})
+
     @property
     def command(self) -> str | None:
         words = (f"{key}={_spelled(value)}" for key, value in self.overrides.items())
@@ -75,7 +80,7 @@ def resolve(keys: Mapping[str, Any]) -> Config:
     usual_keys = _usual_keys(parts)
     chosen = build(Keys, nested(given, (*GROUPS, FAMILIES), usual_keys))
     if parts.session:
-        _fit_to_session(chosen, parts.session["orders"], key_warnings)
+        _fit_to_session(chosen, _session_orders(parts), key_warnings)
     if chosen.book.max_orders <= 2 * chosen.book.min_orders:
         raise MfsimError("book.max_orders must be more than twice book.min_orders.")
     implied = parts.implied_execution()
@@ -99,17 +104,22 @@ def resolve(keys: Mapping[str, Any]) -> Config:
         repeatable=is_named and bool(chosen.orders or parts.session),
         session=parts.session,
         note=parts.stock.note if parts.session or reads_a else None,  # a preset of the paper has a note on its A
-        reading_value={group for group, one in parts.built.items() if "has_value" in one.reads},
+        reads={group: one.reads for group, one in parts.built.items()},
         response=response,
         exchange=_exchange(parts, model, response),
     )
+
+
+def _session_orders(parts: Parts) -> int:
+    assert parts.session
+    return math.ceil(parts.session["orders"] * parts.conditions.day.activity)
 
 
 def _usual_keys(parts: Parts) -> dict[str, Any]:
     """The defaults of the keys that are not groups."""
     usual: dict[str, Any] = {"book": parts.source.book()}
     if parts.session:
-        room = 4 * len(parts.session["opening"]["side"]) + parts.session["orders"]
+        room = 4 * len(parts.session["opening"]["side"]) + max(parts.session["orders"], _session_orders(parts))
         usual["book"]["max_orders"] = min(max(usual["book"]["max_orders"], room), LARGEST_BOOK)
         usual |= {"orders": None, "warmup": 0}
     return nested({"book": parts.lead_keys.get("book", {})}, base=usual)
@@ -119,14 +129,19 @@ def _model(parts: Parts, chosen: Keys, execution: str) -> Model:
     built = {group: one.component for group, one in parts.built.items()}
     components = {group: one for group, one in built.items() if type(one.instance) not in _IMPLICIT}
     rules: dict[str, Any] = {"lattice": Lattice(parts.stock.tick)}
+    day = parts.conditions.day
     if parts.session:
-        rules = session_rules(parts.session, timed="arrival" in components)
+        rules = session_rules(parts.session, "arrival" in components, day)
     scales = parts.lead.scales if parts.lead else Scales()
     return Model(
         components=components,
         execution=execution_rule(execution, parts.stock, parts.source),
         trend_span=scales.trend_span or parts.stock.trend_span,
         value_step=scales.value_step or Model.value_step,
+        value_pull=scales.value_pull,
+        conditions=day,
+        size_factor=1.0 if "depth" in parts.built["size"].reads else day.depth,
+        jump=parts.conditions.jump,
         reach=parts.stock.reach,
         min_orders=chosen.book.min_orders,
         max_orders=chosen.book.max_orders,
@@ -140,7 +155,8 @@ def _exchange(parts: Parts, model: Model, response: Response) -> Rules | None:
     totals = parts.lead.fit.totals
     measured = totals.get("with_value") if parts.stock.has_value else None
     measured = measured or totals.get("without_value")
-    return Rules(response.law, session_totals(parts.session, measured, model.duration), model.min_orders)
+    days_totals = session_totals(parts.session, measured, model.duration, model.conditions)
+    return Rules(response.law, days_totals, model.min_orders)
 
 
 def _packages(parts: Parts) -> dict[str, Any]:
@@ -156,6 +172,7 @@ def _resolved(parts: Parts, chosen: Keys, execution: str, response: Response) ->
     resolved: dict[str, Any] = {"stock": {name: getattr(parts.stock, name) for name in settable(Stock)}}
     resolved |= {group: one.config for group, one in parts.built.items()}
     resolved |= {"execution": {"name": execution}, "response": response.settings}
+    resolved |= {"conditions": parts.conditions.settings}
     resolved |= chosen.sampling() | {"record": chosen.record}
     resolved |= {"calibration": parts.source.calibration, "family": parts.family.name}
     if family_keys := {key: value for key, value in parts.family.built.config.items() if key != "name"}:
@@ -179,7 +196,7 @@ def _overrides(parts: Parts, execution: str, response: Response) -> dict[str, An
         overrides["execution"] = execution
     if not response.is_default:
         overrides |= {f"response.{key}".removesuffix(".name"): value for key, value in response.settings.items()}
-    return overrides
+    return overrides | parts.conditions.overrides
 
 
 def _changes(usual: Keys, chosen: Keys) -> dict[str, Any]:

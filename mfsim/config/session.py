@@ -1,5 +1,6 @@
 """The data's session, in which every family with a clock runs: its opening book, its tick, its lot and its length."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from mfsim.codes import BUY, SELL
 from mfsim.config.schema import FARTHEST, LARGE, SMALL, Flag, Numbers, OrNull, Rule, check, require
-from mfsim.engine.model import OPENING, Lattice
+from mfsim.engine.model import OPENING, Conditions, Lattice, scaled_sizes
 from mfsim.engine.view.record import OPENING_AGE
 from mfsim.trading.exchange.rules import Totals
 
@@ -15,6 +16,7 @@ Session: TypeAlias = Mapping[str, Any]  # as `_SESSION` describes it
 
 _ORDERS = (range(2, 5_000_001),)  # of the opening book. Even at the largest size, their volume fits in 64 bits
 _BREAKS = (range(1, 10**6),)
+_FIGURE = Numbers(SMALL, 1e18, (range(10**5),))  # one number for each fitted day
 _SESSION: Rule = {
     "tick": Numbers(SMALL, 1),
     "currency_tick": OrNull(Numbers(SMALL, LARGE)),
@@ -27,6 +29,7 @@ _SESSION: Rule = {
     "orders": Numbers(1, 1e9, whole=True),
     "reach": Numbers(1, 1e6, whole=True),
     "clock?": {"times": Numbers(0, LARGE, _BREAKS), "stamps": Numbers(-1e10, 1e11, _BREAKS)},
+    "days?": {"activity": _FIGURE, "volatility": _FIGURE, "depth": _FIGURE},
     "opening": {
         "side": Numbers(0, 1, _ORDERS, whole=True),
         "price": Numbers(-FARTHEST, FARTHEST, _ORDERS, whole=True),
@@ -57,14 +60,19 @@ def check_session(session: Any, path: str) -> None:
     if clock := session.get("clock"):
         require(len(clock["stamps"]) == len(clock["times"]), f"{path}.clock.stamps", "be as long as its times")
         require(clock["times"] == sorted(clock["times"]), f"{path}.clock.times", "never fall")
+    if days := session.get("days"):
+        for name in ("volatility", "depth"):
+            require(len(days[name]) == len(days["activity"]), f"{path}.days.{name}", "be as long as its activity")
 
 
-def session_rules(session: Session, timed: bool) -> dict[str, Any]:
+def session_rules(session: Session, timed: bool, day: Conditions) -> dict[str, Any]:
     """The fields of `Model` that a session sets. Without a clock, it lasts as many orders as the real one did."""
     book = session["opening"]
     opening = np.zeros(len(book["side"]), OPENING)
     for name in ("side", "price", "size"):
         opening[name] = book[name]
+    if day.depth != 1:
+        opening["size"] = scaled_sizes(opening["size"], day.depth)
     opening["age"] = book.get("age", OPENING_AGE)
     currency_tick = session["currency_tick"] and float(session["currency_tick"])
     orders = int(session["orders"])
@@ -73,17 +81,17 @@ def session_rules(session: Session, timed: bool) -> dict[str, Any]:
         "opening": opening,
         "duration": float(session["duration"]) if timed else orders,
         "elapsed_before": float(session.get("elapsed", 0)),
-        "usual_orders": orders,
+        "usual_orders": math.ceil(orders * day.activity),
     }
 
 
-def session_totals(session: Session, measured: Mapping[str, float] | None, duration: float) -> Totals:
+def session_totals(session: Session, measured: Mapping[str, float] | None, duration: float, day: Conditions) -> Totals:
     """`measured` comes from trial sessions of the fit. A market that never moved has none, and so has no impact."""
     measured = measured or {}
     return Totals(
-        volatility=measured.get("volatility", 0),
-        volume=measured.get("volume", 0),
-        transactions=measured.get("transactions", session["orders"]),
+        volatility=measured.get("volatility", 0) * day.volatility,
+        volume=measured.get("volume", 0) * day.activity * day.depth,
+        transactions=measured.get("transactions", session["orders"]) * day.activity,
         duration=duration,
         second=duration / session["duration"],
     )

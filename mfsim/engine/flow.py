@@ -24,6 +24,7 @@ from mfsim.engine.view.record import LEVELS, MARKET
 
 UNLIMITED_STEPS = 2**62  # a count of steps that no run reaches
 _BUFFER_GROWTH = 4  # the factor by which a full trade buffer grows
+_PAIRED_GROUPS = ("value", "arrival")  # the steps of the value grow with the waits, so a pair shares both
 # A copy of a flow makes these attributes anew.
 _REMADE = ("scalars", "_feeds", "_methods", "_run", "_submit", "_retract", "_fill_depth", "_shown", "top_keys")
 
@@ -66,8 +67,10 @@ class Flow:
         if session_orders and orders:
             session_orders = min(session_orders, orders)
         self.snapshots = Snapshots(session_orders)
+        self._paired = model.conditions.paired
         self._seed_streams(seed)
         self._take_on(model, model.components)
+        self._await_jump()
 
     @property
     def step(self) -> int:
@@ -120,7 +123,13 @@ class Flow:
         """Follow these rules from the next order on."""
         old = self.model.components
         new = {group: one for group, one in model.components.items() if one is not old.get(group)}
+        has_new_jump = model.jump is not self.model.jump
         self._take_on(model, new)
+        if has_new_jump:
+            self._await_jump()
+
+    def _await_jump(self) -> None:
+        self.scalars.jump, self.scalars.jump_time = self.model.jump or (0.0, 0.0)
 
     def reseed(self, seed: int) -> None:
         """Give the flow another future."""
@@ -214,9 +223,13 @@ class Flow:
             scalars.indexed = 0
 
     def _feed(self, components: dict[str, Component]) -> None:
+        seed, first, length = self._streams
         for group, component in components.items():
-            if group != "cancel":
-                self._feeds[group] = Feed(component, *self._streams)
+            if self._paired and group in _PAIRED_GROUPS:
+                mirrored = group == "value" and seed % 2 == 1
+                self._feeds[group] = Feed(component, seed // 2, first, length, mirrored)
+            elif group != "cancel":
+                self._feeds[group] = Feed(component, seed, first, length)
         self.scalars.drawn_from = self.scalars.drawn_to = self.scalars.step
 
     def _point_to_record(self, optional: layout.OptionalState) -> None:
@@ -238,7 +251,11 @@ class Flow:
         scalars.trend_weight = 1 / model.trend_span
         scalars.sized = "size" in model.components
         scalars.timed = model.timed
-        scalars.value_step = model.value_step if "value" in model.components else 0.0
+        scalars.activity = model.conditions.activity
+        scalars.size_factor = model.size_factor
+        scalars.value_step = model.day_value_step()
+        scalars.value_pull = model.value_pull
+        scalars.pull_reach = model.pull_reach()
         scalars.elapsed_before = model.elapsed_before
         self._run = jit.entry_point(run_steps, self.state, 0.0, 0)
         self._submit: Any = None  # compiled when a trader first needs them

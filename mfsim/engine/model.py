@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfsim.codes import BUY, SELL
+from mfsim.engine.book.state import LARGEST_SIZE
 from mfsim.engine.parts import Component
 
 # An order of the opening book. `age` is in orders.
 OPENING = np.dtype([("side", "i8"), ("price", "i8"), ("size", "i8"), ("age", "i8")])
+PULL_DEVIATIONS = 3
 
 
 class ExecutionRule(NamedTuple):
@@ -45,6 +47,33 @@ class Lattice(NamedTuple):
         return ticks * times / over
 
 
+class Conditions(NamedTuple):
+    """How a day differs from the fitted one, in multiples of that day's figures."""
+
+    activity: float = 1.0
+    volatility: float = 1.0
+    depth: float = 1.0
+    paired: bool = False  # the seeds 2k and 2k + 1 then have opposite paths of the hidden value
+
+
+class Jump(NamedTuple):
+    """One move of the hidden value."""
+
+    share: float  # of the price
+    time: float  # it comes with the first order from this time on
+
+
+def scaled_sizes(sizes: np.ndarray, factor: float) -> np.ndarray:
+    """Multiply whole sizes by a factor. Their total keeps that factor, as far as sizes of at least 1 allow."""
+    wanted = factor * sizes.sum(dtype=float)
+    scaled = np.maximum(factor * sizes.astype(float), 1)
+    if scaled.sum() > max(wanted, len(sizes)):  # the larger sizes make up for those that were raised to 1
+        scaled = 1 + (scaled - 1) * max(wanted - len(sizes), 0) / (scaled.sum() - len(sizes))
+    fractions, wholes = np.modf(scaled)
+    carried = np.diff(np.floor(np.cumsum(fractions) + 0.5), prepend=0)
+    return np.minimum(wholes + carried, LARGEST_SIZE).astype(np.int64)
+
+
 def papers_opening() -> np.ndarray:
     return np.array([(BUY, -2, 1, 0)] * 10 + [(SELL, 2, 1, 0)] * 10, OPENING)
 
@@ -63,11 +92,28 @@ class Model:
     elapsed_before: float = 0.0  # the share of the real day that had gone when the session began
     usual_orders: int | None = None  # in one session
     value_step: float = 1.0  # in ticks: the unit of a `value` component's steps
+    value_pull: float = 0.0  # the share of its distance from the mid that the value gives up at each order
+    conditions: Conditions = field(default_factory=Conditions)
+    size_factor: float = 1.0  # the day's depth, unless the size component allows for that itself
+    jump: Jump | None = None
 
     @property
     def timed(self) -> bool:
         """Whether time is in seconds."""
         return "arrival" in self.components
+
+    def day_value_step(self) -> float:
+        """Return the value's step on this day, or 0 if there is no value. More orders share a busy day's variance."""
+        if "value" not in self.components:
+            return 0.0
+        return self.value_step * self.conditions.volatility / math.sqrt(self.conditions.activity)
+
+    def pull_reach(self) -> float:
+        """Return a distance that the value seldom has from the mid, even if the mid stands still."""
+        if not self.value_pull:
+            return 0.0
+        step = max(self.day_value_step(), self.value_step)
+        return PULL_DEVIATIONS * step / math.sqrt(2 * self.value_pull)
 
     def reads_market(self) -> bool:
         readers = (one.reads_market(name) for one in self.components.values() for name in one.methods())

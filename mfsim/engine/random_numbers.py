@@ -62,6 +62,11 @@ def execution_uniform(scalars: Streams) -> float:
 
 
 @inline
+def size_uniform(scalars: Streams) -> float:
+    return nth_uniform(~scalars.execution_seed, scalars.step)
+
+
+@inline
 def delay_uniform(scalars: Streams, n: int) -> float:
     """Return the number for the nth cancellation of this step."""
     return nth_uniform(_mixed(scalars.delay_seed + _GAMMA * np.uint64(scalars.step)), n)

@@ -37,7 +37,7 @@ PAPER = (
     "A run with other components need not match them."
 )
 NOTHING = "-"
-_UNSAID = ("size=unit", "arrival=regular", "value=none", "response=fitted")
+_UNSAID = ("size=unit", "arrival=regular", "value=none", "response=fitted", "conditions=typical")
 
 
 def unit(key: str) -> float:
@@ -92,7 +92,7 @@ def describe(summary: Mapping[str, Any]) -> str:
     config = summary["config"]
     if "replay" in config:
         return f"a replay of {config['stock']['name']}"
-    groups = [group for group in (*COMPONENT_GROUPS, "execution", "response") if group in config]
+    groups = [group for group in (*COMPONENT_GROUPS, "execution", "response", "conditions") if group in config]
     words = [f"stock={config['stock']['name']}"]
     family = config.get("family", defaults.FAMILY)
     if family == defaults.FAMILY:

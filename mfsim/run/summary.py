@@ -6,6 +6,7 @@ from importlib import metadata
 from typing import Any
 
 from mfsim.config import stocks
+from mfsim.config.conditions import FIGURES
 from mfsim.config.resolution import Config
 from mfsim.config.response import IMPOSED
 from mfsim.engine.book.state import LIFETIME
@@ -29,6 +30,7 @@ def outline(config: Config, status: str, reason: str | None = None, flow: Flow |
         "tail_cutoffs": None,
         "flow": flow and plain(_flow(flow)),
         "session": config.session and {key: config.session.get(key) for key in _SESSION} | config.contract._asdict(),
+        "conditions": {figure: getattr(config.model.conditions, figure) for figure in FIGURES},
         "paper": plain(stocks.published(config.resolved["stock"]["name"])),
         "command": config.command,
         "overrides": config.overrides,
@@ -76,7 +78,8 @@ def _runaway(flow: Flow) -> str:
 
 
 def _flow(flow: Flow) -> dict[str, Any]:
-    orders, cancellations = max(flow.step, 0), int(flow.state.tallies[LIFETIME].sum())
+    orders = max(flow.step, 0)
+    cancellations = int(flow.state.tallies[LIFETIME].sum())
     return {
         "orders": orders,
         "transactions": flow.transactions,

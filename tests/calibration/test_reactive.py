@@ -115,7 +115,7 @@ def test_swapping_buys_and_sells_negates_the_odd_features():
     for name in signed.split():
         mirror[name] = -record[name]
     one, other = (
-        np.concatenate(features.features(MarketRecord(x.reshape(())), [19, 10, 0.2])) for x in (record, mirror)
+        np.concatenate(features.features(MarketRecord(x.reshape(())), [19, 10, 0.2, 1])) for x in (record, mirror)
     )
     signs = np.where(np.arange(features.COUNT) < features.EVENS, 1, -1)
     assert other == pytest.approx(signs * one, abs=1e-5) and np.count_nonzero(one[features.EVENS :]) > 20

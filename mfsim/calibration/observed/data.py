@@ -26,6 +26,10 @@ class Data:
     def everything(self) -> Masks:
         return [np.ones(len(day.orders), bool) for day in self.days]
 
+    def begun(self, chosen: Masks) -> list[Day]:
+        """The days whose first order is chosen."""
+        return [day for day, mask in zip(self.days, chosen, strict=True) if mask[0]]
+
     def split(self, flags: np.ndarray) -> Masks:
         """Cut the flags of all orders into those of each day."""
         return np.split(flags, np.cumsum([len(day.orders) for day in self.days])[:-1])

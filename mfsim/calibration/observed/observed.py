@@ -11,7 +11,7 @@ from mfsim.calibration.observed import simulating, trial
 from mfsim.calibration.observed.data import Data, Masks
 from mfsim.calibration.observed.resting import resting_orders
 from mfsim.calibration.observed.sample import Sample
-from mfsim.calibration.observed.session import reach_of, session_of
+from mfsim.calibration.observed.session import daily_figures, reach_of, session_of, typical_day
 from mfsim.calibration.observed.tables import cancellation_table, order_table
 from mfsim.calibration.observed.traders_view import Stretches, View, spans_of, traders_view, wait_of
 from mfsim.calibration.observed.trial import Trial
@@ -82,12 +82,14 @@ class Observed:
         """The session in which a family with a clock runs.
 
         `tick` is one tick in log price, the unit of a placement. `duration` is in seconds, `reach` is `market.reach`,
-        and `opening` has the `side`, `price` and `size` of each order in the opening book.
+        and `opening` has the `side`, `price` and `size` of each order in the opening book. These are of the day with
+        the median count of orders. `days` has the `activity`, `volatility` and `depth` of each whole day.
         """
         days = self._data.days
         spreads = np.concatenate([day.orders["spread"][mask] for day, mask in zip(days, self._chosen, strict=True)])
-        counts = [mask.sum() for mask in self._chosen]
-        return session_of(days[int(np.argmax(counts))], 0, reach_of(spreads))
+        session = session_of(typical_day(self._data.begun(self._chosen)), 0, reach_of(spreads))
+        whole_days = [day for day, mask in zip(days, self._chosen, strict=True) if mask.all()]
+        return session | {"days": daily_figures(whole_days)}
 
     @property
     def is_whole(self) -> bool:

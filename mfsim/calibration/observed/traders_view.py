@@ -24,7 +24,8 @@ from mfsim.trading.markouts import markout
 MEASURES = ("fill_rate", "markout", "saving", "makers", "signal", "move", "long_move")
 GAINS = ("markout", "saving", "makers")  # the gap is over these
 HORIZONS = (0.03, 0.1, 0.3, 1, 3)  # of markouts, in waits
-PROBES, LONG = 10, 10  # to a wait, and the waits of a long move
+PROBES = 10  # to a wait
+LONG = 10  # waits, for a long move
 MOST_PROBES = 200_000
 _SEEN = np.dtype([("key", "f8", 2), ("volume", "f8", 2), ("added", "i8")])
 

@@ -10,7 +10,7 @@ import numpy as np
 from mfsim.calibration.fitting import Families, simulation_keys
 from mfsim.calibration.observed.data import Masks
 from mfsim.calibration.observed.day import Day
-from mfsim.calibration.observed.session import session_of
+from mfsim.calibration.observed.session import session_of, typical_day
 from mfsim.calibration.observed.simulating import MOST_ORDERS
 from mfsim.calibration.observed.traders_view import Stretches, View, traders_view, wait_of
 from mfsim.calibration.scorecard.comparison import Chooser, Comparison, Simulated, scored_orders, signature_of
@@ -40,7 +40,7 @@ class Card:
 
     def blocks(self, fits: Fits, even: Masks) -> None:
         """`fits` are of the even blocks. A whole session is simulated, and its odd blocks are compared."""
-        real_times = self.days[int(np.argmax([mask.sum() for mask in even]))].orders["time"]
+        real_times = typical_day(self.days).orders["time"]
 
         def odd(day: Day) -> np.ndarray:
             return ~even_blocks(day.orders["time"], real_times) & scored_orders(day)
@@ -107,7 +107,7 @@ class Card:
 
     def pictures(self) -> dict[str, Any]:
         """The signature plots and the heat maps, for diagnostics.json."""
-        day = max(self.days, key=lambda day: len(day.orders))
+        day = typical_day(self.days)
         signatures = {"observed": stored(*signature_of(day))}
         books = {"observed": day.heat_map()}
         for name, sessions in self.sessions.get("in_sample", {}).items():

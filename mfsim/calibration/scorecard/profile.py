@@ -17,7 +17,9 @@ STATISTICS = (
 DISTRIBUTIONS = (
     "spread", "imbalance", "best_volume", "placement_depth", "cancellation_depth", "size", "gap", "time_to_cancel",
 )  # fmt: skip
-RESPONSE_LAG, SIGN_LAGS, VOLATILITY_LAGS = 10, 10, 20  # in transactions
+RESPONSE_LAG = 10  # this and the next two count transactions
+SIGN_LAGS = 10
+VOLATILITY_LAGS = 20
 BINS = 20
 MOST_VALUES = 100_000
 

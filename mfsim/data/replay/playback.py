@@ -105,7 +105,7 @@ def next_order(playback: Playback) -> bool:
     if at.step == 0:
         recent.start(market, 0.0)
     time = playback.rows[at.row].time - at.start
-    recent.before_order(market, at.step, time, time / at.duration)
+    recent.before_order(market, at.step, time, time / at.duration, 1.0)
     return True
 
 

@@ -45,6 +45,12 @@ class Scalars:
     by_age: int
     sized: int
     value_step: float  # in ticks, or 0 if there is no hidden value
+    value_pull: float
+    pull_reach: float  # in ticks: a value that is farther from the mid is not pulled
+    jump: float  # that the value has still to make, as a share of the price
+    jump_time: float
+    activity: float  # the day's, as a multiple of the fitted one
+    size_factor: float
     timed: int
     market: int  # the address of the record, or 0 if no component reads it
     factors: int  # the address of `OptionalState.factors`

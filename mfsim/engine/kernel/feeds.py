@@ -11,6 +11,7 @@ from mfsim.engine.parts import Component
 from mfsim.errors import MfsimError
 
 UNIFORM_CHUNK = 2**12
+_LARGEST_UNIFORM = 1 - 2.0**-53
 
 
 def group_seed(seed: int, group: str) -> np.random.SeedSequence:
@@ -21,14 +22,15 @@ def group_seed(seed: int, group: str) -> np.random.SeedSequence:
 class Feed:
     """A component's draws, from the step `first` on.
 
-    The component chooses its own chunks, so batching cannot affect them.
+    The component chooses its own chunks, so batching cannot affect them. A `mirrored` feed gives the opposite draws.
     """
 
-    def __init__(self, component: Component, seed: int, first: int, length: int | None) -> None:
+    def __init__(self, component: Component, seed: int, first: int, length: int | None, mirrored: bool = False) -> None:
         self._component = component
         self._seed = seed
         self._first = first
         self._length = length
+        self._mirrored = mirrored
         self._chunks: Iterator[np.ndarray] | None = None
         self._chunk = np.empty(0)  # the latest chunk
         self._start = first  # the first step of that chunk
@@ -52,10 +54,13 @@ class Feed:
     def _checked(self) -> Iterator[np.ndarray]:
         rng = np.random.Generator(np.random.SFC64(group_seed(self._seed, self._component.group)))
         while not hasattr(self._component.instance, "draws"):
-            yield rng.random(UNIFORM_CHUNK)
+            uniforms = rng.random(UNIFORM_CHUNK)
+            yield _LARGEST_UNIFORM - uniforms if self._mirrored else uniforms
         try:
             for chunk in self._component.instance.draws(rng, self._length):
-                yield self._check(np.asarray(chunk))
+                draws = self._check(np.asarray(chunk))
+                # Draws that are all on one side of 0 have no opposite that the component would expect.
+                yield -draws if self._mirrored and draws.min() < 0 < draws.max() else draws
         except Exception as error:
             raise self._component.fault(error) from error
         raise self._component.fault("draws() ended before the run did. Yield in an endless loop.")

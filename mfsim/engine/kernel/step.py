@@ -23,6 +23,7 @@ from mfsim.engine.book.state import (
     SPREAD_AT_TRANSACTION,
     WAKE,
     OptionalState,
+    Scalars,
     State,
     room,
 )
@@ -44,8 +45,9 @@ from mfsim.engine.parts import (
     VALUE,
     WAIT,
 )
+from mfsim.engine.random_numbers import size_uniform
 from mfsim.engine.view import recent
-from mfsim.engine.view.record import CLEARING, FEATURES, PARTIAL
+from mfsim.engine.view.record import CLEARING, FEATURES, PARTIAL, MarketRecord
 from mfsim.statistics.bins import COARSE, bin_of
 
 DEEPEST = 2.0**40  # in ticks. A draw beyond it rests there
@@ -110,7 +112,7 @@ def _step(state: State, optional: OptionalState | None) -> int:
     if optional is not None:
         if scalars.market:
             elapsed = scalars.elapsed_before + (1 - scalars.elapsed_before) * (scalars.time / scalars.duration)
-            recent.before_order(optional.queues.market, scalars.step, scalars.time, elapsed)
+            recent.before_order(optional.queues.market, scalars.step, scalars.time, elapsed, scalars.activity)
             if not _move_value(state, optional, i):
                 return FAULT
         if not _share_features(state, optional, SIGN_FEATURES):
@@ -228,7 +230,22 @@ def _move_value(state: State, optional: OptionalState, i: int) -> bool:
             refuse(state, VALUE, (optional.value_steps[i],), step, math.inf)
             return False
     market.value += step * state.scalars.value_step
+    _pull_and_jump(state.scalars, market)
     return True
+
+
+@inline
+def _pull_and_jump(scalars: Scalars, market: MarketRecord) -> None:
+    """The value takes up a part of the price's own moves. A large distance is news, and the price must close it."""
+    distance = market.mid - market.value
+    if abs(distance) < scalars.pull_reach:
+        market.value += scalars.value_pull * distance
+    if scalars.jump and scalars.step >= 0 and scalars.time >= scalars.jump_time:
+        if scalars.in_currency:
+            market.value *= 1 + scalars.jump
+        else:
+            market.value += math.log1p(scalars.jump) / scalars.tick
+        scalars.jump = 0.0
 
 
 @inline
@@ -272,6 +289,8 @@ def _choose_size(state: State, optional: OptionalState, i: int, q: int) -> int:
         if not 0 < size <= LARGEST_SIZE:
             refuse(state, SIZE, (optional.sizes[i],), size, math.inf)
             return 0
+    if state.scalars.size_factor != 1:  # rounding at random keeps the mean
+        size = np.floor(min(size * state.scalars.size_factor, LARGEST_SIZE) + size_uniform(state.scalars))
     return max(int(np.rint(size)), 1)
 
 
@@ -289,4 +308,4 @@ def _choose_wait(state: State, optional: OptionalState, i: int, doomed: int) -> 
         if not 0 <= wait <= LONGEST_WAIT:
             refuse(state, WAIT, (optional.waits[i],), wait, math.inf)
             return -1.0
-    return np.rint(wait / INSTANT) * INSTANT
+    return np.rint(wait / state.scalars.activity / INSTANT) * INSTANT

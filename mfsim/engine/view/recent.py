@@ -27,8 +27,8 @@ def start(market: MarketRecord, time: float) -> None:
 
 
 @inline
-def before_order(market: MarketRecord, step: int, time: float, elapsed: float) -> None:
-    market.wait = max(time - market.time, 0.0)
+def before_order(market: MarketRecord, step: int, time: float, elapsed: float, activity: float) -> None:
+    market.wait = max(time - market.time, 0.0) * activity
     market.step = step
     market.time = time
     market.elapsed = elapsed

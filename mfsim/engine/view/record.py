@@ -83,6 +83,7 @@ class MarketRecord:
         step, time: of the order that is arriving, or that has just arrived.
         elapsed: the share of the session that has gone, or 0 outside a session.
         wait, mean_waits: the time between that order and the one before, and its averages over 8 and 128 orders.
+            They are on the fitted day's clock, so on a day of twice the activity they are twice the real seconds.
 
     Recent flow:
         last_kind: the `OrderKind` of the last order.

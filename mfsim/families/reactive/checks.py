@@ -43,7 +43,7 @@ def _fitted(count: int) -> dict[str, Rule]:
     }
 
 
-_VALUE: Rule = {"step": Numbers(SMALL, 1e9), "scale": Numbers(1e-3, 1e9)}
+_VALUE: Rule = {"step": Numbers(SMALL, 1e9), "scale": Numbers(1e-3, 1e9), "pull?": Numbers(0, 1)}
 _TABLES: Rule = {
     **_fitted(int(np.sum(~features.OF_THE_VALUE))),
     "placement": {

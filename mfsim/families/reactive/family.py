@@ -31,6 +31,7 @@ class Reactive:
         if fitted and fitted.get("with_value"):
             keys["value"] = "random_walk"
             keys["value_step"] = fitted["with_value"]["value"]["step"]
+            keys["value_pull"] = fitted["with_value"]["value"].get("pull", 0.0)
         return keys
 
     def check(self, fitted: object, session: Mapping[str, Any]) -> None:

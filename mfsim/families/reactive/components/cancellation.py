@@ -55,7 +55,7 @@ class ReactiveCancellation(FittedComponent):
         self._hazard = self.scale * self._table("cancellation", "hazard")
         self._classes = self._table("cancellation", "classes")
         self._drifts = self._table("cancellation", "drifts")
-        self._cuts = self._table("cancellation", "size_cuts")
+        self._cuts = self._depth * self._table("cancellation", "size_cuts")
         last_near = cell(0, self._reach)[0]
         first_far = cell(0, self._reach + 1)[0]
         rows = np.s_[:1], np.s_[1 : last_near + 1], np.s_[first_far:]

@@ -47,19 +47,20 @@ def octave(n: float | np.int32) -> int:
     return max(int(np.float32(n).view(np.int32) >> 23) - 126, 0)
 
 
-def _side(market: MarketRecord, side: int) -> tuple[float, ...]:
+def _side(market: MarketRecord, side: int, per_size: float) -> tuple[float, ...]:
     deep = 0
     for level in range(DEEP):
         deep += market.volumes[side, level]
+    volume = log(market.volume[side] * per_size)
     return (
-        log(market.volume[side]),
+        volume,
         log(market.orders[side]),
         log(max(market.gap[side], 1)),
-        log(market.near_volume[side]),
+        log(market.near_volume[side] * per_size),
         log(market.near_orders[side]),
-        log(market.volume[side]) ** 2,
-        log(market.volumes[side, 1] + 1),
-        log(deep),
+        volume**2,
+        log(market.volumes[side, 1] * per_size + 1),
+        log(deep * per_size),
     )
 
 
@@ -72,14 +73,15 @@ def time_features(t: float) -> tuple[float, float, float, float]:
 def features(market: MarketRecord, scales: np.ndarray) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The even features and the odd ones, in the order of NAMES.
 
-    `scales` are SCALES, then the inverse of the usual distance from the mid to the value, or 0 if there is none.
+    `scales` are SCALES, then the inverse of the usual distance from the mid to the value, or 0 if there is none,
+    and then the inverse of the day's depth, which turns volumes into those of the fitted day.
     """
     median_spread = scales[0]
     move = scales[1]
     spread = log(market.spread)
     one_tick = 1.0 * (market.spread == 1)
-    bid = _side(market, 0)
-    ask = _side(market, 1)
+    bid = _side(market, 0, scales[3])
+    ask = _side(market, 1, scales[3])
     imbalance = bid[0] - ask[0]
     sign = float(market.last_sign)
     kind = market.last_kind

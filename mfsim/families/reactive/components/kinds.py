@@ -17,7 +17,8 @@ INSIDE = 6
 AT_BEST = 10
 OPENS = 11
 JOINS = 11 + OCTAVES
-TRADES, COUNT = REMAINDER, len(NAMES)  # the kinds before TRADES are transactions
+TRADES = REMAINDER  # the kinds before it are transactions
+COUNT = len(NAMES)
 
 
 def depth(market: MarketRecord, side: int, level: int) -> int:

@@ -27,7 +27,7 @@ class ReactiveFeatures(FittedComponent):
         self._load_scores("orders", COUNT)
         self._odds = np.zeros((2, self._width), np.float32)
         self._bits = (1 << np.arange(self._width)).astype(np.int32)
-        self._largest = self._table("size", "largest")
+        self._largest = max(self._depth * self._table("size", "largest"), 1.0)
 
     def share_features(self, features: Floats, market: MarketRecord) -> None:
         """Work the features out. mfsim calls this once for an order, however many components inherit it."""

@@ -93,10 +93,11 @@ class ReactiveSize(ReactiveFeatures):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._limits = self._table("size", "limit")
-        self._parts = self._table("size", "part")
-        self._levels, self._goes_on = self._table("size", "levels"), self._table("size", "goes_on")
-        self._round_lot = self._table("size", "round_lot")
+        self._limits = self._sizes("limit")
+        self._parts = self._sizes("part")
+        self._levels = self._table("size", "levels")
+        self._goes_on = self._table("size", "goes_on")
+        self._round_lot = self._depth * self._table("size", "round_lot")
 
     def choose(self, draw: float, market: MarketRecord) -> float:
         if market.q < market.spread:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mfsim.engine.model import scaled_sizes
 from mfsim.engine.view.record import MarketRecord
 from mfsim.errors import MfsimError
 from mfsim.families.reactive.components.features import COUNT, EVENS, OF_THE_VALUE, SCALES, features
@@ -19,6 +20,7 @@ WIDEST = 12
 class FittedComponent:
     tables: dict = parameter(fit_of="reactive")
     _has_value: bool = field(default=False, repr=False, kw_only=True, metadata={"stock": "has_value"})
+    _depth: float = field(default=1.0, repr=False, kw_only=True, metadata={"stock": "depth"})
 
     def _chosen(self) -> dict:
         """With a hidden value, the tables under `with_value` take the place of some of the others."""
@@ -35,12 +37,19 @@ class FittedComponent:
         table = np.array(self._chosen()[part][name], float)
         return table if table.ndim else float(table)
 
+    def _sizes(self, name: str) -> np.ndarray:
+        """A table with a row of sizes for each case, for the depth of this day."""
+        table = self._table("size", name)
+        if self._depth == 1:
+            return table
+        return np.sort([scaled_sizes(row, self._depth) for row in table]).astype(float)
+
     def _load_scores(self, part: str, outcomes: int) -> None:
         """Make ready for `score`. The outcomes are padded to a multiple of 8, which the processor takes at once."""
         self._width = width = -(-outcomes // 8) * 8
         value = self._chosen().get("value")
         scales = self._table("features", "scales")[: len(SCALES)]
-        self._scales = np.append(scales, 1 / value["scale"] if value else 0.0)
+        self._scales = np.append(scales, [1 / value["scale"] if value else 0.0, 1 / self._depth])
         self._widest = WIDEST * self._scales[0]
         used = np.ones(COUNT, bool) if value else ~OF_THE_VALUE
         self._low, self._high = np.zeros((2, COUNT), np.float32)

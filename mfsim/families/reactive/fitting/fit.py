@@ -67,7 +67,12 @@ def fit_tables(observed: Observed) -> dict[str, Any]:
         hazard = fit_hazard(left * used, found.exposures)
         names = np.array(features.NAMES)[used]
         return shared | {
-            "features": {"names": names, "scales": settings.scales[:-1], "low": low[used], "high": high[used]},
+            "features": {
+                "names": names,
+                "scales": settings.scales[: len(features.SCALES)],
+                "low": low[used],
+                "high": high[used],
+            },
             "orders": {"kinds": kinds.NAMES, "coefficients": fit_logit(met * used, found.choices)[:, used]},
             "cancellation": hazard | {"coefficients": hazard["coefficients"][:, used], "size_cuts": settings.size_cuts},
         }
@@ -101,7 +106,7 @@ def _settings(orders: Columns, sampled: Columns, value_scale: float) -> Settings
     moves = (orders["mid"][later] - orders["mid"][earlier])[in_one_stretch]
     move = max(value.usual_size(moves), 0.1) if len(moves) else 1.0
     return Settings(
-        scales=np.array([np.median(sampled["spread"]), move, 1 / value_scale]),
+        scales=np.array([np.median(sampled["spread"]), move, 1 / value_scale, 1.0]),
         size_cuts=np.quantile(sampled["size"][sampled["kind"] < PARTIAL], SIZE_CUTS).astype(float),
         largest=float(orders["size"][orders["kind"] >= PARTIAL].max()),
     )

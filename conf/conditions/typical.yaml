@@ -1,0 +1,2 @@
+# Every seed is a day like the fitted ones.
+name: typical
