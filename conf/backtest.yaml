@@ -6,6 +6,7 @@ defaults:
 
 replay: null # order files, whose real days are played
 days: 20 # simulated, with a stock or a calibration
+rank_by: edge # or pnl: what orders several strategies
 latency: 0 # in seconds
 maker_fee: 0 # a share of the value traded
 taker_fee: 0

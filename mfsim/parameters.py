@@ -52,9 +52,10 @@ def settable(cls: type) -> dict[str, dataclasses.Field]:
 
 
 def default_of(field: dataclasses.Field) -> Any:
-    if field.default_factory is not dataclasses.MISSING:
+    if callable(field.default_factory):
         return field.default_factory()
-    return None if field.default is dataclasses.MISSING else field.default
+    # A class that was sent to another process has its own copy of MISSING.
+    return None if isinstance(field.default, type(dataclasses.MISSING)) else field.default
 
 
 def range_of(field: dataclasses.Field) -> str:

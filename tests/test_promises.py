@@ -17,6 +17,7 @@ import mfsim.testing
 from mfsim import registry
 from mfsim.engine.parts import ARGUMENTS
 from mfsim.parameters import settable
+from tests.calibration.observing import observed_run
 from tests.test_docs import keys_in
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format1"
@@ -29,6 +30,7 @@ LATER_ARGUMENTS = {
 }
 LATER_ARGUMENTS["simulate"] += " family response"
 LATER_ARGUMENTS["simulate"] += " value"
+LATER_ARGUMENTS["simulate"] += " conditions"
 LATER_ARGUMENTS["trader"] = "latency maker_fee taker_fee"
 LATER_ARGUMENTS["trader"] += " maker_fee_per_unit taker_fee_per_unit"
 LATER_ARGUMENTS["limit_order"] = "time_in_force post_only"
@@ -89,9 +91,9 @@ def test_the_public_names():
         (market, "lot to_lots(quantity)"),
         (mfsim, "Observed"),
         (mfsim.testing, "check_family(family,files)"),
-        (mfsim.Observed, "orders cancellations seconds session is_whole sample min_orders one_sided passive"),
-        (mfsim.Observed, "records(self,rows) resting(self,rows)"),
-        (mfsim.Observed, "simulate(self,fitted,keys) trial(self,fitted,number,keys)"),
+        (seen := observed_run(stock="aapl_2012", orders=3000), "orders cancellations seconds session is_whole sample"),
+        (seen, "min_orders one_sided passive records(rows) resting(rows)"),
+        (seen, "simulate(fitted,keys) trial(fitted,number,keys)"),
     ]
     for thing, _ in promised:
         assert names(thing) == {name for other, text in promised if other is thing for name in text.split()}

@@ -1,15 +1,15 @@
-"""What a `Market` stands on: a simulation, or a real day. Each gives the venue for traders, and the results so far."""
+"""What a `Market` stands on: a simulation, a recording of one, or a real day. Each gives the venue for traders."""
 
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from mfsim.codes import FILL, sign_of
 from mfsim.config.dotted import leaves, nested, top
-from mfsim.config.resolution import GROUPS, resolve
+from mfsim.config.resolution import GROUPS, Config, resolve
 from mfsim.config.response import IMPOSED
 from mfsim.engine.book.state import TALLIES
 from mfsim.engine.clock import Arrivals, warm_up
@@ -21,9 +21,9 @@ from mfsim.run.real_days import ReplayKeys
 from mfsim.run.records import Records
 from mfsim.run.run_data import RunData
 from mfsim.statistics.series import Series
-from mfsim.trading.contract import ContractKeys
+from mfsim.trading.contract import Contract, ContractKeys
 from mfsim.trading.exchange.playing import NEW_ORDER
-from mfsim.trading.exchange.tapes import SimulatedTape
+from mfsim.trading.exchange.tapes import RecordedTape, SimulatedTape
 from mfsim.trading.exchange.venue import Exchange
 from mfsim.trading.exchange_clock import ExchangeClock
 from mfsim.trading.gateway import Gateway
@@ -59,13 +59,7 @@ class Simulation:
         return self.flow.end_time() if self.config.keys.orders else math.inf
 
     def clock(self) -> ExchangeClock:
-        if not (self.config.session and self.flow.timed):
-            raise MfsimError("This market has no exchange's clock. to_clock needs a replay, or a session in seconds.")
-        if "clock" not in self.config.session:
-            raise MfsimError(
-                "This calibration is from before mfsim kept the day's breaks. For to_clock, calibrate again."
-            )
-        return ExchangeClock(self.config.session["clock"]["times"], self.config.session["clock"]["stamps"])
+        return _clock_of(self.config)
 
     def unchanging(self) -> list[object]:
         """What a copy can share."""
@@ -133,7 +127,51 @@ class Simulation:
         return RunData(head, self._records.tables(), simulation.measures(self.config, self.flow, self._records))
 
 
+def _clock_of(config: Config) -> ExchangeClock:
+    if not (config.session and config.model.timed):
+        raise MfsimError("This market has no exchange's clock. to_clock needs a replay, or a session in seconds.")
+    if "clock" not in config.session:
+        raise MfsimError("This calibration is from before mfsim kept the day's breaks. For to_clock, calibrate again.")
+    return ExchangeClock(config.session["clock"]["times"], config.session["clock"]["stamps"])
+
+
+class SimulationNeeded(BaseException):
+    """A recording was asked for more than it holds. A strategy's `except Exception` must not catch this."""
+
+
+class Recording:
+    """A simulated day that was recorded once, for several strategies. Until it raises, it equals a `Simulation`."""
+
+    flow: Flow | None = None
+
+    def __init__(self, config: Config, tape: RecordedTape, contract: Contract) -> None:
+        assert config.exchange
+        self.config = config
+        self.lattice = tape.lattice
+        self.duration = tape.duration
+        self.was_lacking = False
+        exchange = Exchange(tape, config.exchange)
+        by_size = config.model.execution.by_size
+        order_warnings = OrderWarnings(self.lattice, exchange.top_keys[1], in_session=True, by_size=by_size)
+        order_warnings.at_next_order(config.response.warning)
+        self.gateway = Gateway(exchange, order_warnings, contract)
+
+    def clock(self) -> ExchangeClock:
+        return _clock_of(self.config)
+
+    def admit_traders(self) -> None:
+        pass
+
+    def _lacks(self, *_: object) -> NoReturn:
+        self.was_lacking = True
+        raise SimulationNeeded
+
+    # A copy, another future, a shock and the statistics of a run all need the flow.
+    unchanging = reseed = shock = result = __reduce__ = _lacks
+
+
 class Replay:
+    config = None
     flow: Flow | None = None
 
     def __init__(self, keys: Mapping[str, Any], contract_keys: ContractKeys) -> None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
-from mfsim.api.backgrounds import Replay, Simulation
+from mfsim.api.backgrounds import Recording, Replay, Simulation
 from mfsim.api.run import Run, given_keys
 from mfsim.engine.clock import Arrivals
 from mfsim.engine.view.record import LEVELS
@@ -110,8 +110,11 @@ class Market:
         keys = given_keys(locals())
         _check_environment(env)
         contract_keys = ContractKeys.taken_from(keys)
-        self._background = Simulation(keys, contract_keys) if replay is None else Replay(keys, contract_keys)
-        self._gateway = self._background.gateway
+        self._begin(env, Simulation(keys, contract_keys) if replay is None else Replay(keys, contract_keys))
+
+    def _begin(self, env: simpy.Environment, background: Simulation | Recording | Replay) -> None:
+        self._background = background
+        self._gateway = background.gateway
         self._traders = list[Trader]()
         self._open(env, None)
 

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfsim.api.market import Market
+from mfsim.config.conditions import FIGURES
 from mfsim.config.response import SquareRoot
 from mfsim.trading.account import Account
 from mfsim.trading.exchange.impact import cost_of_fills
@@ -28,6 +29,8 @@ from mfsim.trading.trader import Payment, Trader
 BP = 1e-4
 HORIZONS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10)  # of markouts, in waits
 PARTS = ("spread", "own_impact", "adverse_selection", "inventory", "fees")
+RANKED = ("edge", "pnl")  # the measures that can order strategies
+BLOCKS = 20  # of equal time, which give a single day its error
 POINTS = 200  # of the paths through the day
 MOST_DRAWN = 1000  # fills on the heat map
 LOW_Y = 0.3  # this and the next are the ends of the published range
@@ -104,6 +107,7 @@ def outcome_of(market: Market, trader: RecordingTrader, close: float, drawn: boo
     parts = _parts(ledger, market.to_price(ledger["tape_mid"]), mids.at(time + wait), mids.prices[-1])
     fills = {name: ledger[name].copy() for name, _ in _FILL} | {"price": price, "markout_bp": markouts(1)} | parts
     wealth = np.append(0, _wealth(ledger, mids, np.union1d(mids.times, time)))
+    edges = np.sum([part for name, part in parts.items() if name != "inventory"], axis=0)
     ordered = sum(order.size for order in trader._sent)
     row = {
         "pnl": wealth[-1],
@@ -114,14 +118,20 @@ def outcome_of(market: Market, trader: RecordingTrader, close: float, drawn: boo
         "shortfall_bp": _mean(sign * (price / market.to_price(ledger["sent_mid"]) - 1) / BP, size),
         "max_position": int(np.abs(np.cumsum(sign * size)).max(initial=0)),
         "max_drawdown": float(np.max(np.maximum.accumulate(wealth) - wealth)),
+        "edge": edges.sum(),
     }
+    config = market._background.config
+    row |= {name: getattr(config.model.conditions, name) if config else np.nan for name in FIGURES}
     looks = np.linspace(0, close, POINTS + 1)
     looks[-1] = np.inf  # with the orders that arrived after the close
+    profit = _wealth(ledger, mids, looks)
     details = {
+        "pair": config.keys.seed // 2 if config and config.model.conditions.paired else None,
         "duration": close,
         "wait": wait,
         "market_volume": market.volume,
-        "profit": _wealth(ledger, mids, looks),
+        "profit": profit,
+        "blocks": {"edge": _by_block(_total_by(looks, time, edges)), "pnl": _by_block(profit)},
         "position": _total_by(looks, time, sign * size),
         "parts": {name: part.sum() for name, part in parts.items()},
         "other_laws": _other_laws(trader, time, sign * size),
@@ -140,6 +150,12 @@ def _parts(ledger: np.ndarray, mid: np.ndarray, later: np.ndarray, closing: floa
         "inventory": bought * (closing - later),
         "fees": 0 - ledger["fee"],
     }
+
+
+def _by_block(path: np.ndarray) -> np.ndarray:
+    """What each block of the day adds to a total, from the path of that total."""
+    ends = path[POINTS // BLOCKS :: POINTS // BLOCKS]
+    return np.diff(ends, prepend=0)
 
 
 def _wealth(ledger: np.ndarray, mids: _Mids, when: np.ndarray) -> np.ndarray:

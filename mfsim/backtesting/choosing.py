@@ -14,21 +14,24 @@ from typing import Any
 from mfsim import registry
 from mfsim.backtesting.failures import located
 from mfsim.backtesting.seeding import seeded
+from mfsim.config.dotted import nested
 from mfsim.errors import MfsimError, one_line, unknown
 from mfsim.files import plain
 from mfsim.parameters import build, settable
 
+MOST_STRATEGIES = 1000
 _SHAPE = "A strategy is a class with a method run(self, market, trader), or a function of (market, trader)."
 
 
 class Strategy:
     """`choice` is an option's name, "FILE.py:Name", a class, an object with `run`, or a function.
 
-    `seed` is for the random numbers that its file or its constructor draws.
+    `seed` is for the random numbers that its file or its constructor draws. `label` names it among several.
     """
 
-    def __init__(self, choice: object, keys: Mapping[str, object], seed: int) -> None:
-        self._given = choice, dict(keys), seed
+    def __init__(self, choice: object, keys: Mapping[str, object], seed: int, label: str | None = None) -> None:
+        self._given = choice, dict(keys), seed, label
+        self.label = label
         with seeded(seed):
             found: Any = _named(choice) if isinstance(choice, str) else choice
             self.name = choice if isinstance(choice, str) else getattr(found, "__name__", type(found).__name__)
@@ -61,6 +64,25 @@ class Strategy:
                 f"strategy={self.name} cannot be copied for each day ({one_line(error)}). Open files inside run()."
             ) from error
         return getattr(made, "run", made)
+
+
+def strategies_of(given: object, own_keys: Mapping[str, object], seed: int) -> list[Strategy]:
+    """`given` is one strategy, or a mapping from labels to strategies. `own_keys`, as "strategy.size", go to each."""
+
+    def strategy(choice: object, label: str | None) -> Strategy:
+        keys = nested({"strategy": choice, **own_keys}, ("strategy",))["strategy"]
+        return Strategy(keys.pop("name", None), keys, seed, label)
+
+    if isinstance(given, list | tuple):
+        raise MfsimError('Give several strategies as a dict with a label for each, as in {"near": ..., "far": ...}.')
+    if not isinstance(given, Mapping) or "name" in given or "strategy.name" in own_keys:
+        return [strategy(given, None)]
+    labels = [str(label) for label in given]
+    if not 0 < len(labels) <= MOST_STRATEGIES:
+        raise MfsimError(f"A backtest must have from 1 to {MOST_STRATEGIES:,} strategies.")
+    if len(set(labels)) < len(labels) or not all(labels):
+        raise MfsimError("Each strategy needs a label of its own, and none may be empty.")
+    return [strategy(choice, label) for label, choice in zip(labels, given.values(), strict=True)]
 
 
 def _named(name: str) -> object:

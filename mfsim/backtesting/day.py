@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import simpy
 
+from mfsim.api.backgrounds import Recording, SimulationNeeded
 from mfsim.api.market import Market
 from mfsim.backtesting.accounting import Outcome, RecordingTrader, outcome_of
 from mfsim.backtesting.choosing import Strategy
@@ -32,21 +33,28 @@ class Played(NamedTuple):
     warnings: list[str]
 
 
-def play(strategy: Strategy, day: Day, account: Account, patience: float) -> Played:
-    """It raises nothing of the strategy's or the market's, since the days that have finished must be kept."""
+def play(strategy: Strategy, day: Day, account: Account, patience: float, recording: Recording | None = None) -> Played:
+    """It raises nothing of the strategy's or the market's, since the days that have finished must be kept.
+
+    With a `recording` of the day, it raises `SimulationNeeded` if the strategy asks for more than that holds.
+    """
     outcome = failure = None
+    subject = f"The strategy {strategy.label!r}" if strategy.label else "The strategy"
     with warnings.catch_warnings(record=True) as given, seeded(day.keys.get("seed", 0)):
         warnings.simplefilter("always", MfsimWarning)
         try:
-            outcome = _outcome(strategy, day, account, patience)
+            market = _market_over(recording) if recording else market_of(day)
+            outcome = _outcome(strategy, market, account, patience, day.drawn)
         except Stalled as error:
             what = (
                 f"it ran for {patience:g} seconds without letting the market's time pass. Each loop needs a "
                 "yield, such as yield market.env.timeout(1). If it is only slow, raise patience."
             )
-            failure = f"The strategy was stopped on {_label(day)}{located(original(error), what)}"
+            failure = f"{subject} was stopped on {_label(day)}{located(original(error), what)}"
         except (Exception, SystemExit) as error:
-            failure = f"The strategy failed on {_label(day)}{located(original(error))}"
+            failure = f"{subject} failed on {_label(day)}{located(original(error))}"
+    if recording and recording.was_lacking:  # the strategy has caught the first exception
+        raise SimulationNeeded
     return Played(outcome, failure, list(dict.fromkeys(str(warning.message) for warning in given)))
 
 
@@ -56,8 +64,13 @@ def market_of(day: Day) -> Market:
         return Market(simpy.Environment(), **day.keys)
 
 
-def _outcome(strategy: Strategy, day: Day, account: Account, patience: float) -> Outcome:
-    market = market_of(day)
+def _market_over(recording: Recording) -> Market:
+    market = object.__new__(Market)
+    market._begin(simpy.Environment(), recording)
+    return market
+
+
+def _outcome(strategy: Strategy, market: Market, account: Account, patience: float, drawn: bool) -> Outcome:
     trader = RecordingTrader(market._gateway, account)
     market._open_account(trader)
     market._gateway.venue.keep_mids()
@@ -66,7 +79,7 @@ def _outcome(strategy: Strategy, day: Day, account: Account, patience: float) ->
         awaits_close = _run_to_close(market)
         close = market.env.now
         _deliver_requests(market, account.latency, awaits_close)
-    return outcome_of(market, trader, close, day.drawn)
+    return outcome_of(market, trader, close, drawn)
 
 
 def _start(strategy: Strategy, market: Market, trader: RecordingTrader) -> None:

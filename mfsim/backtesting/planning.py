@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from mfsim.backtesting.accounting import RANKED
 from mfsim.backtesting.day import Day
 from mfsim.config.calibrations import read_calibration
 from mfsim.config.dotted import top
 from mfsim.config.resolution import Config, resolve
-from mfsim.errors import MfsimError
+from mfsim.errors import MfsimError, unknown
 from mfsim.parameters import build, parameter, settable
 from mfsim.run.real_days import ReplayKeys
 from mfsim.studies.impact import SESSION
@@ -26,12 +27,15 @@ class Plan:
     days: int = parameter(20, at_least=1, at_most=10**6)
     workers: int | None = parameter(at_least=1, at_most=1024)
     patience: float = parameter(20.0, above=0, at_most=1e6)
+    rank_by: str = "edge"
     account: Account = field(default_factory=Account, repr=False)
     contract: ContractKeys = field(default_factory=ContractKeys, repr=False)
 
     @classmethod
     def taken_from(cls, keys: dict[str, Any]) -> "Plan":
         plan = build(cls, {name: keys.pop(name) for name in settable(cls) if name in keys})
+        if plan.rank_by not in RANKED:
+            raise unknown("rank_by", plan.rank_by, RANKED)
         plan.account = Account.taken_from(keys)
         plan.contract = ContractKeys.taken_from(keys)
         return plan
@@ -57,6 +61,9 @@ def simulated_config(keys: Mapping[str, Any]) -> Config:
     if keys.get("calibration") is not None and not keys.get("family"):
         keys["family"] = trading_family(keys["calibration"])
     config = resolve(keys)
+    is_named = (config.given.get("conditions") or {}).get("name") is not None
+    if config.session and "days" in config.session and not is_named:  # an older calibration keeps its typical days
+        return resolve(config.given | {"conditions": (config.given.get("conditions") or {}) | {"name": "varied"}})
     if config.session or config.keys.orders:
         return config
     return resolve(keys | {"orders": SESSION})

@@ -19,15 +19,18 @@ import loky
 
 from mfsim.backtesting import worker
 from mfsim.backtesting.day import Day, Played
-from mfsim.backtesting.jobs import Job, Player
+from mfsim.backtesting.jobs import Job, Player, batches_of
 from mfsim.backtesting.shared_state import is_users
 from mfsim.errors import one_line
 from mfsim.interrupts import Stop
 
 POLL = 0.05  # seconds between two looks for an interrupt
-JOBS_A_WORKER = 2  # one that runs, and one that waits
+BATCHES_A_WORKER = 2  # one that runs, and one that waits
 DIED = "A worker process died, perhaps for lack of memory. The finished days are kept. Try again with workers=1."
 NO_JOB = Job(sys.maxsize, 0)  # nobody knows which job a dead worker had, and any other may have finished
+
+
+Running = dict[Future[str | None], deque[Job]]  # each batch that is under way, with the jobs that it has left
 
 
 class CannotSend(Exception):
@@ -50,21 +53,21 @@ def run_in_workers(
         except OSError as error:
             raise CannotSend(one_line(error)) from error
         files = _Files(folder, player, days, jobs)
-        running: dict[Future[str | None], Job] = {}
+        running: Running = {}
         try:
             with _executor(workers) as executor:
-                _drive(executor, files, deque(jobs), running, JOBS_A_WORKER * workers, stop, keep)
+                waiting = deque(batches_of(jobs, workers))
+                _drive(executor, files, waiting, running, BATCHES_A_WORKER * workers, stop, keep)
         finally:
-            for job in running.values():  # some ended just before their workers were stopped
-                if files.result(job).exists():
-                    keep(job, files.take_result(job))
+            for job, played in _finished(running, files):  # some ended just before their workers were stopped
+                keep(job, played)
 
 
 def _drive(
     executor: loky.ProcessPoolExecutor,
     files: "_Files",
-    waiting: deque[Job],
-    running: dict[Future[str | None], Job],
+    waiting: deque[list[Job]],
+    running: Running,
     most_running: int,
     stop: Stop,
     keep: Callable[[Job, Played], None],
@@ -73,25 +76,34 @@ def _drive(
     while not stop.is_set():
         try:
             while waiting and not failed and len(running) < most_running:
-                job = waiting.popleft()
-                arguments = files.player, job.strategy, files.day(job), files.result(job)
-                running[executor.submit(worker.play, *arguments)] = job
-            needed = [future for future, job in running.items() if not failed or job < min(failed)]
+                batch = waiting.popleft()
+                results = {job.strategy: files.result(job) for job in batch}
+                running[executor.submit(worker.play, files.player, files.day(batch[0]), results)] = deque(batch)
+            needed = [future for future, left in running.items() if not failed or (left and left[0] < min(failed))]
             if not needed:
                 return
-            for future in wait(needed, POLL, FIRST_COMPLETED).done:
-                if problem := future.result():
-                    raise CannotSend(problem)
-                job = running.pop(future)
-                played = files.take_result(job)
+            done = wait(needed, POLL, FIRST_COMPLETED).done
+            for job, played in _finished(running, files):
                 keep(job, played)
                 if played.failure:
                     failed.append(job)
+            for future in done:
+                if problem := future.result():
+                    raise CannotSend(problem)
+                del running[future]
         except loky.BrokenProcessPool:
             time.sleep(2 * POLL)  # a scheduler signals the workers too, and may reach them first
             if not stop.is_set():
                 keep(NO_JOB, Played(None, DIED, []))
             return
+
+
+def _finished(running: Running, files: "_Files") -> Iterator[tuple[Job, Played]]:
+    """Take the results that have come since the last look."""
+    for left in running.values():
+        while left and files.result(left[0]).exists():
+            job = left.popleft()
+            yield job, files.take_result(job)
 
 
 class _Files:

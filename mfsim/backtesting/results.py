@@ -13,10 +13,12 @@ import pyarrow as pa
 from mfsim.api.run import figures_of
 from mfsim.backtesting import planning
 from mfsim.backtesting.accounting import HORIZONS, PARTS
-from mfsim.backtesting.choosing import Strategy
+from mfsim.backtesting.choosing import strategies_of
 from mfsim.backtesting.jobs import Job
+from mfsim.backtesting.ranking import overfitting_of, ranking_of
 from mfsim.backtesting.running import Work, run_all
-from mfsim.config.dotted import leaves, nested, top
+from mfsim.config.conditions import FIGURES
+from mfsim.config.dotted import leaves, top
 from mfsim.config.resolution import Config
 from mfsim.errors import MfsimError, MfsimWarning
 from mfsim.files import atomic, claim, plain, write_csv, write_json
@@ -35,6 +37,12 @@ _MEASURES = ("pnl", "volume", "fees", "fill_rate", "markout_bp", "shortfall_bp",
 DAYS = pa.schema(
     [("day", pa.string()), ("real", pa.bool_())]
     + [(name, pa.int64() if name in ("volume", "max_position") else pa.float64()) for name in _MEASURES]
+    + [(name, pa.float64()) for name in ("edge", *FIGURES)]
+)
+RANKING = pa.schema(
+    {"strategy": pa.string()}
+    | dict.fromkeys(("score", "real", "real_error", "simulated", "simulated_error"), pa.float64())
+    | {"difference": pa.float64(), "difference_error": pa.float64(), "tied": pa.bool_()}
 )
 FILLS = pa.schema(
     {"day": pa.string(), "real": pa.bool_(), "time": pa.float64(), "order_id": pa.int64(), "side": pa.string()}
@@ -48,8 +56,9 @@ class Backtest:
 
     Attributes:
         days: a pyarrow table with a row for each day, real ones first: day, real, pnl, volume, fees, fill_rate,
-            markout_bp, shortfall_bp, max_position and max_drawdown. Money is in currency. If one size is not one of
-            the data's units, both tables have the further column `lot`.
+            markout_bp, shortfall_bp, max_position, max_drawdown and edge, and a simulated day's activity, volatility
+            and depth. Money is in currency. With several strategies, both tables have the further column `strategy`.
+            If one size is not one of the data's units, they have the further column `lot`.
         fills: a pyarrow table with a row for each of the strategy's fills, and the parts of what it earned.
     """
 
@@ -57,6 +66,15 @@ class Backtest:
         self.days = days
         self.fills = fills
         self._study = study
+
+    @property
+    def ranking(self) -> pa.Table:
+        """A pyarrow table with a row for each strategy, the best first.
+
+        `real` and `simulated` are the means of the measure `rank_by`, and `score` is their mean. `difference` is the
+        score less the first row's. `tied` says that the days cannot tell this strategy from the first.
+        """
+        return pa.Table.from_pylist(self._study.get("ranking", []), RANKING)
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's figures, by name."""
@@ -82,9 +100,7 @@ class Backtest:
         return f"<Backtest of {backtest_report.describe(self._study)}>"
 
     def _repr_html_(self) -> str:
-        study = self._study
-        blocks = backtest_report.table(study), *backtest_report.findings(study), *backtest_report.other_laws(study)
-        return page.fragment(repr(self)[1:-1], *blocks)
+        return page.fragment(repr(self)[1:-1], *backtest_report.results(self._study))
 
 
 def backtest(strategy: object, days: int = 20, **keys: Any) -> Backtest:
@@ -101,24 +117,25 @@ def backtest(strategy: object, days: int = 20, **keys: Any) -> Backtest:
     Args:
         strategy: a generator function of `(market, trader)`, or an object or a class whose method `run` is one. It may
             also be a name such as "twap", "market_maker" or "FILE.py:Name", or a mapping of `name` and keys.
+            A mapping from labels to strategies runs them all on the same days, and `.ranking` orders them.
         days: how many days to simulate.
-        **keys: those of `Market` and of `Market.trader`. Also `workers`, the count of processes, and `patience`, the
-            real seconds (20) for which a strategy may compute without letting the market's time pass.
+        **keys: those of `Market` and of `Market.trader`. Also `workers`, the count of processes, `rank_by`, which is
+            "edge" or "pnl", and `patience`, the real seconds (20) for which a strategy may compute without letting
+            the market's time pass. `conditions` is "varied" by default.
 
     Raises:
         MfsimError: for bad input, or the strategy's own exception. Its attribute `backtest` holds the finished days.
         KeyboardInterrupt: at Ctrl-C, SIGTERM or SIGHUP, with the same attribute.
     """
     own = {key: keys.pop(key) for key in list(keys) if top(key) == "strategy"}
-    given = nested({"strategy": strategy} | own, ("strategy",))["strategy"]
     keys["days"] = days
     plan = planning.Plan.taken_from(keys)
-    chosen = Strategy(given.pop("name", None), given, whole("seed", keys.get("seed") or 0, 0))
+    strategies = strategies_of(strategy, own, whole("seed", keys.get("seed") or 0, 0))
     real, simulated = planning.split_keys(keys)
     config = planning.simulated_config(simulated) if simulated else None
     if config:
         config.key_warnings.warn(leaves(config.given))
-    work = Work([chosen], *planning.days_of(real, config, plan), plan)
+    work = Work(strategies, *planning.days_of(real, config, plan), plan)
     with terminations_as_interrupts(), deferred_interrupt() as stop:
         result = run_backtest(work, config, (), stop, lambda _: None)
     status = result._study["status"]
@@ -143,16 +160,20 @@ def run_backtest(
     fills = []
     for index, strategy in enumerate(work.strategies):
         values = {f"strategy.{key}": strategy.keys[key] for key in swept}
+        columns = values | ({"strategy": strategy.label} if strategy.label else {})
         finished = []
         for number, day in enumerate(work.days):
             job = Job(number, index)
             if job in found and (outcome := found[job].outcome):
                 row = plain({"day": day.name, "real": day.real} | outcome.row)
-                finished.append(row | outcome.details | ({"book": None} if index else {}))
-                rows.append((values, pa.Table.from_pylist([row], DAYS)))
+                finished.append(row | outcome.details)
+                rows.append((columns, pa.Table.from_pylist([row], DAYS)))
                 same = {name: [row[name]] * len(outcome.fills["time"]) for name in ("day", "real")}
-                fills.append((values, pa.table(same | outcome.fills, FILLS)))
-        settings.append({"swept": values, "keys": strategy.keys, "days": finished})
+                fills.append((columns, pa.table(same | outcome.fills, FILLS)))
+        label = strategy.label or strategy.name
+        settings.append(
+            {"label": label, "name": strategy.name, "swept": values, "keys": strategy.keys, "days": finished}
+        )
     failure = next((one.failure for one in played if one.failure), None)
     interrupted = stop.is_set() and len(found) < len(work.jobs())
     study = {
@@ -167,6 +188,9 @@ def run_backtest(
         "overrides": simulated and simulated.overrides,
         "horizons": HORIZONS,
         "settings": settings,
+        "rank_by": work.plan.rank_by,
+        "ranking": ranking_of(settings, work.plan.rank_by),
+        "overfitting": overfitting_of(settings, work.plan.rank_by),
         "command": None,
         "versions": summary.versions(),
     }
@@ -175,12 +199,12 @@ def run_backtest(
 
 
 def _joined(parts: Sequence[tuple[Mapping[str, object], pa.Table]], schema: pa.Schema, lot: float) -> pa.Table:
-    """One table, with a first column for each swept key."""
+    """One table, with a first column for each swept key, and a last one for the strategy's label."""
     table = pa.concat_tables([schema.empty_table(), *(part for _, part in parts)]).combine_chunks()
     part_of_row = np.repeat(np.arange(len(parts)), [len(part) for _, part in parts])
     for place, key in enumerate(parts[0][0] if parts else ()):
         column = _column([keys[key] for keys, _ in parts])
-        table = table.add_column(place, key, column.take(part_of_row))
+        table = table.add_column(table.num_columns if key == "strategy" else place, key, column.take(part_of_row))
     return table if lot == 1 else table.append_column("lot", pa.repeat(lot, len(table)))
 
 

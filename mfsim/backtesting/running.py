@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mfsim.backtesting.choosing import Strategy
 from mfsim.backtesting.day import Day, Played, market_of
-from mfsim.backtesting.jobs import Job, Player
+from mfsim.backtesting.jobs import Job, Player, batches_of
 from mfsim.backtesting.planning import Plan
 from mfsim.errors import MfsimWarning
 from mfsim.interrupts import Stop
@@ -70,9 +70,11 @@ def _run_in_workers(work: Work, stop: Stop, keep: Callable[[Job, Played], None])
 
 def _run_here(work: Work, jobs: list[Job], stop: Stop, keep: Callable[[Job, Played], None]) -> None:
     player = work.player(in_worker=False)
-    for job in jobs:
-        with stop.at_once():
-            played = player.play(job.strategy, work.days[job.day])
-        keep(job, played)
-        if played.failure:
-            return
+    for batch in batches_of(jobs):
+        results = player.play(work.days[batch[0].day], [job.strategy for job in batch])
+        for job in batch:
+            with stop.at_once():
+                played = next(results)
+            keep(job, played)
+            if played.failure:
+                return

@@ -11,7 +11,7 @@ import signal
 import sys
 import threading
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import cache
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -36,19 +36,19 @@ def _exit_with(parent: Connection) -> None:
     os._exit(1)
 
 
-def play(player_file: Path, strategy: int, day_file: Path, result_file: Path) -> str | None:
-    """Returns None, or why the work could not be loaded here."""
+def play(player_file: Path, day_file: Path, result_files: dict[int, Path]) -> str | None:
+    """`result_files` has a file for each strategy to play. Returns None, or why the work could not be loaded here."""
     try:
         player = _player(player_file)
-        day = _day(day_file)
+        day = pickle.loads(day_file.read_bytes())
     except Exception as error:
         return one_line(error)
-    played = player.play(strategy, day)
-    for stream in (sys.stdout, sys.stderr):  # the parent ends a worker by killing it
-        with suppress(OSError, ValueError):
-            stream.flush()
-    with atomic(result_file) as partial:
-        partial.write_bytes(pickle.dumps(played))
+    for played, file in zip(player.play(day, list(result_files)), result_files.values(), strict=False):
+        for stream in (sys.stdout, sys.stderr):  # the parent ends a worker by killing it
+            with suppress(OSError, ValueError):
+                stream.flush()
+        with atomic(file) as partial:
+            partial.write_bytes(pickle.dumps(played))
     return None
 
 
@@ -60,8 +60,3 @@ def _player(file: Path) -> Any:
     finally:
         gc.freeze()
         gc.enable()
-
-
-@lru_cache(1)
-def _day(file: Path) -> Any:
-    return pickle.loads(file.read_bytes())

@@ -1,5 +1,6 @@
 """A whole calibration: it observes the data, asks each family to fit, and scores what each simulates."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -29,6 +30,7 @@ from mfsim.threads import one_blas_thread, release_memory
 from mfsim.version import FORMAT
 
 FEWEST_IN_A_PART = soundness.FEWEST_TRANSACTIONS // 5  # transactions, of the fitted part and of the tested part
+SMALLEST_PART = 0.05  # of the orders, for a forward test on whole days
 Reading = tuple[OrderFlow, dict[str, Any]]  # the order flow, and the `data` of calibration.json
 
 
@@ -127,9 +129,15 @@ class _Study:
         self._card.blocks(fits, even)
 
     def _test_forward(self, whole: Fits) -> dict[str, Any]:
-        """Fit the first half of the orders, and compare with the second. Returns `holdout`."""
-        orders = sum(len(day.orders) for day in self._data.days)
-        first = self._data.split(np.arange(orders) < orders // 2)
+        """Fit the earlier days, or the first half of a single day, and compare with the rest. Returns `holdout`."""
+        counts = [len(day.orders) for day in self._data.days]
+        orders = sum(counts)
+        fitted = sum(counts[: math.ceil(len(counts) / 2)])
+        # One of the parts may be a mere stub of a day.
+        by_days = min(fitted, orders - fitted) >= SMALLEST_PART * orders
+        if not by_days:
+            fitted = orders // 2
+        first = self._data.split(np.arange(orders) < fitted)
         if self._stop.is_set():
             return {"reason": INTERRUPTED}
         if not whole.families:
@@ -141,11 +149,14 @@ class _Study:
         observed = self._data.sample([~mask for mask in first]).measures(self._request.tail_fraction).stats()
         predictions = Predictions(self._request.built, fits, observed)
         predictions.add_long_runs(self._keys, self._stop)
-        self._card.forward(fits, first)
+        if by_days:
+            self._card.forward_days(fits, first)
+        else:
+            self._card.forward(fits, first)
         predictions.add_sessions(self._card, "forward")
         stored = migration.stored(fits)
-        counts = {"fitted_orders": orders // 2, "held_out_orders": orders - orders // 2, "reason": None}
-        return counts | {"parameters": stored["parameters"]} | predictions.stored(stored["reasons"])
+        parts = {"fitted_orders": fitted, "held_out_orders": orders - fitted, "reason": None}
+        return parts | {"parameters": stored["parameters"]} | predictions.stored(stored["reasons"])
 
     def _can_split(self, chosen: Masks) -> bool:
         trades = np.concatenate([day.orders["kind"] >= PARTIAL for day in self._data.days])

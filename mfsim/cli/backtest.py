@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mfsim import registry
 from mfsim.backtesting import planning
-from mfsim.backtesting.choosing import Strategy
+from mfsim.backtesting.choosing import MOST_STRATEGIES, Strategy
 from mfsim.backtesting.results import Backtest, run_backtest
 from mfsim.backtesting.running import Work
 from mfsim.cli import composition, groups, job, replays, terminal
@@ -19,8 +19,6 @@ from mfsim.files import check_free
 from mfsim.interrupts import deferred_interrupt
 from mfsim.parameters import whole
 from mfsim.report import backtest as backtest_report
-
-MOST_SETTINGS = 1000
 
 
 def run(arguments: Arguments) -> int:
@@ -94,11 +92,18 @@ def _strategies(overrides: Sequence[str], sweeping: bool, seed: int) -> tuple[li
         if override.is_sweep_override():
             if not (sweeping and override.is_discrete_sweep() and "glob(" not in str(override.input_line)):
                 raise MfsimError(f"{override.input_line} has several values. To sweep them, list them and add -m.")
-            listed = itertools.islice(override.sweep_iterator(), MOST_SETTINGS + 1)
+            listed = itertools.islice(override.sweep_iterator(), MOST_STRATEGIES + 1)
             values[key] = list({repr(one): one for one in (job.plain_value(key, value) for value in listed)}.values())
             swept.append(key)
-    combinations = list(itertools.islice(itertools.product(*values.values()), MOST_SETTINGS + 1))
-    if not 0 < len(combinations) <= MOST_SETTINGS:
-        raise MfsimError(f"A sweep must have from 1 to {MOST_SETTINGS:,} settings of the strategy.")
-    strategies = [Strategy(names[-1], dict(zip(values, one, strict=True)), seed) for one in combinations]
-    return strategies, list(dict.fromkeys(swept))
+    chosen = list(dict.fromkeys(names[-1].split(","))) if sweeping else names[-1:]
+    combinations = list(itertools.islice(itertools.product(*values.values()), MOST_STRATEGIES + 1))
+    if not 0 < len(chosen) * len(combinations) <= MOST_STRATEGIES:
+        raise MfsimError(f"A sweep must have from 1 to {MOST_STRATEGIES:,} settings of the strategy.")
+    swept = list(dict.fromkeys(swept))
+    strategies = []
+    for name, setting in itertools.product(chosen, combinations):
+        keys = dict(zip(values, setting, strict=True))
+        words = [name] if len(chosen) > 1 else []
+        words += [f"{key}={keys[key]}" for key in swept]
+        strategies.append(Strategy(name, keys, seed, " ".join(words) or None))
+    return strategies, swept

@@ -8,7 +8,7 @@ from typing import Any
 
 from mfsim.api.calibration import Calibration
 from mfsim.calibration.request import Request
-from mfsim.calibration.scorecard.advice import passive_verdict
+from mfsim.calibration.scorecard.advice import later_days_verdict, passive_verdict
 from mfsim.calibration.study import calibrated, read, stage_count
 from mfsim.cli import composition, terminal
 from mfsim.cli.arguments import Arguments
@@ -44,8 +44,8 @@ def _paragraphs(fit: Mapping[str, Any]) -> list[str]:
     counts = ", ".join(f"{fit['data'][key]:,} {key}" for key in ("orders", "transactions", "cancellations"))
     found = [textwrap.fill(f"{calibration_report.describe(fit)}: {counts}", WIDTH, break_on_hyphens=False)]
     if card["best"]:
-        verdict = " ".join(filter(None, [card["advice"][0], passive_verdict(card, card["best"])]))
-        found.append(textwrap.fill(verdict, WIDTH))
+        verdicts = [card["advice"][0], passive_verdict(card, card["best"]), later_days_verdict(card, card["best"])]
+        found.append(textwrap.fill(" ".join(filter(None, verdicts)), WIDTH))
         found.append(f"{scorecard.summary_table(card).as_text()}\n{textwrap.fill(scorecard.SUMMARY_TERMS, WIDTH)}")
     else:
         found.append(f"Fitted: {', '.join(fit['families']) or 'no family'}. {card['advice'][0]}")

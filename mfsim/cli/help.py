@@ -157,6 +157,7 @@ Runs a strategy on real days, on simulated days, or on both. It takes the keys o
   multiplier=null       a contract is worth this many times its price; by default 1, or what the data shows
   inverse=null          true if a contract is worth multiplier in currency, whatever its price; by default detected
   response.Y=0.5        the size of the strategy's impact on the price. 0 is a plain replay
+  rank_by=edge          what orders several strategies: edge, the profit less the luck of the position, or pnl
   workers=null          how many days at a time; by default one for each core, up to 16
   patience=20           the real seconds for which a strategy may compute without letting the market's time pass"""
     + _FOLDER,

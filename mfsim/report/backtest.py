@@ -1,17 +1,19 @@
 """The report of a backtest, from the contents of backtest.json."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from mfsim.report import pictures, tables
+from mfsim.files import plain
+from mfsim.report import pictures, ranking, tables
 from mfsim.report.document import Chart, Command, Document, Line, Section, Table, Warn, numbers
+from mfsim.statistics.day_means import mean_over
 
 Days = Sequence[Mapping[str, Any]]
 MEASURES = {
     "pnl": "Profit",
+    "edge": "Edge",
     "volume": "Volume",
     "fees": "Fees paid",
     "fill_rate": "Share of the ordered volume that filled",
@@ -30,8 +32,9 @@ PARTS = {
 TERMS = (
     "Means over days, with one standard error. Profit is cash plus the position at the tape's closing mid, in the "
     "instrument's currency. The tape is the market without the strategy. A markout is a fill's gain against the tape's "
-    "mid one wait later, and a wait is the usual time for 10 transactions. A shortfall is a fill's cost against the "
-    "mid when its order was sent."
+    "mid one wait later, and a wait is the usual time for 10 transactions. Edge is the profit with each fill valued at "
+    "that mid, so it leaves out the luck of the position. A shortfall is a fill's cost against the mid when its order "
+    "was sent."
 )
 OUTSIDE = " A day outside that range is rare by chance, so the simulation may miss something that matters here."
 OTHER_LAWS = (
@@ -53,34 +56,41 @@ def _kinds(setting: Mapping[str, Any]) -> dict[str, Days]:
     return {name: days for name, days in found.items() if days}
 
 
-def _mean(values: Sequence[float | None]) -> dict[str, float | None]:
-    known = [value for value in values if value is not None]
-    error = np.std(known, ddof=1) / math.sqrt(len(known)) if len(known) > 1 else None
-    return {"value": float(np.mean(known)) if known else None, "error": error}
+def _mean(days: Days, values: Sequence[float | None]) -> dict[str, float | None]:
+    return plain(mean_over(days, values)._asdict())
 
 
 def _cell(days: Days, key: str) -> str:
-    return tables.estimate(_mean([day[key] for day in days]))
+    """A single real day has the error of its blocks."""
+    blocks = days[0].get("blocks", {}).get(key) if days and days[0]["real"] else None
+    return tables.estimate(plain(mean_over(days, [day[key] for day in days], blocks)._asdict()))
 
 
 def _label(setting: Mapping[str, Any]) -> str:
-    return " ".join(f"{key.removeprefix('strategy.')}={value}" for key, value in setting["swept"].items())
+    swept = " ".join(f"{key.removeprefix('strategy.')}={value}" for key, value in setting["swept"].items())
+    return setting.get("label", swept)
 
 
 def describe(study: Mapping[str, Any]) -> str:
     markets = {"Real": study["replay"], "Simulated": study["config"] and tables.describe(study)}
     kinds = _kinds(study["settings"][0]).items()
     days = [f"{len(days):,} {kind.lower()} day{'s' * (len(days) > 1)} of {markets[kind]}" for kind, days in kinds]
-    return f"{study['strategy']} on {' and '.join(days) or 'no finished day'}"
+    names = {setting.get("name") for setting in study["settings"]}
+    subject = study["strategy"] if len(names) == 1 else f"{len(study['settings']):,} strategies"
+    return f"{subject} on {' and '.join(days) or 'no finished day'}"
 
 
-def table(study: Mapping[str, Any]) -> Table:
+def results(study: Mapping[str, Any]) -> list[Table | str]:
+    """What the terminal, a notebook and the report all show."""
+    return [*ranking.blocks(study), _table(study), *_findings(study), TERMS, *_other_laws(study)]
+
+
+def _table(study: Mapping[str, Any]) -> Table:
     if len(study["settings"]) > 1:
         return _sweep_table(study["settings"])
     kinds = _kinds(study["settings"][0])
-    return Table(
-        ["", *kinds], [[name, *(_cell(days, key) for days in kinds.values())] for key, name in MEASURES.items()]
-    )
+    stored = [key for key in MEASURES if all(key in days[0] for days in kinds.values())]  # format 3 has no edge
+    return Table(["", *kinds], [[MEASURES[key], *(_cell(days, key) for days in kinds.values())] for key in stored])
 
 
 def _sweep_table(settings: Sequence[Mapping[str, Any]]) -> Table:
@@ -92,33 +102,34 @@ def _sweep_table(settings: Sequence[Mapping[str, Any]]) -> Table:
         own = _kinds(setting)
         simulated = own.get("Simulated", [])
         shown = own.get(kinds[-1], []) if kinds else []
-        gain = _mean([day["pnl"] - first[day["day"]] for day in simulated if day["day"] in first])
+        gain = _mean(simulated, [day["pnl"] - first[day["day"]] if day["day"] in first else None for day in simulated])
         cells = [_cell(own.get(kind, []), "pnl") for kind in kinds] + [tables.estimate(gain)] * bool(first)
         rows.append([_label(setting), *cells, _cell(shown, "volume"), _cell(shown, "markout_bp")])
     header = [f"{kind} profit" for kind in kinds] + ["Profit minus row 1's"] * bool(first)
     return Table(["Setting", *header, "Volume", "Markout (bp)"], rows)
 
 
-def findings(study: Mapping[str, Any]) -> list[str]:
-    """Where each real day falls among the simulated ones."""
+def _findings(study: Mapping[str, Any]) -> list[str]:
+    """Where each real day falls among the simulated ones. Of several strategies, it speaks of the best."""
     lines = []
-    for setting in study["settings"]:
-        kinds = _kinds(setting)
-        others = numbers([day["pnl"] for day in kinds.get("Simulated", [])])
-        for day in kinds.get("Real", [])[:MOST_NAMED] if len(others) else ():
-            beaten = np.sum(others < day["pnl"])
-            outside = OUTSIDE * bool(len(others) >= 20 and beaten in (0, len(others)))
-            lines.append(
-                f"{_label(setting) + ': ' if setting['swept'] else ''}The real day ({day['day']}) made "
-                f"{tables.number(day['pnl'])}. It beat {beaten} of the {len(others)} simulated days, which made from "
-                f"{tables.number(others.min())} to {tables.number(others.max())}.{outside}"
-            )
+    setting = ranking.best_setting(study)
+    prefix = f"{_label(setting)}: " if len(study["settings"]) > 1 else ""
+    kinds = _kinds(setting)
+    others = numbers([day["pnl"] for day in kinds.get("Simulated", [])])
+    for day in kinds.get("Real", [])[:MOST_NAMED] if len(others) else ():
+        beaten = np.sum(others < day["pnl"])
+        outside = OUTSIDE if len(others) >= 20 and beaten in (0, len(others)) else ""
+        lines.append(
+            f"{prefix}The real day ({day['day']}) made {tables.number(day['pnl'])}. It beat {beaten} of the "
+            f"{len(others)} simulated days, which made from {tables.number(others.min())} to "
+            f"{tables.number(others.max())}.{outside}"
+        )
     if not any(day["volume"] for setting in study["settings"] for day in setting["days"]):
         lines.append("The strategy never traded.")
-    elif shares := [
-        day["volume"] / day["market_volume"] for day in study["settings"][0]["days"] if day.get("market_volume")
-    ]:
-        lines.append(f"The strategy took part in {tables.number(100 * np.mean(shares))}% of the market's volume.")
+    elif shares := [day["volume"] / day["market_volume"] for day in setting["days"] if day.get("market_volume")]:
+        lines.append(
+            f"{prefix}The strategy took part in {tables.number(100 * np.mean(shares))}% of the market's volume."
+        )
     return [*lines, _about_size(study.get("contract"))]
 
 
@@ -134,7 +145,7 @@ def _about_size(contract: Mapping[str, Any] | None) -> str:
     return f"{size}, each of which is worth its price. For a future, set multiplier."
 
 
-def other_laws(study: Mapping[str, Any]) -> list[Table | str]:
+def _other_laws(study: Mapping[str, Any]) -> list[Table | str]:
     """What the same fills would have made under other laws of impact. It is empty if there was no exchange."""
     settings = study["settings"]
     traded = [day for setting in settings for day in setting["days"] if day["volume"] and day.get("other_laws")]
@@ -160,28 +171,31 @@ def _own_impact(day: Mapping[str, Any], law: str | None) -> float:
 
 
 def _impact_under(days: Days, law: str | None) -> str:
-    return tables.estimate(_mean([_own_impact(day, law) for day in days]))
+    return tables.estimate(_mean(days, [_own_impact(day, law) for day in days]))
 
 
 def _profit_under(days: Days, law: str | None) -> str:
-    return tables.estimate(_mean([day["pnl"] - _own_impact(day, None) + _own_impact(day, law) for day in days]))
+    return tables.estimate(_mean(days, [day["pnl"] - _own_impact(day, None) + _own_impact(day, law) for day in days]))
 
 
 def as_text(study: Mapping[str, Any]) -> str:
-    blocks = [describe(study), table(study), "\n".join([*findings(study), TERMS]), *other_laws(study)]
-    return "\n\n".join(block.as_text() if isinstance(block, Table) else block for block in blocks)
+    lines = [describe(study)]
+    for block in results(study):
+        lines.append(f"\n{block.as_text()}\n" if isinstance(block, Table) else block)
+    return "\n".join(lines)
 
 
 def document(study: Mapping[str, Any]) -> Document:
     first = study["settings"][0]
     warning = [Warn(study["reason"])] if study["reason"] else []
+    subject = "The figures are of the first strategy that was given" if len(study["settings"]) > 1 else "Settings"
     keys = " ".join(f"{key}={value}" for key, value in (first["keys"] | study["account"]).items())
-    sections = [Section("Result", [*warning, table(study), *findings(study), TERMS, *other_laws(study)])]
+    sections = [Section("Result", [*warning, *results(study), *ranking.charts(study)])]
     if kinds := _kinds(first):
         unit = "seconds" if not study["config"] or study["config"]["arrival"]["name"] != "regular" else "orders"
         books = {f"{kind} day": days[0]["book"] for kind, days in kinds.items()}
         maps = pictures.heat_maps(books, unit, "the strategy's own fills")
-        about = f"{'The figures are of the first setting' if first['swept'] else 'Settings'}: {keys}."
+        about = f"{subject}: {keys}."
         paths = [_path(kinds, "profit", unit), _path(kinds, "position", unit), _profits(kinds)]
         sections.append(Section("Through the day", [about, *paths, *maps]))
         charts = [_parts_chart(kinds), _markouts(kinds, study["horizons"], unit)]
@@ -224,13 +238,13 @@ def _profits(kinds: Mapping[str, Days]) -> Chart:
 
 
 def _parts_table(kinds: Mapping[str, Days]) -> Table:
-    parts = [[day["parts"] for day in days] for days in kinds.values()]
+    parts = [[day["parts"] | {"pair": day.get("pair"), "real": day["real"]} for day in days] for days in kinds.values()]
     rows = [[name, *(_cell(days, key) for days in parts)] for key, name in PARTS.items()]
     return Table(["", *kinds], [*rows, ["Profit", *(_cell(days, "pnl") for days in kinds.values())]])
 
 
-def _line(x: np.ndarray, columns: Sequence[Sequence[float | None]], kind: str, style: Any) -> Line:
-    means = [_mean(values) for values in columns]
+def _line(x: np.ndarray, days: Days, columns: Sequence[Sequence[float | None]], kind: str, style: Any) -> Line:
+    means = [_mean(days, values) for values in columns]
     y, error = (numbers([mean[name] for mean in means]) for name in ("value", "error"))
     return Line(x, y, kind, style, None if kind == "Real" else 0, error)
 
@@ -240,7 +254,7 @@ def _parts_chart(kinds: Mapping[str, Days]) -> Chart:
     lines = [Line([-0.5, len(PARTS) + 0.5], [0, 0], style="guide")]
     for index, (kind, days) in enumerate(kinds.items()):
         columns = [*([day["parts"][key] for day in days] for key in PARTS), [day["pnl"] for day in days]]
-        lines.append(_line(places + 0.2 * index - 0.1 * (len(kinds) - 1), columns, kind, "points"))
+        lines.append(_line(places + 0.2 * index - 0.1 * (len(kinds) - 1), days, columns, kind, "points"))
     names = ["Spread", "Impact", "Adverse", "Invent.", "−Fees", "Sum"]
     return Chart(
         "parts",
@@ -257,7 +271,7 @@ def _markouts(kinds: Mapping[str, Days], horizons: Sequence[float], unit: str) -
     lines = []
     for kind, days in kinds.items():
         times = np.multiply(horizons, np.mean([day["wait"] for day in days]))
-        lines.append(_line(times, list(zip(*(day["markouts"] for day in days), strict=True)), kind, "both"))
+        lines.append(_line(times, days, list(zip(*(day["markouts"] for day in days), strict=True)), kind, "both"))
     caption = "The mean gain of a fill against the tape's mid, by the time since the fill. A fall is adverse selection."
     return Chart(
         "markouts", "Markouts by horizon", caption, f"Time after the fill ({unit})", "Markout (bp)", lines, "x"

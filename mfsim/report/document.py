@@ -37,6 +37,17 @@ class Image:
 
 
 @dataclass
+class Grid:
+    """A coloured cell for each pair of names. `values` and `marks` have a row for each of `y_names`."""
+
+    values: Any
+    marks: Any  # a short text for each cell
+    x_names: Sequence[str]
+    y_names: Sequence[str]
+    label: str  # of the colours
+
+
+@dataclass
 class Chart:
     name: str
     title: str
@@ -47,6 +58,7 @@ class Chart:
     log: Literal["", "x", "y", "xy"] = ""
     categories: Sequence[str] = ()  # names for x = 0, 1, ...
     image: Image | None = None
+    grid: Grid | None = None
 
 
 @dataclass

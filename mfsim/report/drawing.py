@@ -1,6 +1,7 @@
 """Charts as matplotlib figures. It never imports pyplot, so it needs no display and leaves a notebook's state alone."""
 
 import io
+import math
 import threading
 import warnings
 from collections.abc import Iterator
@@ -15,12 +16,13 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from mfsim.files import atomic
-from mfsim.report.document import Chart, Image, Line, numbers
+from mfsim.report.document import Chart, Grid, Image, Line, numbers
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers differ as well.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 DASHES = ("-", (0, (6, 1.2)), (0, (4, 1, 1, 1)), (0, (1.5, 1)))
 MARKERS = "os^Dv"
+MOST_GRID_LABELS = 8  # on an axis
 LONGEST_LEGEND = 12
 STYLE: Any = {
     "font.size": 9.5,
@@ -59,6 +61,9 @@ def figure(chart: Chart) -> Figure:
         axes.xaxis.set_label_coords(0.5, -0.11)
         axes.yaxis.set_label_coords(-0.17, 0.5)
         axes.set_title("", y=1)
+        if chart.grid:
+            _paint_grid(axes, chart.grid)
+            return drawn
         if chart.image:
             _paint(axes, chart.image)
         shown = [(line, handle) for line in chart.lines if (handle := _plot(axes, line, chart.log))]
@@ -114,6 +119,22 @@ def _paint(axes: Any, image: Image) -> None:
     bar = axes.figure.colorbar(drawn, axes.figure.add_axes((0.87, 0.15, 0.025, 0.74)))
     bar.ax.set_title("Volume", fontsize=8.5)
     _ticks(bar.ax.yaxis, True)
+
+
+def _paint_grid(axes: Any, grid: Grid) -> None:
+    axes.set_position((0.17, 0.15, 0.62, 0.81))
+    axes.grid(visible=False)
+    drawn = axes.imshow(grid.values, "viridis", aspect="auto", interpolation="none", origin="lower")
+    for axis, names in ((axes.xaxis, grid.x_names), (axes.yaxis, grid.y_names)):
+        stride = math.ceil(len(names) / MOST_GRID_LABELS)
+        axis.set_ticks(range(0, len(names), stride), [_short(name, 7) for name in names[::stride]])
+    for (row, column), mark in np.ndenumerate(grid.marks):
+        if mark:
+            is_light = drawn.norm(grid.values[row, column]) > 0.5
+            axes.text(column, row, mark, ha="center", va="center", color="black" if is_light else "white")
+    bar = axes.figure.colorbar(drawn, axes.figure.add_axes((0.82, 0.15, 0.025, 0.74)))
+    bar.ax.set_title(grid.label, fontsize=8.5)
+    _ticks(bar.ax.yaxis, False)
 
 
 def _plot(axes: Any, line: Line, log: str) -> Any:

@@ -46,6 +46,13 @@ _TESTS = {
     "blocks": "Fitted on alternate twentieths of the session, and compared on the others.",
     "forward": "Fitted on the first half of the orders, run from the real book at its end, and compared on the rest.",
 }
+_ON_DAYS = "Fitted on the earlier days, and compared on the whole later days."
+_DAILY = {
+    "activity": "Transactions a second",
+    "volume": "Volume a second",
+    "volatility": "Volatility in a second",
+    "depth": "Volume at a best price",
+}
 
 
 def _ratio(value: float | None, real: float | None) -> str:
@@ -78,13 +85,15 @@ def table(test: Mapping[str, Any], yardstick: Mapping[str, Any] | None) -> Table
     other = test if "naive" in test else yardstick
     columns = [(judged, test["observed"]) for judged in test["families"].values()]
     columns.append((other["naive"], other["observed"]) if other else (None, {}))
-    fitted_to_moves = [family for family, view in traders_views(test).items() if "move" in view["fitted"]]
+    views = traders_views(test)
     rows = []
     for name in STATISTICS:
         real = test["observed"][name]
         label = WORDS[name].capitalize() + (" (bp)" if name in IN_BP else "")
-        if name.startswith("move") and fitted_to_moves:
-            label += f" (fitted in {', '.join(fitted_to_moves)})"
+        measure = "move" if name.startswith("move") else name
+        matching = [family for family, view in views.items() if measure in view["fitted"]]
+        if matching:
+            label += f" (fitted in {', '.join(matching)})"
         cells = [_cell(judged["statistics"][name], own[name]) if judged else NOTHING for judged, own in columns]
         rows.append([label, number(real and real / (UNIT if name in IN_BP else 1)), *cells])
     rows.append(["Miss", "", *(_ratio(judged and judged["miss"], 1) for judged, _ in columns)])
@@ -132,6 +141,21 @@ def _markouts(views: Mapping[str, Any]) -> Chart:
     )
 
 
+def _later_days(test: Mapping[str, Any]) -> list[Table | str]:
+    bands = test.get("later_days", {}).get("families")
+    if not bands:
+        return []
+    rows = []
+    for family, band in bands.items():
+        for name, words in _DAILY.items():
+            figure = band["figures"][name]
+            simulated = f"{number(figure['low'])} to {number(figure['high'])}"
+            real = f"{number(min(figure['real']))} to {number(max(figure['real']))}"
+            rows.append([family, words, simulated, real, f"{figure['inside']} of {band['days']}"])
+    header = ["Family", "A day's figure", "Simulated band", "Later real days", "Inside the band"]
+    return [Table(header, rows, text_columns=2), "The band should hold 90% of the later days. Its days are varied."]
+
+
 def reasons(test: Mapping[str, Any]) -> list[str]:
     return [f"No sessions of family={family}. {reason}" for family, reason in test["reasons"].items()]
 
@@ -159,7 +183,9 @@ def sections(card: Mapping[str, Any], drawn: Mapping[str, Any]) -> list[Section]
             found.append(Section("What a passive order earns", [view_table(views), about, _PROBES, _markouts(views)]))
     for name, words in _TESTS.items():
         if test := card[name]:
-            about = f"{words} The column Naive takes the fitted part's own real figures as the forecast."
+            method = _ON_DAYS if "later_days" in test else words
+            about = f"{method} The column Naive takes the fitted part's own real figures as the forecast."
             passive = [view_table(traders_views(test))] if traders_views(test) else []
-            found.append(Section(f"Out of sample: {name}", [about, table(test, None), *passive, *reasons(test)]))
+            blocks = [about, table(test, None), *passive, *_later_days(test), *reasons(test)]
+            found.append(Section(f"Out of sample: {name}", blocks))
     return found

@@ -77,10 +77,8 @@ def into_folder(
     return whole, diagnostics
 
 
-def new_flow(config: Config, seed: int | None = None) -> Flow:
-    if seed is None:
-        seed = config.keys.seed
-    return Flow(config.model, seed, config.keys.warmup, config.keys.orders)
+def new_flow(config: Config) -> Flow:
+    return Flow(config.model, config.keys.seed, config.keys.warmup, config.keys.orders)
 
 
 def measures(config: Config, flow: Flow, records: Records) -> Measures:

@@ -64,8 +64,9 @@ def fit(data):
 
 
 @pytest.fixture
-def installed(monkeypatch):
-    """The template plugin, as pip would leave it."""
+def installed():
+    """The template plugin, as pip would leave it. Its `undo` takes the plugin away."""
+    monkeypatch = pytest.MonkeyPatch()
     plugins, failures = registry._installed()
     monkeypatch.setattr(registry, "_installed", lambda: ([*plugins, ("mfsim-template", "0.1", template)], failures))
     registry.catalog.cache_clear()

@@ -136,11 +136,11 @@ def test_slice_means_keep_the_mean():
 def test_days_are_pooled(tmp_path):
     with pytest.raises(mfsim.MfsimError, match="4,000 orders"):
         check_data(observed(session(4, orders=3000)))
-    runs = [mfsim.simulate(stock="aapl_2012", seed=4, orders=orders, record="events") for orders in (3000, 3500, 3200)]
+    runs = [mfsim.simulate(stock="aapl_2012", seed=n, orders=n, record="events") for n in (3000, 3500, 3200)]
     for number, run in enumerate(runs):
         run.save(tmp_path / str(number))
     fit = mfsim.calibrate(sorted(tmp_path.iterdir()), families=["reactive"], scorecard=False).summary
-    assert fit["session"]["orders"] == 3500
+    assert fit["session"]["orders"] == 3200 and len(fit["session"]["days"]["depth"]) == 3
     assert fit["reactive"]["size"]["largest"] == max(max(run.trades["size"].to_pylist()) for run in runs)
 
 

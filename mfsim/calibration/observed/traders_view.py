@@ -26,6 +26,7 @@ GAINS = ("markout", "saving", "makers")  # the gap is over these
 HORIZONS = (0.03, 0.1, 0.3, 1, 3)  # of markouts, in waits
 PROBES = 10  # to a wait
 LONG = 10  # waits, for a long move
+SIGNAL_WAITS = 4
 MOST_PROBES = 200_000
 _SEEN = np.dtype([("key", "f8", 2), ("volume", "f8", 2), ("added", "i8")])
 
@@ -49,6 +50,7 @@ class View(NamedTuple):
     measures: dict[str, float]
     markouts: list[float]  # at HORIZONS
     wait: float  # in seconds
+    long_signal: float  # as the measure `signal`, over SIGNAL_WAITS
 
 
 def spans_of(times: np.ndarray, chosen: np.ndarray) -> np.ndarray:
@@ -73,18 +75,23 @@ def traders_view(days: Sequence[Stretches], wait: float) -> View:
     """Give a simulation the wait of the real data."""
     parts = [_samples(day, wait) for day in days]
     found = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
-    varies = len(found["move"]) > 2 and np.ptp(found["imbalance"]) > 0 and np.ptp(found["move"]) > 0
     markouts = [_mean(row[~np.isnan(row)]) for row in found["markouts"]]
     measures = {
         "fill_rate": _mean(found["filled"]),
         "markout": markouts[HORIZONS.index(1)],
         "saving": _mean(found["saving"]),
         "makers": _mean(found["makers"] * found["size"]) / _mean(found["size"]),
-        "signal": float(np.corrcoef(found["imbalance"], found["move"])[0, 1]) if varies else math.nan,
+        "signal": _correlation(found["imbalance"], found["move"]),
         "move": math.sqrt(_mean(found["move"] ** 2)),
         "long_move": math.sqrt(_mean(found["long_move"] ** 2)),
     }
-    return View(_mean(found["spread"]), measures, markouts, wait)
+    long_signal = _correlation(*found["imbalance_and_later_move"])
+    return View(_mean(found["spread"]), measures, markouts, wait, long_signal)
+
+
+def _correlation(x: np.ndarray, y: np.ndarray) -> float:
+    varies = len(x) > 2 and np.ptp(x) > 0 and np.ptp(y) > 0
+    return float(np.corrcoef(x, y)[0, 1]) if varies else math.nan
 
 
 def _mean(values: np.ndarray) -> float:
@@ -131,6 +138,9 @@ def _samples(day: Stretches, wait: float) -> dict[str, np.ndarray]:
     fills = np.flatnonzero((rows["event"] == FILL) & (rows["size"] > 0) & (time > 2 * wait))
     fills = fills[room_after(time[fills]) > wait]
     bids, asks = seen["volume"][first].T
+    imbalance = (bids - asks) / np.maximum(bids + asks, 1)
+    later_move = mid[at(starts + SIGNAL_WAITS * wait)] - mid[first]
+    in_span = room_after(starts) > SIGNAL_WAITS * wait
     return {
         "spread": keys[first].sum(axis=1),
         "filled": filled.ravel(),
@@ -138,7 +148,8 @@ def _samples(day: Stretches, wait: float) -> dict[str, np.ndarray]:
         "saving": (other - np.where(filled, -own, later_other)).ravel(),
         "makers": markout(sign_of(rows["side"][fills]), rows["price"][fills], mid[at(time[fills] + wait)]),
         "size": rows["size"][fills].astype(float),
-        "imbalance": (bids - asks) / np.maximum(bids + asks, 1),
+        "imbalance": imbalance,
+        "imbalance_and_later_move": np.array([imbalance, later_move])[:, in_span],
         "move": mid[last] - mid[first],
         "long_move": mid[at(long + LONG * wait)] - mid[at(long)],
     }

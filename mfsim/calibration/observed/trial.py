@@ -31,6 +31,7 @@ class Trial:
         partial_share: the share of the orders that traded, and left some volume at the opposite best price.
         clearing_share: the share of the orders that took all the volume there.
         mean_size: the mean size of a transaction.
+        mean_abs_return: the mean size of the mid's move from one transaction to the next, in ticks.
         orders: how many orders the whole trial placed. It stops at 250,000.
         elapsed: the share of the session that the trial reached.
     """
@@ -40,6 +41,7 @@ class Trial:
     partial_share: float
     clearing_share: float
     mean_size: float
+    mean_abs_return: float
     orders: int
     elapsed: float
     _stretches: Stretches
@@ -89,7 +91,22 @@ def trial_of(config: Config, covered: np.ndarray) -> Trial:
     elapsed = float(records["elapsed"][-1])
     spans = np.minimum(spans_of_parts(covered), elapsed) * model.duration
     stretches = Stretches(np.concatenate(tape.parts), spans)
-    return Trial(records[counted], resting[counted], partial, clearing, mean_size, flow.step, elapsed, stretches)
+    if model.lattice.currency_tick:
+        ticks = np.exp(mid_before) / model.lattice.currency_tick
+    else:
+        ticks = mid_before / model.lattice.tick
+    moves = np.abs(np.diff(ticks))[is_covered[1:] & is_covered[:-1]]
+    return Trial(
+        records=records[counted],
+        resting=resting[counted],
+        partial_share=partial,
+        clearing_share=clearing,
+        mean_size=mean_size,
+        mean_abs_return=float(moves.mean()) if len(moves) else math.nan,
+        orders=flow.step,
+        elapsed=elapsed,
+        _stretches=stretches,
+    )
 
 
 def _watch(flow: Flow, end: float) -> tuple[np.ndarray, np.ndarray]:

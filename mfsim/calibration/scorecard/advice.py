@@ -5,6 +5,7 @@ from collections.abc import Collection
 from statistics import fmean
 from typing import Any
 
+from mfsim.calibration.scorecard.later_days import BAND
 from mfsim.config.migration import traders_views
 
 WORDS = {
@@ -34,14 +35,16 @@ NAIVE = "The naive forecast repeats the real figures of the fitted part, so it s
 NOT_SCORED = "The fit was not scored. To judge it, calibrate with scorecard=true."
 # These are worth a word:
 OFF = 1.25  # a ratio
-FAR_OFF = 2  # a ratio even on the second half, which differs from the first
+FAR_OFF = 2  # a ratio even on the later part, which differs from the first
 FAR = 0.15  # a distance
 POOR = 0.4  # a miss
 GOOD = 0.15  # a miss that is good enough
 NEAR = 0.1  # and its excess over the naive forecast's
 SMALL_GAP = 0.1  # in spreads
 UNTRUSTED = 0.25  # half of what a quote can earn
-_UNSEEN = {"blocks": "on unseen blocks of the day", "forward": "on its unseen second half"}
+WELL_COVERED = 0.75  # of the later days' figures, in a band that should hold 90%
+CLEARLY_LESS = 0.8  # one error over another
+_UNSEEN = {"blocks": "on unseen blocks of the day", "forward": "on the unseen later part"}
 
 
 def advice(tests: dict[str, Any], with_clock: Collection[str]) -> dict[str, Any]:
@@ -69,9 +72,11 @@ def advice(tests: dict[str, Any], with_clock: Collection[str]) -> dict[str, Any]
     if tried:
         lines.append(f"The miss is {', and '.join(tried)}. {NAIVE}")
     if best in misses["forward"] and (wrong := _wrong(tests["forward"], best, FAR_OFF, tests["forward"])):
-        lines.append(f"On the second half, these are off by a factor of over {FAR_OFF}: {wrong}.")
+        lines.append(f"On the later part, these are off by a factor of over {FAR_OFF}: {wrong}.")
     for family in with_clock:
         lines += _on_passive_orders(tests, family)
+        if on_later_days := later_days_verdict(tests, family):
+            lines.append(on_later_days)
     return {"best": best, "advice": lines}
 
 
@@ -109,6 +114,27 @@ def passive_verdict(tests: dict[str, Any], family: str) -> str | None:
     if worst > UNTRUSTED:
         return "Do not trust the profit of a passive strategy on this fit."
     return f"Trust a passive strategy's gain only if it is over {max(2 * worst, SMALL_GAP):.2f} spreads per fill."
+
+
+def later_days_verdict(tests: dict[str, Any], family: str) -> str | None:
+    """Whether to believe the simulation or a replay of the fitted days. It needs a forward test on whole days."""
+    band = (tests.get("forward") or {}).get("later_days", {}).get("families", {}).get(family)
+    if not band:
+        return None
+    days = f"{band['days']} later days" if band["days"] > 1 else "1 later day"
+    trust = "" if band["covered"] >= WELL_COVERED else ", so expect real days to differ more than simulated ones"
+    verdict = f"The {BAND:.0%} band of family={family} holds {band['covered']:.0%} of the figures of {days}{trust}."
+    view = _view(tests, "forward", family)
+    gap = view.get("gap")
+    replay = view.get("naive_gap")
+    if gap is None or replay is None:
+        return verdict
+    believe = "Believe both: take the mean of their results."
+    if gap < CLEARLY_LESS * replay:
+        believe = "Believe the simulation more than the replay."
+    elif replay < CLEARLY_LESS * gap:
+        believe = "Believe the replay more than the simulation."
+    return f"{verdict} There its gap is {gap:.2f}, and a replay of the earlier days has {replay:.2f}. {believe}"
 
 
 def _on_passive_orders(tests: dict[str, Any], family: str) -> list[str]:

@@ -14,6 +14,7 @@ from mfsim.calibration.observed.session import session_of, typical_day
 from mfsim.calibration.observed.simulating import MOST_ORDERS
 from mfsim.calibration.observed.traders_view import Stretches, View, traders_view, wait_of
 from mfsim.calibration.scorecard.comparison import Chooser, Comparison, Simulated, scored_orders, signature_of
+from mfsim.calibration.scorecard.later_days import band_test
 from mfsim.calibration.scorecard.profile import profile
 from mfsim.calibration.scorecard.views import compared_views
 from mfsim.config.fits import Fits
@@ -61,6 +62,20 @@ class Card:
             fits = dataclasses.replace(fits, session=session_of(self.days[index], step, fits.session["reach"]))
         latest = [mask & (np.cumsum(mask[::-1])[::-1] <= MOST_ORDERS) for mask in fitted]
         self._test("forward", fits, self._comparison(held_out), latest)
+
+    def forward_days(self, fits: Fits, fitted: Masks) -> None:
+        """`fits` are of the earlier days, whose own session is compared with the whole later days."""
+        scored = [scored_orders(day) for day in self.days]
+        held_out = [~mask & own for mask, own in zip(fitted, scored, strict=True)]
+        earlier = [mask & own for mask, own in zip(fitted, scored, strict=True)]
+        self._test("forward", fits, self._comparison(held_out), earlier)
+        later = [day for day, mask in zip(self.days, fitted, strict=True) if not mask.any()]
+        bands = {}
+        for name in fits.with_clock():
+            keys = self.keys | simulation_keys(self.families[name], fits)
+            if name in self.sessions["forward"] and (band := band_test(keys, later, self.stop)):
+                bands[name] = band
+        self.tests["forward"]["later_days"] = {"fitted": len(self.days) - len(later), "families": bands}
 
     def _comparison(self, compared: Masks, choose: Chooser = scored_orders) -> Comparison:
         pairs = zip(self.days, compared, strict=True)

@@ -28,7 +28,7 @@ def compared_views(real: View, sessions: list[View], naive: View | None, fitted_
         "observed": observed,
         "simulated": bands,
         "naive": naive and in_spreads(naive),
-        "fitted": [name for name in MEASURES if name in fitted_to],
+        "fitted": [name for name in (*MEASURES, "mean_abs_return") if name in fitted_to],
         "gap": gap({name: band["value"] for name, band in bands.items()}, observed),
         "naive_gap": naive and gap(in_spreads(naive), observed),
         "markouts": {

@@ -38,7 +38,7 @@ def _fitted(count: int) -> dict[str, Rule]:
         },
         "shifts?": {
             f"{name}?": Numbers(-LARGE, LARGE)
-            for name in ("best", "near", "far", "partial", "clearing", "strength", "step")
+            for name in ("best", "near", "far", "partial", "clearing", "clearing_slope", "strength", "step", "pull")
         },
     }
 

@@ -19,7 +19,15 @@ class Reactive:
     """Order flow that sees the book, in shares, currency and seconds."""
 
     # The saving is close to a function of the markout and the fill rate, so it is no independent test either.
-    FITTED_TO: ClassVar[tuple[str, ...]] = ("markout", "saving", "makers", "move", "long_move")
+    FITTED_TO: ClassVar[tuple[str, ...]] = (
+        "markout",
+        "saving",
+        "makers",
+        "signal",
+        "move",
+        "long_move",
+        "mean_abs_return",
+    )
 
     def fit(self, observed: "Observed") -> dict[str, Any]:
         from mfsim.families.reactive.fitting.fit import fit_tables  # `--help` must not wait for SciPy and numba

@@ -13,14 +13,11 @@ import numpy as np
 
 from mfsim.config.dotted import leaves, top
 from mfsim.config.resolution import resolve
-from mfsim.engine.book.state import ENDED
-from mfsim.engine.clock import BATCH, warm_up
 from mfsim.engine.flow import UNLIMITED_STEPS
 from mfsim.errors import MfsimError
 from mfsim.run.real_days import ReplayKeys, paths_of
-from mfsim.run.simulation import new_flow
+from mfsim.run.recording import recorded_tape
 from mfsim.trading.contract import Contract
-from mfsim.trading.exchange.playing import STARTS_GROUP
 from mfsim.trading.exchange.rules import Rules
 from mfsim.trading.exchange.tapes import RecordedTape
 from mfsim.trading.exchange.venue import Exchange
@@ -105,9 +102,8 @@ class SimulatedTapes:
             )
         config.key_warnings.warn(leaves(config.given))
         self._config = config
-        self._rules = config.exchange
         # A user's own object may be changed between two environments, or may not pickle.
-        settings = config.model, config.exchange, config.contract, config.keys.orders
+        settings = config.model, config.exchange, config.contract, config.keys.orders, config.resolved["conditions"]
         self._identity = hashlib.sha256(pickle.dumps(settings)).digest() if config.repeatable else object()
 
     def seed(self, number: int, is_test: bool) -> int:
@@ -121,37 +117,9 @@ class SimulatedTapes:
         return _shared.get(key) or _shared.setdefault(key, self._simulated(seed))
 
     def _simulated(self, seed: int) -> IndexedTape:
-        flow = new_flow(self._config, seed)
-        log = _Log()
-        warm_up(flow, log, recording=True)
-        opening = log.parts.pop()
-        while flow.advance(math.inf, BATCH) != ENDED:
-            pass
-        flow.flush()
-        rows = np.concatenate([opening[:0], *log.parts])
-        at_new_time = np.diff(rows["time"], prepend=-1) > 0
-        rows["flags"] = np.where(at_new_time, STARTS_GROUP, 0)
-        reached_close = flow.scalars.order_time >= flow.scalars.duration
-        duration = flow.scalars.duration if reached_close else flow.scalars.time
-        slots = int(max(opening["slot"].max(initial=0), rows["slot"].max(initial=0))) + 1
-        tape = RecordedTape(opening, rows, slots, flow.step, flow.model.lattice, duration)
-        return IndexedTape(tape, self._rules, self._config.contract)
-
-
-class _Log:
-    """A `Sink` that keeps the events alone."""
-
-    def __init__(self) -> None:
-        self.parts: list[np.ndarray] = []
-
-    def signs(self, signs: np.ndarray) -> None:
-        pass
-
-    def trades(self, trades: dict[str, np.ndarray]) -> None:
-        pass
-
-    def events(self, events: np.ndarray) -> None:
-        self.parts.append(events)
+        config = self._config.with_seed(seed)
+        assert config.exchange
+        return IndexedTape(recorded_tape(config), config.exchange, config.contract)
 
 
 class RealTapes(list[IndexedTape]):

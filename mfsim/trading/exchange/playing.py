@@ -69,22 +69,15 @@ def _find_group(state: ExchangeState, tape: Rows, until: float, pause: int) -> i
     while scalars.row >= flow.events:
         if flow.next_time >= until:
             return RAN
-        step_address = tape.step[0]
-        if not step_address:
+        if not tape.step[0]:
             return ENDED
         # A simulation is never ahead of the traders, so that a shock or a new seed applies from the next order on.
         scalars.row = 0
         flow.events = 0
         flow.trades = 0
-        instant = np.nextafter(flow.next_time, np.inf)
-        engine_state = tape.step[1]
-        most_orders = min(pause - scalars.step, 1)
-        status = call_kernel(step_address, (engine_state, instant, most_orders))
+        status = simulate_group(tape, min(pause - scalars.step, 1))
         if status == FAULT or (status not in (RAN, WAKE) and not flow.events):
             return status
-        first_flags = STARTS_GROUP | NEW_ORDER if status == WAKE else STARTS_GROUP
-        for row in range(flow.events):
-            tape.rows[row].flags = first_flags if row == 0 else 0
     first = tape.rows[scalars.row]
     if first.time >= until:
         return RAN
@@ -94,6 +87,21 @@ def _find_group(state: ExchangeState, tape: Rows, until: float, pause: int) -> i
     scalars.had_order = 0
     scalars.had_print = 0
     return RAN
+
+
+@inline
+def simulate_group(tape: Rows, most_orders: int) -> int:
+    """Run a simulated tape through its next instant or order, and flag the new rows. Returns the engine's status."""
+    flow = tape.flow
+    first = flow.events
+    step_address = tape.step[0]
+    engine_state = tape.step[1]
+    instant = np.nextafter(flow.next_time, np.inf)
+    status = call_kernel(step_address, (engine_state, instant, most_orders))
+    first_flags = STARTS_GROUP | NEW_ORDER if status == WAKE else STARTS_GROUP
+    for row in range(first, flow.events):
+        tape.rows[row].flags = first_flags if row == first else 0
+    return status
 
 
 @inline

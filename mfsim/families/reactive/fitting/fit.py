@@ -78,7 +78,7 @@ def fit_tables(observed: Observed) -> dict[str, Any]:
         }
 
     tables = tables_of(np.ones(features.COUNT, bool))
-    tables["value"] = {"step": hindsight.step, "scale": hindsight.scale}
+    tables["value"] = {"step": hindsight.step, "scale": hindsight.scale, "pull": hindsight.pull}
     value_parts = {
         "orders": value.value_part(tables["orders"]["coefficients"], met),
         "cancellation": value.value_part(tables["cancellation"]["coefficients"], left),

@@ -1,14 +1,18 @@
 """The multinomial logit of the next order's side and kind."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from scipy.optimize import minimize
 
 from mfsim.families.reactive.components import kinds
 from mfsim.families.reactive.components.features import EVENS
 from mfsim.families.reactive.fitting.design import Design, penalties
+from mfsim.threads import cores
 
 RIDGE = 3.0
 STEPS = 100
+SMALLEST_GAIN = 3e-6  # of a step, as a share of the log likelihood
 BLOCK = 1024  # orders, whose odds stay in the processor's cache
 
 
@@ -47,17 +51,18 @@ def fit_logit(features: np.ndarray, choices: np.ndarray) -> np.ndarray:
     # In these units the likelihood curves about equally in all directions.
     unit = 1 / np.sqrt((counts[:, None] + 1) * design.variances + penalty)
 
-    def cost(flat: np.ndarray) -> tuple[float, np.ndarray]:
+    def cost(flat: np.ndarray, pool: ThreadPoolExecutor) -> tuple[float, np.ndarray]:
         fitted = flat.reshape(unit.shape) * unit
-        costs, slopes = zip(*(block.cost(fitted.astype(np.float32)) for block in blocks), strict=True)
+        single = fitted.astype(np.float32)
+        costs, slopes = zip(*pool.map(lambda block: block.cost(single), blocks), strict=True)
         slope = np.sum(slopes, axis=0, dtype=float) + penalty * fitted
         return sum(costs) + np.sum(penalty * fitted**2) / 2, (slope * unit).ravel()
 
     start = np.zeros(unit.shape)
     start[:, 0] = np.log((counts + 0.1) / (sum(block.possible.sum(axis=(0, 2)) for block in blocks) + 1))
-    found = minimize(
-        cost, (start / unit).ravel(), jac=True, method="L-BFGS-B", options={"maxiter": STEPS, "ftol": 1e-8}
-    )
+    options = {"maxiter": STEPS, "ftol": SMALLEST_GAIN}
+    with ThreadPoolExecutor(cores()) as pool:
+        found = minimize(cost, (start / unit).ravel(), (pool,), jac=True, method="L-BFGS-B", options=options)
     fitted = found.x.reshape(unit.shape) * unit
     fitted[counts == 0] = np.append(-30, np.zeros(unit.shape[1] - 1))  # what never happened does not happen
     return design.coefficients(fitted)

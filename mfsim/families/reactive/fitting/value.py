@@ -11,12 +11,14 @@ from mfsim.families.reactive.fitting.layout import Columns
 
 TRANSACTIONS = 5  # over which the mids to come are averaged
 SPANS = 4  # the value's step is measured over this many such spans
+PULL = 0.3  # the share of its gap to the mid that the value gives up in one such span, before the balance
 
 
 class Hindsight(NamedTuple):
     values: np.ndarray  # at each order, in ticks
     scale: float  # the root mean square of the value less the mid
     step: float  # of the value, for each order
+    pull: float  # toward the mid, for each order
 
 
 def hindsight_of(orders: Columns) -> Hindsight:
@@ -34,7 +36,7 @@ def hindsight_of(orders: Columns) -> Hindsight:
     found = np.concatenate(moves)
     # For a random walk the two measures agree, so the second serves where every stretch is too short for the first.
     step = usual_size(found) / lag**0.5 if len(found) else scale * (2 / span) ** 0.5
-    return Hindsight(value, scale, step)
+    return Hindsight(value, scale, step, min(PULL / span, 1))
 
 
 def usual_size(moves: np.ndarray) -> float:

@@ -1,0 +1,88 @@
+"""Does a backtest's ranking carry over to the real days that follow? docs/trust.md has the result.
+
+Each FOLDER holds one stock, with a folder of files for each day. The days' names must sort by date.
+"""
+
+import argparse
+import itertools
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import spearmanr
+
+import mfsim
+
+LATER_DAYS = 10
+WEIGHTS = (1, 0.75, 0.5, 0.25, 0)  # of the replay, against the simulation
+
+
+@dataclass
+class LeaningMaker:
+    """Quotes one lot on a side only while the imbalance at the best prices favours that side by `lean` or more."""
+
+    lean: float
+    behind: int
+    interval: float
+    limit: int = 5
+
+    def run(self, market, trader):
+        quotes = {}
+        while True:
+            bid, ask = trader.quotes
+            bids, asks = market.depth_arrays(1)[1][:, 0].tolist()
+            imbalance = (bids - asks) / max(bids + asks, 1)
+            for side, sign, price in (("buy", 1, bid - self.behind), ("sell", -1, ask + self.behind)):
+                wanted = sign * imbalance >= self.lean and sign * trader.position < self.limit and price > 0
+                quote = quotes.get(side)
+                if quote and quote.remaining and not (wanted and quote.price == price):
+                    quote.cancel()
+                if wanted and not (quote and quote.remaining):
+                    quotes[side] = trader.limit_order(side, price, 1, post_only=True)
+            yield market.env.timeout(self.interval)
+
+
+SETTINGS = {str(keys): LeaningMaker(*keys) for keys in itertools.product((-1, -0.5, 0, 0.5), (0, 1), (5, 20, 80))}
+
+
+def files_of(days):
+    return [file for day in days for file in sorted(day.iterdir())]
+
+
+def means(result, column):
+    found = {row["strategy"]: row[column] for row in result.ranking.to_pylist()}
+    return np.array([found[label] for label in SETTINGS])
+
+
+def judged(fitted, later):
+    """For each weight, the rank correlation with the later days and the regret. Last comes a choice at random."""
+    calibration = mfsim.calibrate(files_of(fitted), families=["reactive"], scorecard=False)
+    result = mfsim.backtest(SETTINGS, replay=files_of(fitted), calibration=calibration)
+    truth = means(mfsim.backtest(SETTINGS, replay=files_of(later)), "real")
+    rows = []
+    for weight in WEIGHTS:
+        score = weight * means(result, "real") + (1 - weight) * means(result, "simulated")
+        rows.append((spearmanr(score, truth).statistic, truth.max() - truth[score.argmax()]))
+    return [*rows, (0, truth.max() - truth.mean())]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", metavar="FOLDER", type=Path, nargs="+")
+    parser.add_argument("--one", type=int, nargs="*", default=[4, 24, 44], help="the first days of one-day fits")
+    parser.add_argument("--five", type=int, nargs="*", default=[0, 20, 40], help="those of five-day fits")
+    arguments = parser.parse_args()
+    for count, firsts in ((1, arguments.one), (5, arguments.five)):
+        windows = []
+        for folder, first in itertools.product(arguments.folders, firsts):
+            days = sorted(folder.iterdir())[first:]
+            windows.append(judged(days[:count], days[count : count + LATER_DAYS]))
+        errors = np.std(windows, axis=0, ddof=1) / len(windows) ** 0.5
+        print(f"Fitted to {count} days, over {len(windows)} windows")
+        for name, mean, error in zip([*WEIGHTS, "random"], np.mean(windows, axis=0), errors, strict=True):
+            print(f"  replay's weight {name}: correlation {mean[0]:.2f} ± {error[0]:.2f}", end=", ")
+            print(f"regret {mean[1]:.2f} ± {error[1]:.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,104 @@
+"""The conditions of a day. Each figure is a mean over seeds, and its tolerance is about three standard errors."""
+
+import numpy as np
+import pytest
+import simpy
+
+import mfsim
+from mfsim.config.conditions import FIGURES, USUAL_DEVIATIONS, conditions_of, covariance_of
+
+STOCK = "aapl_2012"
+SECONDS = 900
+
+
+def figures(seed, shocked=False, **conditions):
+    """Of the first quarter of an hour."""
+    env = simpy.Environment()
+    market = mfsim.Market(env, stock=STOCK, seed=seed, conditions=None if shocked else conditions)
+    if shocked:
+        market.shock(conditions=conditions)
+    mids = []
+    depths = []
+    for time in range(30, SECONDS + 1, 30):
+        env.run(time)
+        mids.append(market.mid)
+        depths.append(market.depth_arrays(1)[1].mean())
+    trades = len(market.result().trades)
+    return {"activity": trades, "volatility": np.std(np.diff(mids[::2])), "depth": np.median(depths[5:])}
+
+
+@pytest.fixture(scope="module")
+def usual():
+    return [figures(seed) for seed in range(12)]
+
+
+@pytest.mark.parametrize("shocked", [False, True])
+@pytest.mark.parametrize("multiple", [0.5, 2])
+@pytest.mark.parametrize("name", FIGURES)
+def test_each_condition_moves_its_own_figure_by_about_its_multiple(name, multiple, shocked, usual):
+    changed = [figures(seed, shocked, **{name: multiple}) for seed in range(12)]
+    ratio = np.mean([day[name] for day in changed]) / np.mean([day[name] for day in usual])
+    assert ratio == pytest.approx(multiple, rel=0.3)
+
+
+def test_a_jump_of_the_value_moves_the_price_and_only_from_its_time():
+    def mids(**conditions):
+        env = simpy.Environment()
+        market = mfsim.Market(env, stock=STOCK, conditions=conditions)
+        return [env.run(time) or market.mid for time in (600, 1500)]
+
+    calm = mids()
+    crash = mids(jump=-0.02, jump_at=600)
+    assert crash[0] == calm[0]
+    assert crash[1] / calm[1] - 1 == pytest.approx(-0.02, abs=0.007)
+
+
+def test_the_days_of_a_pair_have_the_same_conditions_and_opposite_prices():
+    def holding(market, trader):
+        trader.market_order("buy", 1)
+        yield market.done
+
+    days = mfsim.backtest(holding, days=12, stock="es_2023", workers=1).days.to_pydict()
+    assert all(days[name][::2] == days[name][1::2] and len(set(days[name])) > 4 for name in FIGURES)
+    assert np.corrcoef(days["pnl"][::2], days["pnl"][1::2])[0, 1] < -0.5
+
+
+def test_the_draws_have_a_mean_of_one_and_the_stated_covariance():
+    session = {"days": {name: [1.0] for name in FIGURES}}
+    days = [conditions_of({"name": "varied"}, seed, session, FIGURES).day for seed in range(0, 4000, 2)]
+    drawn = np.array([[getattr(day, name) for name in FIGURES] for day in days])
+    assert drawn.mean(axis=0) == pytest.approx(1, abs=0.02)
+    assert np.cov(np.log(drawn.T)) == pytest.approx(covariance_of(session), abs=0.02)
+
+
+def test_many_fitted_days_set_the_spread_and_few_leave_the_default():
+    def deviations(count):
+        logs = np.random.default_rng(0).normal(0, 0.1, (3, count))
+        return np.sqrt(np.diag(covariance_of({"days": dict(zip(FIGURES, np.exp(logs), strict=True))})))
+
+    assert deviations(1) == pytest.approx(USUAL_DEVIATIONS * 2**0.5)
+    assert deviations(2000) == pytest.approx(0.1, rel=0.06)
+
+
+def test_a_key_multiplies_what_the_seed_drew():
+    def drawn(**keys):
+        run = mfsim.simulate(stock=STOCK, orders=100, seed=6, conditions={"name": "varied", **keys})
+        return run.summary["conditions"]
+
+    assert drawn(depth=0.5)["depth"] == pytest.approx(drawn()["depth"] / 2)
+    assert drawn(depth=0.5)["activity"] == drawn()["activity"] != 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"conditions": "varied"}, "needs a session"),
+        ({"conditions": "calm"}, "typical"),
+        ({"conditions": {"volatility": 2}}, "needs a hidden value"),
+        ({"stock": STOCK, "value": "none", "conditions": {"jump": -0.1}}, "needs a hidden value"),
+        ({"stock": STOCK, "conditions": {"depth": 0}}, "conditions.depth"),
+    ],
+)
+def test_conditions_that_cannot_apply_are_refused(keys, words):
+    with pytest.raises(mfsim.MfsimError, match=words):
+        mfsim.simulate(orders=100, **keys)
