@@ -39,12 +39,14 @@ def band_test(keys: Mapping[str, Any], later: Sequence[Day], stop: threading.Eve
         return None
     real_days = [_figures(day) for day in later]
     figures = {}
+    inside = 0
     for name in (*FIGURES, "volume"):
         low = min(day[name] for day in days)
         high = max(day[name] for day in days)
         real = [day[name] for day in real_days]
-        figures[name] = {"low": low, "high": high, "real": real, "inside": sum(low <= one <= high for one in real)}
-    inside = sum(figure["inside"] for figure in figures.values())
+        held = sum(low <= one <= high for one in real)
+        figures[name] = {"low": low, "high": high, "real": real, "inside": held}
+        inside += held
     return {"days": len(later), "covered": inside / (len(figures) * len(later)), "figures": figures}
 
 
