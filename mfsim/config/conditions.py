@@ -20,6 +20,7 @@ FIGURES = ("activity", "volatility", "depth")
 USUAL_DEVIATIONS = np.array([0.5, 0.3, 0.33])
 USUAL_CORRELATIONS = np.array([[1.0, 0.7, 0.2], [0.7, 1.0, 0.0], [0.2, 0.0, 1.0]])
 USUAL_WEIGHT = 5  # those numbers count as much as this many fitted days
+_POWERS = np.array([1, 2, 1])  # of each figure, whose mean the fit matches. For the volatility, that is the variance
 FARTHEST_DRAW = 2.5  # in standard deviations
 # The multiples of an irrational number fill the unit interval evenly, so even a few days cover the whole range.
 _STRIDES = ((math.sqrt(5) - 1) / 2, math.sqrt(2) - 1, (math.sqrt(13) - 3) / 2)
@@ -99,12 +100,13 @@ def covariance_of(session: Session) -> np.ndarray:
 
 
 def _drawn(pair: int, covariance: np.ndarray) -> list[float]:
-    """The multiples of a pair of days. They are lognormal, with a mean of 1."""
+    """The multiples of a pair of days. They are lognormal, and keep the fitted days' means."""
     # Whole numbers keep the digits of a very large seed.
     places = [(pair + 1) * round(stride * _CIRCLE) % _CIRCLE for stride in _STRIDES]
     normals = [NormalDist().inv_cdf(min(max(place, 1), _CIRCLE - 1) / _CIRCLE) for place in places]
     deviations = np.sqrt(np.diag(covariance))
     farthest = FARTHEST_DRAW * deviations
     logs = np.clip(np.linalg.cholesky(covariance) @ normals, -farthest, farthest)
+    logs -= _POWERS * deviations**2 / 2
     # Three digits are the same on every machine.
-    return [float(f"{multiple:.3g}") for multiple in np.exp(logs - deviations**2 / 2)]
+    return [float(f"{multiple:.3g}") for multiple in np.exp(logs)]

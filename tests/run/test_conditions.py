@@ -63,11 +63,11 @@ def test_the_days_of_a_pair_have_the_same_conditions_and_opposite_prices():
     assert np.corrcoef(days["pnl"][::2], days["pnl"][1::2])[0, 1] < -0.5
 
 
-def test_the_draws_have_a_mean_of_one_and_the_stated_covariance():
+def test_the_draws_keep_the_mean_activity_variance_and_depth_and_have_the_stated_covariance():
     session = {"days": {name: [1.0] for name in FIGURES}}
     days = [conditions_of({"name": "varied"}, seed, session, FIGURES).day for seed in range(0, 4000, 2)]
     drawn = np.array([[getattr(day, name) for name in FIGURES] for day in days])
-    assert drawn.mean(axis=0) == pytest.approx(1, abs=0.02)
+    assert np.mean(drawn ** [1, 2, 1], axis=0) == pytest.approx(1, abs=0.03)
     assert np.cov(np.log(drawn.T)) == pytest.approx(covariance_of(session), abs=0.02)
 
 

@@ -51,6 +51,7 @@ class View(NamedTuple):
     markouts: list[float]  # at HORIZONS
     wait: float  # in seconds
     long_signal: float  # as the measure `signal`, over SIGNAL_WAITS
+    middle_move: float  # as the measure `move`, over SIGNAL_WAITS
 
 
 def spans_of(times: np.ndarray, chosen: np.ndarray) -> np.ndarray:
@@ -85,8 +86,10 @@ def traders_view(days: Sequence[Stretches], wait: float) -> View:
         "move": math.sqrt(_mean(found["move"] ** 2)),
         "long_move": math.sqrt(_mean(found["long_move"] ** 2)),
     }
-    long_signal = _correlation(*found["imbalance_and_later_move"])
-    return View(_mean(found["spread"]), measures, markouts, wait, long_signal)
+    imbalances, later_moves = found["imbalance_and_later_move"]
+    long_signal = _correlation(imbalances, later_moves)
+    middle_move = math.sqrt(_mean(later_moves**2))
+    return View(_mean(found["spread"]), measures, markouts, wait, long_signal, middle_move)
 
 
 def _correlation(x: np.ndarray, y: np.ndarray) -> float:

@@ -58,6 +58,7 @@ _TABLES: Rule = {
         "goes_on": Numbers(0, 1, (kinds.TRADES,)),
         "largest": Numbers(1, 1e18),
     },
+    "limits?": {"spread": Numbers(1, 1e18), "queue": Numbers(SMALL, 1e18)},
     "with_value?": OrNull({**_fitted(features.COUNT), "value": _VALUE}),
 }
 
@@ -66,7 +67,7 @@ def check_tables(tables: Any, session: Mapping[str, Any]) -> None:
     check(tables, _TABLES, "reactive")
     require("value" not in tables, "reactive.value", "be under reactive.with_value")
     with_value = tables.get("with_value") or {}
-    for name in ("placement", "size"):  # they would replace the tables that were checked
+    for name in ("limits", "placement", "size"):  # they would replace the tables that were checked
         require(name not in with_value, f"reactive.with_value.{name}", "be left out")
     for path, part in (("reactive", tables), ("reactive.with_value", with_value)):
         if part:

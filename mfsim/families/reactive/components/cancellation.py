@@ -7,7 +7,7 @@ import numpy as np
 
 from mfsim.engine.view.record import OPENING_AGE, Factors, MarketRecord
 from mfsim.families.reactive.components.features import COUNT, octave
-from mfsim.families.reactive.components.tables import FittedComponent, score
+from mfsim.families.reactive.components.tables import FittedComponent, score, too_deep, too_thin
 from mfsim.parameters import parameter
 
 DISTANCES = 14  # octaves
@@ -73,7 +73,8 @@ class ReactiveCancellation(FittedComponent):
     def pressure(self, factors: Factors, market: MarketRecord) -> None:
         score(self, market, self._features)
         for side in range(2):
-            factors.best[side] = _factor(self, BEST, side) * (market.gap[side] <= self._widest)
+            best = _factor(self, BEST, side) * too_deep(self, market, side) / too_thin(self, market, side)
+            factors.best[side] = best * (market.gap[side] <= self._widest)
             factors.near[side] = _factor(self, NEAR, side)
             factors.far[side] = _factor(self, FAR, side)
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from mfsim.engine.view.record import Floats, MarketRecord
 from mfsim.families.reactive.components.features import NAMES
-from mfsim.families.reactive.components.kinds import COUNT, possible
-from mfsim.families.reactive.components.tables import FittedComponent, score
+from mfsim.families.reactive.components.kinds import AT_BEST, COUNT, PARTIAL, TRADES, possible
+from mfsim.families.reactive.components.tables import FittedComponent, score, too_deep, too_thin
 
 _ODDS = len(NAMES)  # where they start in `market.features`. Each side has a running total over the kinds
 
@@ -40,6 +40,11 @@ class ReactiveFeatures(FittedComponent):
             bit = self._bits[kind]
             self._odds[0, kind] = _exp(even + odd) * np.float32(np.int32(can_buy & bit) != 0)
             self._odds[1, kind] = _exp(even - odd) * np.float32(np.int32(can_sell & bit) != 0)
+        for side in range(2):
+            self._odds[side, AT_BEST] /= too_deep(self, market, side)
+            thinness = too_thin(self, market, 1 - side)
+            for kind in range(PARTIAL + 1, TRADES):
+                self._odds[side, kind] /= thinness
         buys = sells = 0.0
         for kind in range(COUNT):
             buys = buys + np.float64(self._odds[0, kind])

@@ -1,5 +1,6 @@
 """Reads a calibration's reactive tables into arrays of fixed shapes, so that one compilation serves them all."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -51,6 +52,9 @@ class FittedComponent:
         scales = self._table("features", "scales")[: len(SCALES)]
         self._scales = np.append(scales, [1 / value["scale"] if value else 0.0, 1 / self._depth])
         self._widest = WIDEST * self._scales[0]
+        limits = self.tables.get("limits", {})  # format 3 has none
+        self._spread_limit = float(limits.get("spread", math.inf))
+        self._queue_limit = float(limits.get("queue", math.inf)) * self._depth
         used = np.ones(COUNT, bool) if value else ~OF_THE_VALUE
         self._low, self._high = np.zeros((2, COUNT), np.float32)
         self._low[used], self._high[used] = (self._table("features", end) for end in ("low", "high"))
@@ -76,6 +80,22 @@ def add_up(halves: Any, values: Any, low: Any, high: Any, coefficients: Any, eve
 
 
 vars(add_up)["compiled_form"] = "mfsim.engine.compiler.vectors:add_up"  # by name, so that --help needs no numba
+
+
+# The fit says nothing of states that the data seldom had. Left alone there, a queue that grows stops the price, and a
+# spread that widens empties the book. These two factors lean back, by the square of the excess.
+
+
+def too_thin(self: Any, market: MarketRecord, side: int) -> float:
+    """1, or more if taking this side's best price away would leave a spread that the data seldom had."""
+    excess = (market.spread + market.gap[side]) / self._spread_limit
+    return excess * excess if excess > 1 else 1.0
+
+
+def too_deep(self: Any, market: MarketRecord, side: int) -> float:
+    """1, or more if this side's best price has a volume that the data seldom had."""
+    excess = market.volume[side] / self._queue_limit
+    return excess * excess if excess > 1 else 1.0
 
 
 def pick(quantiles: np.ndarray, draw: float) -> float:

@@ -63,6 +63,7 @@ WEIGHTS = {
     "markout": 4,
     "makers": 4,
     "move": 2,
+    "middle_move": 3,
     "long_move": 1.5,
     "long_signal": 6,
     "abs_return": 3,
@@ -219,6 +220,7 @@ def _passive_measures(view: View, real: View) -> dict[str, float]:
     """Gains are in real spreads, and moves in logarithms."""
     gains = {name: view.measures[name] / real.spread for name in ("markout", "makers")}
     gains["long_signal"] = view.long_signal
+    gains["middle_move"] = _log_of_move(view.middle_move)
     return gains | {name: _log_of_move(view.measures[name]) for name in ("move", "long_move")}
 
 

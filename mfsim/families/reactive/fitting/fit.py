@@ -17,6 +17,7 @@ from mfsim.families.reactive.fitting.survey import Settings, Survey, survey
 MOST_ORDERS = 200_000  # more are sampled
 MOST_ONE_SIDED = 0.25  # of the orders
 CLIPPED = 0.0005  # of the values of a feature, at each end
+LIMIT = 0.99  # the quantile of the real spreads and queues, past which the flow leans back
 MOVE_SPAN = 64  # orders, over which the scale of the price's moves is measured
 SIZE_CUTS = (0.4, 0.7, 0.93)  # the quantiles between the classes of size
 
@@ -58,6 +59,7 @@ def fit_tables(observed: Observed) -> dict[str, Any]:
     left = found.left.clip(low, high).astype(np.float32)
     kind = found.choices["kind"]
     shared = {
+        "limits": {name: np.quantile(found.best_prices[name], LIMIT) for name in ("spread", "queue")},
         "placement": quantiles.placement_tables(sampled, kind),
         "size": quantiles.size_tables(sampled, kind) | {"largest": settings.largest},
         "clock": quantiles.clock_tables(orders, chosen, found.choices, columns_of(observed.cancellations)),

@@ -9,7 +9,7 @@ from mfsim.families.reactive.components.features import OF_THE_VALUE
 
 Columns: TypeAlias = dict[str, np.ndarray]
 DIGITS = 5
-_SHARED = ("placement", "size")  # these tables are the same with a hidden value and without
+_SHARED = ("limits", "placement", "size")  # these tables are the same with a hidden value and without
 _BY_FEATURE = {"features": ("names", "low", "high"), "orders": ("coefficients",), "cancellation": ("coefficients",)}
 
 

@@ -11,6 +11,8 @@ from mfsim.families.reactive.components import cancellation, features, kinds
 from mfsim.jit import kernel
 
 CHOICE = np.dtype([("kind", "i4"), ("side", "i4"), ("possible", "i4", 2), ("due", "i4"), ("waits", "f4", 2)])
+# For each side: the spread that there would be without its best price, and the volume at that price.
+BEST_PRICES = np.dtype([("spread", "f8", 2), ("queue", "f8", 2)])
 # A cancellation has the weight 0.
 EXPOSURE = np.dtype(
     [("step", "i4"), ("weight", "f4")]
@@ -34,6 +36,7 @@ class Survey(NamedTuple):
     met: np.ndarray  # the features that each order met
     left: np.ndarray  # the features that the cancellations after it met, or 0 if it left a side empty
     exposures: np.ndarray  # EXPOSURE
+    best_prices: np.ndarray  # BEST_PRICES
 
 
 class Settings(NamedTuple):
@@ -47,6 +50,7 @@ def survey(observed: Observed, chosen: np.ndarray, settings: Settings, values: n
     count = int(chosen.sum())
     met, left = np.zeros((2, count, features.COUNT), np.float32)
     choices = np.zeros(count, CHOICE)
+    best_prices = np.zeros(count, BEST_PRICES)
     values = values[chosen]
     q = observed.orders["q"].to_numpy()[chosen]
     cleared = observed.orders["cleared"].to_numpy()[chosen]
@@ -56,11 +60,13 @@ def survey(observed: Observed, chosen: np.ndarray, settings: Settings, values: n
         before["value"] = values[rows]
         after["value"] = values[rows]
         _note_orders(before, after, q[rows], cleared[rows], settings, choices[rows], met[rows], left[rows])
+        best_prices["spread"][rows] = before["spread"][:, None] + before["gap"]
+        best_prices["queue"][rows] = before["volume"]
         start = rows.stop
     resting = observed.resting(chosen)
     exposures = np.empty(len(resting), EXPOSURE)
     _classify(resting, settings.size_cuts, observed.session["reach"], exposures)
-    return Survey(choices, met, left, exposures)
+    return Survey(choices, met, left, exposures, best_prices)
 
 
 @kernel
