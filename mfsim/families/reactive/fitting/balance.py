@@ -66,7 +66,7 @@ WEIGHTS = {
     "middle_move": 3,
     "long_move": 1.5,
     "long_signal": 6,
-    "abs_return": 3,
+    "abs_return": 6,
 }
 DEPTHS = ("volume", "orders", "near_volume", "near_orders")
 STEPS = (0.18, 0.12, 0.1)  # by which each round of trials varies the shifts

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize
 
 from mfsim.families.reactive.components.cancellation import AGES, DISTANCES, DRIFTS, LARGEST_SCORE, PLACES, SIZES, ZONES
 from mfsim.families.reactive.components.features import COUNT, EVENS
@@ -11,6 +12,7 @@ from mfsim.families.reactive.fitting.design import Design, penalties
 RIDGE = 30.0
 ROUNDS = 3
 PRIOR = 3.0  # a cell leans toward its row and column as if by this many cancellations
+_SOLVER = {"maxiter": 12, "gtol": 5}  # the slope is a count of cancellations
 _SHAPES = {"hazard": (DISTANCES, AGES), "classes": (ZONES, SIZES, PLACES), "drifts": (ZONES, DRIFTS)}
 _KEYS = {
     "hazard": ("distance", "age"),
@@ -66,33 +68,24 @@ def _scores(x: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     return np.clip([even + odd, even - odd], -LARGEST_SCORE, LARGEST_SCORE).astype(float)
 
 
-def _regression(x: np.ndarray, counts: np.ndarray, expected: np.ndarray, fitted: np.ndarray) -> np.ndarray:
-    """Newton's method. A step is halved until it gains."""
+def _regression(x: np.ndarray, counts: np.ndarray, expected: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """The coefficients of one zone. `counts` and `expected` have a row for buys, and one for sells."""
     penalty = penalties(RIDGE)
     even = x[:, :EVENS]
     odd = x[:, EVENS:]
 
-    def cost(trial: np.ndarray) -> float:
+    def cost_and_slope(trial: np.ndarray) -> tuple[float, np.ndarray]:
         scores = _scores(x, trial)
-        return np.sum(expected * np.exp(scores) - counts * scores) + penalty @ trial**2 / 2
+        means = expected * np.exp(scores)
+        cost = np.sum(means - counts * scores) + penalty @ trial**2 / 2
+        buys, sells = (means - counts).astype(x.dtype)
+        slope = np.append((buys + sells) @ even, (buys - sells) @ odd)
+        return cost, slope + penalty * trial
 
-    lowest = cost(fitted)
-    for _ in range(6):
-        means = expected * np.exp(_scores(x, fitted))
-        (total, excess), (miss, lean) = (np.array([a + b, a - b], np.float32) for a, b in (means, means - counts))
-        slope = np.append(miss @ even, lean @ odd) + penalty * fitted
-        mixed = even.T @ (odd * excess[:, None])
-        curve = np.block([[even.T @ (even * total[:, None]), mixed], [mixed.T, odd.T @ (odd * total[:, None])]])
-        step = np.linalg.solve(curve + np.diag(penalty), slope)
-        for _ in range(8):
-            if (reached := cost(fitted - step)) < lowest:
-                break
-            step /= 2
-        else:
-            break
-        fitted = fitted - step
-        gain = lowest - reached
-        lowest = reached
-        if gain < 1:
-            break
-    return fitted
+    def curvature(trial: np.ndarray) -> np.ndarray:
+        buys, sells = (expected * np.exp(_scores(x, trial))).astype(x.dtype)
+        both = (buys + sells)[:, None]
+        mixed = even.T @ (odd * (buys - sells)[:, None])
+        return np.block([[even.T @ (even * both), mixed], [mixed.T, odd.T @ (odd * both)]]) + np.diag(penalty)
+
+    return minimize(cost_and_slope, start, jac=True, hess=curvature, method="trust-exact", options=_SOLVER).x
