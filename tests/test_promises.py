@@ -38,6 +38,7 @@ LATER_ARGUMENTS["calibrate"] += " families scorecard"
 LATER_ARGUMENTS["parameter"] = "fit_of"
 FORMAT_3 = FORMAT_1.with_name("format3")
 FORMAT_2 = FORMAT_1.with_name("format2")
+FORMAT_4 = FORMAT_1.with_name("format4")
 
 
 def as_in_format_1(name):
@@ -95,6 +96,7 @@ def test_the_public_names():
         (seen, "min_orders one_sided passive records(rows) resting(rows)"),
         (seen, "simulate(fitted,keys) trial(fitted,number,keys)"),
     ]
+    promised += [(thing, "ranking") for thing, _ in promised if isinstance(thing, mfsim.Backtest)]
     for thing, _ in promised:
         assert names(thing) == {name for other, text in promised if other is thing for name in text.split()}
 
@@ -196,8 +198,8 @@ def test_a_backtest_of_format_3_opens_whole(cli):
 
 
 def test_without_impact_a_backtest_gives_what_format_3_saved():
-    keys = {"stock": "aapl_2012", "orders": 2500, "response": {"Y": 0}, "maker_fee": -2e-5, "workers": 1}
-    result = mfsim.backtest("market_maker", 2, replay=FORMAT_3 / "run", **keys)
+    keys = {"calibration": FORMAT_3 / "calibration", "orders": 2500, "response": {"Y": 0}, "maker_fee": -2e-5}
+    result = mfsim.backtest("market_maker", 2, replay=FORMAT_3 / "run", workers=1, **keys)
     saved = pq.read_table(FORMAT_3 / "backtest/fills.parquet"), csv.read_csv(FORMAT_3 / "backtest/backtest.csv")
     for now, then in zip((result.fills, result.days), saved, strict=True):
         assert len(then) > 2
@@ -218,3 +220,11 @@ def test_all_that_format_3_made_public_is_still_there():
     for group, options in released["options"].items():
         for name, fields in options.items():
             assert set(fields) <= set(settable(registry.find(group, name).cls)), (group, name)
+
+
+def test_what_format_4_saved_opens_whole(cli):
+    for name in ("run", "calibration", "backtest"):
+        assert cli("report", str(shutil.copytree(FORMAT_4 / name, name))).code == 0
+    assert mfsim.load("run").summary["conditions"]["activity"] != 1
+    assert "1 later day" in Path("calibration/report.html").read_text("utf-8")
+    assert "The best is behind=2" in Path("backtest/report.html").read_text("utf-8")

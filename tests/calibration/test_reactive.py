@@ -259,3 +259,16 @@ def test_the_verdict_names_what_goes_far_wrong_on_the_second_half(refitted):
     forward["naive"]["statistics"][name]["value"] = 3 * forward["observed"][name]
     [line] = [line for line in advice(card, ["reactive"])["advice"] if line.startswith("On the second half")]
     assert "trades a minute (×5.00; naive ×3.00)" in line
+
+
+def test_with_several_days_the_forward_test_is_on_whole_later_days(tmp_path):
+    """The last day is twenty times as deep as the others, which no band should hold."""
+    for day, depth in enumerate((1, 1, 1, 20)):
+        keys = {"stock": "sse600536_2023", "orders": 2500, "conditions": {"depth": depth}}
+        mfsim.simulate(seed=day, record="events", **keys).save(tmp_path / str(day), report=False)
+    card = mfsim.calibrate(sorted(tmp_path.iterdir()), families=["reactive"]).summary["scorecard"]
+    later = card["forward"]["later_days"]
+    band = later["families"]["reactive"]
+    assert (later["fitted"], band["days"]) == (2, 2)
+    assert [band["figures"][name]["inside"] for name in ("activity", "depth", "volume")] == [2, 1, 1]
+    assert "of 2 later days" in " ".join(card["advice"]) and "Believe" in " ".join(card["advice"])
