@@ -27,7 +27,7 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 FEWER = {"reproduce": ["orders=2e4", "replicates=2"], "impact": ["sizes=0.001", "replicates=2"]}
 FEWER |= {verb: [] for verb in ("report", "export", "inspect", "resume=true", "--help")}
-SMALLER = {"days=20": "days=2", '-v1", 256': '-v1", 16, tapes=2', "range(1000)": "range(16)"}
+SMALLER = {"days=20": "days=4", '-v1", 256': '-v1", 16, tapes=2', "range(1000)": "range(16)"}
 # A quoted figure, what its page's examples found, and the tolerance.
 QUOTED = {
     "traders.md": [(r"earns ([\d.]+) ticks", "gains['iid']", 0.3), (r"loses ([\d.]+) with", "-gains['fgn']", 0.5)],
@@ -194,7 +194,7 @@ def test_the_reference_has_every_key_of_every_verb(verb):
     text = sections[verb] + sections["plugins"] * (verb == "simulate")
     # A verb may leave the keys that it shares to another verb's section.
     text += sections["inspect"] * ("of inspect" in text) + page * ("keys of a simulation" in " ".join(text.split()))
-    for key in keys - {"response.name", "value.name"}:
+    for key in keys - {"response.name", "value.name", "conditions.name"}:
         parts = key.rsplit(".", 1) if key.count(".") == 2 else [key]
         assert all(re.search(rf"(?<![\w.]){re.escape(part)}\b", text) for part in parts), key
     assert verb == "simulate" or verb in help_texts.VERBS

@@ -44,6 +44,7 @@ FORMAT_4 = FORMAT_1.with_name("format4")
 def as_in_format_1(name):
     function, _, arguments = name.rstrip(")").partition("(")
     later = LATER_ARGUMENTS.get(function, "").split()
+    later *= "fitted" not in arguments.split(",")  # `Observed.simulate` only shares its name with `mfsim.simulate`
     assert set(later) <= set(arguments.split(",")) or not arguments
     return f"{function}({','.join(one for one in arguments.split(',') if one not in later)})" if later else name
 

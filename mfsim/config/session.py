@@ -8,8 +8,10 @@ import numpy as np
 
 from mfsim.codes import BUY, SELL
 from mfsim.config.schema import FARTHEST, LARGE, SMALL, Flag, Numbers, OrNull, Rule, check, require
-from mfsim.engine.model import OPENING, Conditions, Lattice, scaled_sizes
+from mfsim.engine.book.state import LARGEST_SIZE
+from mfsim.engine.model import OPENING, Conditions, Lattice
 from mfsim.engine.view.record import OPENING_AGE
+from mfsim.statistics.rounding import scaled_counts
 from mfsim.trading.exchange.rules import Totals
 
 Session: TypeAlias = Mapping[str, Any]  # as `_SESSION` describes it
@@ -72,7 +74,7 @@ def session_rules(session: Session, timed: bool, day: Conditions) -> dict[str, A
     for name in ("side", "price", "size"):
         opening[name] = book[name]
     if day.depth != 1:
-        opening["size"] = scaled_sizes(opening["size"], day.depth)
+        opening["size"] = np.minimum(scaled_counts(opening["size"], day.depth), LARGEST_SIZE)
     opening["age"] = book.get("age", OPENING_AGE)
     currency_tick = session["currency_tick"] and float(session["currency_tick"])
     orders = int(session["orders"])

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfsim.codes import BUY, SELL
-from mfsim.engine.book.state import LARGEST_SIZE
 from mfsim.engine.parts import Component
 
 # An order of the opening book. `age` is in orders.
@@ -61,17 +60,6 @@ class Jump(NamedTuple):
 
     share: float  # of the price
     time: float  # it comes with the first order from this time on
-
-
-def scaled_sizes(sizes: np.ndarray, factor: float) -> np.ndarray:
-    """Multiply whole sizes by a factor. Their total keeps that factor, as far as sizes of at least 1 allow."""
-    wanted = factor * sizes.sum(dtype=float)
-    scaled = np.maximum(factor * sizes.astype(float), 1)
-    if scaled.sum() > max(wanted, len(sizes)):  # the larger sizes make up for those that were raised to 1
-        scaled = 1 + (scaled - 1) * max(wanted - len(sizes), 0) / (scaled.sum() - len(sizes))
-    fractions, wholes = np.modf(scaled)
-    carried = np.diff(np.floor(np.cumsum(fractions) + 0.5), prepend=0)
-    return np.minimum(wholes + carried, LARGEST_SIZE).astype(np.int64)
 
 
 def papers_opening() -> np.ndarray:

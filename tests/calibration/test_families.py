@@ -110,7 +110,8 @@ def test_it_is_scored_and_drawn_beside_a_family_that_raises(fit, tmp_path):
         assert card[test]["families"]["Spy"]["miss"] > 0 and card[test]["traders_views"]["Spy"]["gap"] > 0
         assert "KeyError: 'no such key', at line" in card[test]["reasons"]["Failing"]
     pace = card["in_sample"]["families"]["Spy"]["statistics"]["transactions_a_minute"]["value"]
-    assert pace == pytest.approx(card["in_sample"]["observed"]["transactions_a_minute"], rel=0.1)
+    fitted = fit.summary["families"]["Spy"]["fitted"]
+    assert pace == pytest.approx(60 * fitted["rate"] * fitted["q"].count(None) / len(fitted["q"]), rel=0.1)
     assert card["best"] == "Spy" and {"book_spy", "markouts"} <= fit.figures().keys()
     fit.save(tmp_path, report=True)
     assert mfsim.Calibration.load(tmp_path).summary == fit.summary

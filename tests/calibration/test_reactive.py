@@ -257,7 +257,7 @@ def test_the_verdict_names_what_goes_far_wrong_on_the_second_half(refitted):
     forward, name = card["forward"], "transactions_a_minute"
     forward["observed"][name] = forward["families"]["reactive"]["statistics"][name]["value"] / 5
     forward["naive"]["statistics"][name]["value"] = 3 * forward["observed"][name]
-    [line] = [line for line in advice(card, ["reactive"])["advice"] if line.startswith("On the second half")]
+    [line] = [line for line in advice(card, ["reactive"])["advice"] if line.startswith("On the later part")]
     assert "trades a minute (×5.00; naive ×3.00)" in line
 
 

@@ -1,5 +1,8 @@
 """The conditions of a day. Each figure is a mean over seeds, and its tolerance is about three standard errors."""
 
+import copy
+from pathlib import Path
+
 import numpy as np
 import pytest
 import simpy
@@ -102,3 +105,38 @@ def test_a_key_multiplies_what_the_seed_drew():
 def test_conditions_that_cannot_apply_are_refused(keys, words):
     with pytest.raises(mfsim.MfsimError, match=words):
         mfsim.simulate(orders=100, **keys)
+
+
+def spreads_and_depths(**keys):
+    env = simpy.Environment()
+    market = mfsim.Market(env, **keys)
+    seen = []
+    for time in np.linspace(0.05, 0.95, 60) * market.duration:
+        env.run(time)
+        seen.append((market.spread, market.depth_arrays(1)[1].mean()))
+    return np.array(seen)
+
+
+@pytest.mark.parametrize(("limit", "column"), [("spread", 0), ("queue", 1)])
+def test_the_flow_leans_back_from_a_state_past_its_limit(limit, column):
+    fit = mfsim.Calibration.load(Path(__file__).parents[1] / "fixtures/format4/calibration").summary
+
+    def mean(factor):
+        changed = copy.deepcopy(fit)
+        changed["reactive"]["limits"][limit] *= factor
+        days = [spreads_and_depths(calibration=changed, family="reactive", seed=seed) for seed in range(6)]
+        return np.mean(days, axis=(0, 1))[column]
+
+    assert mean(0.1) < 0.85 * mean(1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stock", ["aapl_2012", "msft_2012", "es_2023", "sse600536_2023"])
+def test_no_varied_day_runs_away_or_freezes(stock):
+    """In the day's own units, each stays within a factor of three of the median day."""
+    days = []
+    for seed in range(0, 60, 2):
+        keys = {"stock": stock, "conditions": "varied", "seed": seed}
+        depth = mfsim.simulate(orders=1, **keys).summary["conditions"]["depth"]
+        days.append(spreads_and_depths(**keys).mean(axis=0) / [1, depth])
+    assert np.all(np.max(days, axis=0) < 3 * np.median(days, axis=0))

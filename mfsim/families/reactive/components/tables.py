@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mfsim.engine.model import scaled_sizes
 from mfsim.engine.view.record import MarketRecord
 from mfsim.errors import MfsimError
 from mfsim.families.reactive.components.features import COUNT, EVENS, OF_THE_VALUE, SCALES, features
 from mfsim.parameters import parameter
+from mfsim.statistics.rounding import scaled_counts
 
 # In median spreads. The flow does not take away a best price with a wider gap behind it. In a book that is almost
 # empty, as at some openings, the next order may be a stub that nobody meant to trade at.
@@ -43,7 +43,7 @@ class FittedComponent:
         table = self._table("size", name)
         if self._depth == 1:
             return table
-        return np.sort([scaled_sizes(row, self._depth) for row in table]).astype(float)
+        return np.sort([scaled_counts(row, self._depth) for row in table])
 
     def _load_scores(self, part: str, outcomes: int) -> None:
         """Make ready for `score`. The outcomes are padded to a multiple of 8, which the processor takes at once."""
