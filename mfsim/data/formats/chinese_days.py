@@ -25,34 +25,37 @@ Columns = dict[str, np.ndarray]
 
 
 def one_day(tables: dict[str, Events]) -> Events:
-    """Make a day's events from a "merged" table, or from an "order" and a "trade" table."""
+    """Make a day's events from a "merged" table, or from an "order" and a "trade" table.
+
+    The first table is changed, and returned.
+    """
     day, *others = tables.values()
     names = {kind: table.name for kind, table in tables.items()}
     in_trades = np.concatenate([np.full(len(table), kind == "trade") for kind, table in tables.items()])
     rows = {}
     for name in day.columns:
-        if name != "after_hole":
+        if name != "after_hole":  # it marks a gap before a row, and these rows get a new order
             rows[name] = np.concatenate([table.columns[name] for table in tables.values()])
     for other in others:
         day.name = f"{day.name} and {other.name}"
         day.counts.update(other.counts)
         day.notes += other.notes
         day.warnings += other.warnings
-    listed_first = _lists_aggressors_first(rows, in_trades)
+    aggressors_first = _lists_aggressors_first(rows, in_trades)
     day.columns = rows | {"in_trades": in_trades}
     if rows["shared_sequence"].all():
         day.keep(np.argsort(rows["sequence"], kind="stable"))
     else:
-        day.keep(_by_ids(rows, in_trades, listed_first))
+        day.keep(_by_ids(rows, in_trades, aggressors_first))
     clock = day.columns["time"] % DAY
     continuous = np.any([(start <= clock) & (clock < end) for start, end in CONTINUOUS], axis=0)
     day.columns["quiet"] = ~continuous
     if others:
         _stop_with_the_shorter(day, names)
     to_yuan_and_shares(day)
-    if listed_first:
+    if aggressors_first:  # as in Shenzhen, which holds back the orders outside its price cage
         apply_cage(day, _prices(day.columns))
-    day.columns = _events(day.columns, listed_first)
+    day.columns = _events(day.columns, aggressors_first)
     return day
 
 
@@ -73,12 +76,14 @@ def _lists_aggressors_first(rows: Columns, in_trades: np.ndarray) -> bool:
     return bool(np.mean(listed & earlier) > _LISTED_SHARE)
 
 
-def _by_ids(rows: Columns, in_trades: np.ndarray, listed_first: bool) -> np.ndarray:
+def _by_ids(rows: Columns, in_trades: np.ndarray, aggressors_first: bool) -> np.ndarray:
     """The order of the rows, with no shared sequence. Ids rise with arrival, so a trade goes with its larger id."""
     place = rows["order_id"].copy()
     time = rows["time"]
     withdrawals = rows["kind"] == WITHDRAWAL
-    if listed_first and np.all(rows["sequence"][in_trades] > place[in_trades]):  # Shenzhen numbers both in one series
+    if aggressors_first and np.all(
+        rows["sequence"][in_trades] > place[in_trades]
+    ):  # Shenzhen numbers both in one series
         return np.argsort(np.where(in_trades, rows["sequence"], place), kind="stable")
     # A cancellation stays after the rows before it in its own table, and after its order's last trade.
     for table in (in_trades, ~in_trades):
@@ -92,7 +97,7 @@ def _by_ids(rows: Columns, in_trades: np.ndarray, listed_first: bool) -> np.ndar
         last_trade = np.where(resting[last] == withdrawn, place[trades][last], 0)
         place[withdrawals] = np.maximum(place[withdrawals], last_trade)
     # At one place, an order and its trades come in the exchange's own way, and a cancellation last.
-    turn = np.where(withdrawals, 2, (rows["kind"] == TRADE) == listed_first)
+    turn = np.where(withdrawals, 2, (rows["kind"] == TRADE) == aggressors_first)
     return np.lexsort((turn, place, time))
 
 
@@ -114,12 +119,12 @@ def _stop_with_the_shorter(day: Events, names: dict[str, str]) -> None:
             return
 
 
-def _events(rows: Columns, listed_first: bool) -> Columns:
+def _events(rows: Columns, aggressors_first: bool) -> Columns:
     kind = rows["kind"]
     side = rows["side"]
     trades = kind == TRADE
     auction = trades & rows["quiet"]
-    if not listed_first:
+    if not aggressors_first:
         auction |= trades & (side == NEITHER)
     later_side = (rows["sell_id"] > rows["buy_id"]).astype(np.int8)
     aggressor = np.where((side == BUY) | (side == SELL), side, later_side)
@@ -128,7 +133,7 @@ def _events(rows: Columns, listed_first: bool) -> Columns:
     event[trades] = FILL
 
     # A trade is a fill of the resting order. If the aggressor was in the book too, a fill of that follows.
-    fills_both = trades if listed_first else auction
+    fills_both = trades if aggressors_first else auction
     source = np.repeat(np.arange(len(kind)), 1 + fills_both)
     is_second = np.diff(source, prepend=-1) == 0
     filled_side = np.where(is_second, aggressor[source], 1 - aggressor[source])

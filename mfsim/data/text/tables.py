@@ -78,8 +78,11 @@ def _parquet(source: Source) -> Iterator[Any]:
 
     try:
         with source.open() as stream:
-            packed = not isinstance(stream, io.BufferedReader)
-            yield pq.ParquetFile(io.BytesIO(b"".join(source.blocks(2**24))) if packed else stream)
+            if isinstance(stream, io.BufferedReader):
+                yield pq.ParquetFile(stream)
+            else:  # Parquet needs to seek, so a compressed file is unpacked into memory
+                unpacked = b"".join(source.blocks(2**24))
+                yield pq.ParquetFile(io.BytesIO(unpacked))
     except pa.ArrowException as error:
         raise MfsimError(f"{source} is damaged or cut short ({one_line(error)}). Copy it again.") from error
 

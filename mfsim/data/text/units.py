@@ -12,44 +12,56 @@ from mfsim.errors import MfsimError
 UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 _NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _SINCE_1970 = (3e17, 4.2e18)  # 1979 to 2103
+_LARGEST_NANOSECONDS = 9e18  # that 64 bits can hold
 _SLOWEST = 20 * SECOND  # the mean gap between events, in any market that can be fitted
 
 
 def settle_times(events: Events, unit: str | None = None, digits: bool = False) -> None:
-    """Turn the columns that `times` gave into `time`, and perhaps `offset`. `digits` are like 93000050."""
+    """Convert the column `time` to nanoseconds, in place. If no unit is given, it is guessed.
+
+    It takes away two columns that `times.py` made: `written` is the form of each time, and `rest` is what `time` could
+    not hold. `digits` says that the numbers are known to be a clock's digits, such as 93000050.
+    """
     if "written" not in events.columns:
         return
-    columns = events.columns
-    written = events.columns.pop("written")
-    time = columns["time"]
-    rest = columns.pop("rest")
-    if not len(time):
+    forms = events.columns.pop("written")
+    rest = events.columns.pop("rest")
+    if not len(forms):
         return
-    if written.min() != written.max():
+    if forms.min() != forms.max():
         raise MfsimError(f"The times of {events.name} change their form part of the way down. Use one form throughout.")
-    if written[0] == ZONED:
+    if forms[0] == NUMBER:
+        _convert_numbers(events, rest, unit, digits)
+    elif forms[0] == ZONED:
         events.zone = UTC
-        columns |= {"offset": rest} if rest.any() else {}
-    if written[0] != NUMBER:
-        return
+        if rest.any():  # the offsets from UTC
+            events.columns["offset"] = rest
+
+
+def _convert_numbers(events: Events, billionths: np.ndarray, unit: str | None, digits: bool) -> None:
+    """`time` holds the whole part of each number, and `billionths` its fraction."""
+    time = events.columns["time"]
     sample = np.sort(time[:: len(time) // 50_000 + 1])
-    if scale := (None if unit else _clock_digits(sample, digits)):
-        columns["time"] = _from_digits(time, scale) + rest // scale
-        events.notes += [] if digits else ["Times are read as the digits of a clock, such as 93000 for 9:30."]
+    counts_a_second = None if unit else _clock_digits(sample, digits)
+    if counts_a_second:
+        events.columns["time"] = _from_digits(time, counts_a_second) + billionths // counts_a_second
+        if not digits:
+            events.notes.append("Times are read as the digits of a clock, such as 93000 for 9:30.")
         return
-    name = unit or _unit(sample, len(time))
-    if np.abs(time).max() * float(UNITS[name]) > 9e18:
-        raise MfsimError(
-            f"{events.name} has a time of {np.abs(time).max()}, too large in {_NAMES[name]}. Mend that row."
-        )
-    time *= UNITS[name]
-    time += rest // (SECOND // UNITS[name])
-    if np.median(sample) * UNITS[name] > _SINCE_1970[0]:
+    symbol = unit or _unit(sample, len(time))
+    nanoseconds = UNITS[symbol]
+    largest = np.abs(time).max()
+    if largest * float(nanoseconds) > _LARGEST_NANOSECONDS:
+        raise MfsimError(f"{events.name} has a time of {largest}, too large in {_NAMES[symbol]}. Mend that row.")
+    time *= nanoseconds
+    time += billionths // (SECOND // nanoseconds)
+    plainly_seconds = symbol == "s" and sample[-1] * SECOND <= 2 * DAY
+    if np.median(sample) * nanoseconds > _SINCE_1970[0]:
         events.zone = events.zone or UTC
-    elif not unit and (name != "s" or sample[-1] * SECOND > 2 * DAY):
-        hours = (sample[-1] - sample[0]) * (UNITS[name] / SECOND / 3600)
+    elif not unit and not plainly_seconds:
+        hours = (sample[-1] - sample[0]) * (nanoseconds / SECOND / 3600)
         events.notes.append(
-            f"Times are read as {_NAMES[name]}, which makes {hours:,.1f} hours. If not, set data.time_unit."
+            f"Times are read as {_NAMES[symbol]}, which makes {hours:,.1f} hours. If not, set data.time_unit."
         )
 
 

@@ -31,9 +31,9 @@ _DATA_CACHE = 1
 
 
 def record_dtype(fields: type) -> np.dtype:
-    """Return the record whose fields a class declares.
+    """Return a structured dtype, with a field for each annotation of a class.
 
-    A field that is an array is a pair, with a number for each side.
+    A field that is an array is a pair, with a number for each side: two integers for `Ints`, and otherwise two floats.
     """
     kinds: dict[object, object] = {
         int: np.int64,

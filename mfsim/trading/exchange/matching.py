@@ -16,13 +16,16 @@ def reshift(state: ExchangeState) -> None:
 
 @outlined
 def _move_book(state: ExchangeState, shift: int) -> None:
-    """Traders' orders keep their prices, and go to the back of their new queues."""
+    """Show the tape's orders `shift` ticks from their recorded prices.
+
+    Traders' orders keep their prices, and queue behind the tape's orders that are now there.
+    """
     scalars = state.scalars
     if scalars.recording:
         records.log_own_orders(state, CANCEL)
-        records.list_tape(state, False)
+        records.list_tape(state, False)  # the log shows the move as cancelling every order, and adding it again
     scalars.shift = shift
-    scalars.unsettled = 1
+    scalars.unsettled = 1  # a trader's order may now cross the tape
     for side in range(2):
         for position in range(scalars.resting[side]):
             state.own[side, position].since = scalars.rows_begun
