@@ -76,6 +76,7 @@ def test_a_family_reaches_the_data_and_the_simulator_only_through_observed():
     libraries = (
         *("codes", "errors", "files", "hooks", "jit", "parameters", "threads", "statistics", "config.schema"),
         *("calibration.estimators", "engine.view.record", "engine.compiler.native", "Observed", "MfsimError"),
+        "OrderKind",
         *("calibration.observed.sample.Sample", "calibration.observed.sample.Exposures"),
         *("calibration.observed.traders_view.View", "run.measures.placement_density", "run.measures.transaction_share"),
         *("engine.book.state.LONGEST_QUEUE", "engine.book.state.QUEUE_BITS", "engine.kernel.step.DEEPEST"),

@@ -130,6 +130,7 @@ def outcome_of(market: Market, trader: RecordingTrader, close: float, drawn: boo
         "duration": close,
         "wait": wait,
         "market_volume": market.volume,
+        "unfilled": sum(order.cancelled for order in trader._sent if order.price is None),  # of market orders
         "profit": profit,
         "blocks": {"edge": _by_block(_total_by(looks, time, edges)), "pnl": _by_block(profit)},
         "position": _total_by(looks, time, sign * size),

@@ -1,22 +1,25 @@
 """Which days a backtest has, real and simulated, and the keys that all of them share."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from mfsim.backtesting.accounting import RANKED
 from mfsim.backtesting.day import Day
+from mfsim.calibration.scorecard.advice import passive_verdict
 from mfsim.config.calibrations import read_calibration
 from mfsim.config.dotted import top
 from mfsim.config.resolution import Config, resolve
-from mfsim.errors import MfsimError, unknown
+from mfsim.errors import MfsimError, MfsimWarning, unknown
 from mfsim.parameters import build, parameter, settable
-from mfsim.run.real_days import ReplayKeys
+from mfsim.run.real_days import RealDay, ReplayKeys
 from mfsim.studies.impact import SESSION
 from mfsim.trading.account import Account
 from mfsim.trading.contract import SHARE, Contract, ContractKeys
 
 DEFAULT_STOCK = "aapl_2012"
+ANOTHER_PRICE = 2  # a ratio of two prices, from which they are hardly of one instrument
 _SHARED = ("response", "book", "record", "tail_fraction", "seed")  # by real and simulated days
 
 
@@ -85,6 +88,8 @@ def days_of(real: Mapping[str, Any] | None, simulated: Config | None, plan: Plan
         fitted_lot = contract.lot if simulated and simulated.session else None
         real_days = ReplayKeys.of(real).days(fitted_lot)
         contract = _shared_contract(real_days[0].contract, contract)
+        if simulated:
+            _warn_of_another_instrument(real_days[0], simulated)
     contract = contract.overruled(plan.contract)
     contract_keys = asdict(ContractKeys(contract.multiplier, contract.inverse))
     contract.check()
@@ -99,6 +104,33 @@ def days_of(real: Mapping[str, Any] | None, simulated: Config | None, plan: Plan
         for seed in range(first, first + plan.days):
             days.append(Day(str(seed), False, simulated.given | contract_keys | {"seed": seed}, drawn=seed == first))
     return days, contract
+
+
+def _warn_of_another_instrument(day: RealDay, simulated: Config) -> None:
+    real = day.tape.lattice
+    fitted = simulated.model.lattice
+    if not (real.currency_tick and fitted.currency_tick):
+        return
+    real_price = real.currency_tick / real.tick
+    fitted_price = fitted.currency_tick / fitted.tick
+    if not 1 / ANOTHER_PRICE < real_price / fitted_price < ANOTHER_PRICE:
+        message = (
+            f"The real days trade near {real_price:,.4g}, and the simulated ones near {fitted_price:,.4g}. Their "
+            "results cannot be compared unless the fit is of the same instrument, so calibrate on your own files."
+        )
+        warnings.warn(message, MfsimWarning, stacklevel=4)
+
+
+def fit_verdict(simulated: Config | None) -> str | None:
+    """What the calibration's scorecard says of passive strategies in the simulated family."""
+    calibration = simulated.given.get("calibration") if simulated else None
+    if simulated is None or calibration is None:
+        return None
+    contents, _ = read_calibration(getattr(calibration, "summary", calibration))
+    try:
+        return passive_verdict(contents["scorecard"], simulated.resolved["family"])
+    except (AttributeError, KeyError, TypeError):  # a calibration runs without a sound scorecard
+        return None
 
 
 def _shared_contract(real: Contract, fitted: Contract) -> Contract:

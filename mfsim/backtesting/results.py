@@ -151,6 +151,7 @@ def run_backtest(
     work: Work, simulated: Config | None, swept: Sequence[str], stop: Stop, progress: Callable[[int], object]
 ) -> Backtest:
     """`swept` names the keys in which the strategies differ. Each becomes a column of both tables."""
+    fit_verdict = planning.fit_verdict(simulated)
     found = run_all(work, stop, progress)
     played = [found[job] for job in sorted(found)]
     for message in dict.fromkeys(message for one in played for message in one.warnings):
@@ -183,9 +184,10 @@ def run_backtest(
         "strategy": work.strategies[0].name,
         "account": work.plan.account._asdict(),
         "contract": work.contract._asdict(),
-        "replay": next((day.keys["replay"].symbol for day in work.days if day.real), None),
+        "replay": _replayed(work),
         "config": simulated and simulated.resolved,
         "overrides": simulated and simulated.overrides,
+        "fit_verdict": fit_verdict,
         "horizons": HORIZONS,
         "settings": settings,
         "rank_by": work.plan.rank_by,
@@ -196,6 +198,14 @@ def run_backtest(
     }
     lot = work.contract.lot
     return Backtest(_joined(rows, DAYS, lot), _joined(fills, FILLS, lot), plain(study))
+
+
+def _replayed(work: Work) -> str | None:
+    """What the real days are called. A file with no symbol gives its own name."""
+    symbols = list(dict.fromkeys(day.keys["replay"].symbol for day in work.days if day.real))
+    if len(symbols) > 1:
+        return f"{symbols[0]} to {symbols[-1]}"
+    return symbols[0] if symbols else None
 
 
 def _joined(parts: Sequence[tuple[Mapping[str, object], pa.Table]], schema: pa.Schema, lot: float) -> pa.Table:

@@ -75,6 +75,8 @@ def conditions_of(
     for key, needed in _NEEDS.items():
         if key not in movable and getattr(keys, key) != getattr(ConditionKeys, key):
             raise MfsimError(f"conditions.{key} needs {needed}. This market has none, so leave the key out.")
+    if keys.jump and session and "activity" in movable and keys.jump_at >= session["duration"]:
+        raise MfsimError(f"conditions.jump_at must be before the session's end, at {session['duration']:,.0f} seconds.")
     multiples = {figure: getattr(keys, figure) for figure in FIGURES}
     if name == "varied":
         if not session:

@@ -106,14 +106,15 @@ def _sweep_table(settings: Sequence[Mapping[str, Any]]) -> Table:
         cells = [_cell(own.get(kind, []), "pnl") for kind in kinds] + [tables.estimate(gain)] * bool(first)
         rows.append([_label(setting), *cells, _cell(shown, "volume"), _cell(shown, "markout_bp")])
     header = [f"{kind} profit" for kind in kinds] + ["Profit minus row 1's"] * bool(first)
-    return Table(["Setting", *header, "Volume", "Markout (bp)"], rows)
+    of_kind = [f"{kinds[-1]} volume", f"{kinds[-1]} markout (bp)"] if len(kinds) > 1 else ["Volume", "Markout (bp)"]
+    return Table(["Strategy", *header, *of_kind], rows)
 
 
 def _findings(study: Mapping[str, Any]) -> list[str]:
     """Where each real day falls among the simulated ones. Of several strategies, it speaks of the best."""
     lines = []
     setting = ranking.best_setting(study)
-    prefix = f"{_label(setting)}: " if len(study["settings"]) > 1 else ""
+    prefix = f"For the best, {_label(setting)}: " if len(study["settings"]) > 1 else ""
     kinds = _kinds(setting)
     others = numbers([day["pnl"] for day in kinds.get("Simulated", [])])
     for day in kinds.get("Real", [])[:MOST_NAMED] if len(others) else ():
@@ -130,7 +131,21 @@ def _findings(study: Mapping[str, Any]) -> list[str]:
         lines.append(
             f"{prefix}The strategy took part in {tables.number(100 * np.mean(shares))}% of the market's volume."
         )
+    lines += _unfilled(study["settings"])
+    if study.get("fit_verdict"):
+        lines.append(f"The calibration's scorecard says: {study['fit_verdict']}")
     return [*lines, _about_size(study.get("contract"))]
+
+
+def _unfilled(settings: Sequence[Mapping[str, Any]]) -> list[str]:
+    days = [day for setting in settings for day in setting["days"] if day.get("unfilled")]
+    if not days:
+        return []
+    return [
+        f"Market orders were left unfilled on {len(days):,} of the days, by up to "
+        f"{max(day['unfilled'] for day in days):,} a day. Nobody can take the last orders of a side, and a book can be "
+        "that thin in its first seconds."
+    ]
 
 
 def _about_size(contract: Mapping[str, Any] | None) -> str:
@@ -142,7 +157,7 @@ def _about_size(contract: Mapping[str, Any] | None) -> str:
         return f"{size}. The contract is inverse: each is worth {multiplier} in currency, whatever its price."
     if contract["multiplier"] != 1:
         return f"{size}, each of which is worth {multiplier} times its price."
-    return f"{size}, each of which is worth its price. For a future, set multiplier."
+    return f"{size}, each of which is worth its price. For a future, or sizes in round lots, set multiplier."
 
 
 def _other_laws(study: Mapping[str, Any]) -> list[Table | str]:

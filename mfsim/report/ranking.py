@@ -12,6 +12,7 @@ Study = Mapping[str, Any]  # the contents of backtest.json
 MEASURES = {"edge": "edge", "pnl": "profit"}
 MOST_NAMED = 5  # strategies in a sentence
 MOST_DRAWN = 30
+FEW_DAYS = 10  # varied days count in pairs, so this gives an error of five numbers
 
 
 def _rows(study: Study) -> Sequence[Mapping[str, Any]]:
@@ -39,7 +40,15 @@ def blocks(study: Study) -> list[Table | str]:
         line += [tables.number(row["score"])] if has_both else []
         cells.append([*line, _estimate(row, "difference"), "yes" if row["tied"] else "no"])
     about = f"The score is the mean of the real and the simulated {measure}. " if has_both else ""
-    return [Table([*header, "Less the best", "May be best"], cells), about + _verdict(rows), *_overfitting(study)]
+    table = Table([*header, "Less the best", "May be best"], cells)
+    return [table, about + _verdict(rows), *_few_days(study), *_overfitting(study)]
+
+
+def _few_days(study: Study) -> list[str]:
+    simulated = [day for day in study["settings"][0]["days"] if not day["real"]]
+    if not 0 < len(simulated) < FEW_DAYS:
+        return []
+    return [f"With under {FEW_DAYS} simulated days the errors are themselves unsure, so few strategies are ruled out."]
 
 
 def _estimate(row: Mapping[str, Any], name: str) -> str:
@@ -59,8 +68,8 @@ def _overfitting(study: Study) -> list[str]:
     if study["overfitting"] is None:
         return []
     return [
-        f"The probability of backtest overfitting is {study['overfitting']:.0%}: so often does the winner of half the "
-        "real days fall below the median on the other half. Choosing at random gives about 50%."
+        f"The probability of backtest overfitting is {study['overfitting']:.0%}. That is how often the winner of half "
+        "the real days falls below the median on the other half. From about 50%, the real days' ranking is mere luck."
     ]
 
 

@@ -65,7 +65,7 @@ def estimate(cell: Mapping[str, Any] | None, scale: float = 1) -> str:
     digits = max(-math.floor(math.log10(error / 2.5)), 0)
     if round(error, digits) == round(error, digits - 1) and round(value, digits - 1) == round(value, 9):
         digits = max(digits - 1, 0)  # a published figure has no further digit
-    return f"{value:,.{digits}f} ± {error:,.{digits}f}"
+    return f"{value:z,.{digits}f} ± {error:,.{digits}f}"
 
 
 def statistics_table(columns: Mapping[str, Mapping[str, Any] | None]) -> Table:
@@ -104,4 +104,6 @@ def describe(summary: Mapping[str, Any]) -> str:
     if overrides is None:  # a backtest of format 3 has none. Its family's components all have the family's name
         overrides = [group for group in ORDER_FLOW if config[group]["name"] != family]
     changed = (f"{group}={config[group]['name']}" for group in groups if group in overrides)
-    return " ".join([*words, f"family={family}", *changed])
+    given = summary.get("overrides") or {}
+    conditions = (f"{key}={value}" for key, value in given.items() if key.startswith("conditions."))
+    return " ".join([*words, f"family={family}", *changed, *conditions])

@@ -99,6 +99,7 @@ def test_a_key_multiplies_what_the_seed_drew():
         ({"conditions": "calm"}, "typical"),
         ({"conditions": {"volatility": 2}}, "needs a hidden value"),
         ({"stock": STOCK, "value": "none", "conditions": {"jump": -0.1}}, "needs a hidden value"),
+        ({"stock": STOCK, "conditions": {"jump": -0.1, "jump_at": 6000}}, "before the session's end"),
         ({"stock": STOCK, "conditions": {"depth": 0}}, "conditions.depth"),
     ],
 )

@@ -16,6 +16,7 @@ from mfsim.backtesting import jobs
 from mfsim.backtesting.ranking import overfitting_of, ranking_of
 from mfsim.statistics.day_means import mean_over
 
+FORMAT_4 = Path(__file__).parents[1] / "fixtures/format4"
 MARKET = {"stock": "es_2023", "days": 4, "workers": 1}
 
 
@@ -171,3 +172,22 @@ def test_a_failure_names_its_strategy_and_keeps_what_finished():
 def test_bad_choices_are_refused(strategy, keys, words):
     with pytest.raises(mfsim.MfsimError, match=words):
         mfsim.backtest(strategy, **keys)
+
+
+def test_the_result_tells_of_market_orders_that_the_floor_cut():
+    def taking(share):
+        def strategy(market, trader):
+            trader.market_order("buy", int(share * market.depth_arrays(10_000)[1][1].sum()))
+            yield market.done
+
+        return str(mfsim.backtest(strategy, replay=FORMAT_4 / "run"))
+
+    assert "left unfilled on 1 of the days" in taking(1)
+    assert "unfilled" not in taking(0.1)
+
+
+def test_a_fit_of_another_instrument_gets_a_warning_and_its_verdict_is_shown():
+    keys = {"replay": FORMAT_4 / "run", "orders": 500, "workers": 1}
+    with pytest.warns(mfsim.MfsimWarning, match="near 58.*same instrument"):
+        result = mfsim.backtest("market_maker", 1, calibration=FORMAT_4 / "calibration", **keys)
+    assert "over 0.10 spreads per fill" in str(result)
