@@ -14,6 +14,8 @@ from scipy.stats import spearmanr
 import mfsim
 
 LATER_DAYS = 10
+ONE_DAY = (2, 4, 10, 17, 24, 28, 34, 38, 44)
+FIVE_DAYS = (0, 4, 8, 14, 20, 26, 31, 35, 40)
 WEIGHTS = (1, 0.75, 0.5, 0.25, 0)  # of the replay, against the simulation
 
 
@@ -69,8 +71,8 @@ def judged(fitted, later):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", metavar="FOLDER", type=Path, nargs="+")
-    parser.add_argument("--one", type=int, nargs="*", default=[4, 24, 44], help="the first days of one-day fits")
-    parser.add_argument("--five", type=int, nargs="*", default=[0, 20, 40], help="those of five-day fits")
+    parser.add_argument("--one", type=int, nargs="*", default=ONE_DAY, help="the first days of one-day fits")
+    parser.add_argument("--five", type=int, nargs="*", default=FIVE_DAYS, help="those of five-day fits")
     arguments = parser.parse_args()
     for count, firsts in ((1, arguments.one), (5, arguments.five)):
         windows = []
