@@ -15,10 +15,11 @@ from mfsim.config.dotted import leaves, nested
 from mfsim.config.execution import execution_name, execution_rule
 from mfsim.config.families import Scales
 from mfsim.config.fits import PARAMETERS
+from mfsim.config.in_session import session_rules, session_totals
 from mfsim.config.key_warnings import KeyWarnings
 from mfsim.config.keys import ENDLESS, Keys, Stock
 from mfsim.config.response import Response, response_of
-from mfsim.config.session import Session, session_rules, session_totals
+from mfsim.config.session import Session
 from mfsim.engine.model import Lattice, Model
 from mfsim.errors import MfsimError
 from mfsim.files import plain
