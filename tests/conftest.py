@@ -41,7 +41,7 @@ def _share_the_compiling():
         from tests.calibration.observing import observed_run
 
         observed = observed_run(orders=500)
-        survey.survey(observed, np.ones(500, bool), survey.Settings(np.ones(3), np.ones(3), 9.0), np.zeros(500))
+        survey.survey(observed, np.ones(500, bool), survey.Settings(np.ones(4), np.ones(3), 9.0), np.zeros(500))
 
 
 @pytest.fixture(scope="session", autouse=True)

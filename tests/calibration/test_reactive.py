@@ -52,7 +52,7 @@ def own_output():
     data = observed(session(1), session(2))
     data.session["reach"] = TABLES["session"]["reach"]
     low, high = padded([TABLES["features"][end] for end in ("low", "high")])
-    scales = np.array([*TABLES["features"]["scales"][:2], 0], float)
+    scales = np.array([*TABLES["features"]["scales"][:2], 0, 1], float)
     cuts = np.array(TABLES["cancellation"]["size_cuts"], float)
     found = surveyed(data, Settings(scales, cuts, float(TABLES["size"]["largest"])))
     return found._replace(met=found.met.clip(low, high).astype("f4"), left=found.left.clip(low, high).astype("f4"))
@@ -100,7 +100,7 @@ def test_a_book_file_does_not_hide_the_young_orders(tmp_path):
     data = observed(read_flow([messages], Options())[0])
     (day,) = data._data.days
     assert np.any(day.tape.rows["order"] >= day.tape.orders - 2), "its quotes rest on orders that it never lists"
-    rows = surveyed(data, Settings(np.array([19.0, 10, 0]), np.ones(3), 1e4)).exposures
+    rows = surveyed(data, Settings(np.array([19.0, 10, 0, 1]), np.ones(3), 1e4)).exposures
     assert rows["weight"][rows["age"] == 0].tolist().count(1) == np.sum(day.orders["kind"] < 3)
 
 
